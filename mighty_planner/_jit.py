@@ -1,0 +1,46 @@
+"""The decorator for hot loops, and the array type that they share."""
+
+from __future__ import annotations
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+Array = np.ndarray
+_F = TypeVar("_F", bound=Callable[..., Any])
+# Reordering lets sums vectorise. NaN and infinity keep their meaning, since the checks rely on them.
+_REORDER = {"contract", "reassoc", "arcp", "nsz"}
+
+
+def kernel(function: _F) -> _F:
+    """Compile on first use and cache on disk. Import other files' kernels by name, so that edits are noticed."""
+    return _compile(function, inline="never")
+
+
+def inline_kernel(function: _F) -> _F:
+    """A kernel that is pasted into its callers: for a few lines that take arrays and run in an inner loop."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: _F, inline: str) -> _F:
+    compiled = numba.njit(cache=True, nogil=True, fastmath=_REORDER, error_model="numpy", inline=inline)(function)
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if index is not None:
+        # numba watches only a kernel's own file, and would run stale machine code after a callee's file changed.
+        index._source_stamp = _source_digest(function.__module__)
+    return cast(_F, compiled)
+
+
+@cache
+def _source_digest(module_name: str) -> str:
+    """A hash of a module's source, and of each module that it imports a kernel from."""
+    module = sys.modules[module_name]
+    callees = {value.py_func.__module__ for value in vars(module).values() if hasattr(value, "py_func")}
+    digests = "".join(_source_digest(name) for name in sorted(callees - {module_name}))
+    return hashlib.sha256(Path(str(module.__file__)).read_bytes() + digests.encode()).hexdigest()

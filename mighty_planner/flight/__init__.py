@@ -1,0 +1,1 @@
+"""From committed trajectories to what PX4 receives."""

@@ -1,0 +1,1 @@
+"""From a corridor problem to a checked spline."""

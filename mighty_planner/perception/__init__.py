@@ -1,0 +1,1 @@
+"""From scans to occupied, free and unknown space, and to moving obstacles."""

@@ -1,0 +1,1 @@
+"""What may be committed: a first part and a braking tail, in space seen to be free."""

@@ -1,0 +1,1 @@
+"""The Hermite spline, its limits, and the proofs that it keeps them."""
