@@ -1,0 +1,39 @@
+cmake_minimum_required(VERSION 3.16)
+project(mighty_planner)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB messages RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES geometry_msgs std_msgs)
+
+# ament_python_install_package would clash with rosidl's target of the same name.
+# rosidl installs an empty __init__.py there; ours comes later, and so replaces it.
+install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/__init__.py\")")
+install(DIRECTORY ${PROJECT_NAME} DESTINATION ${PYTHON_INSTALL_DIR} PATTERN __pycache__ EXCLUDE)
+
+function(install_command name module destination)
+  configure_file(resource/command.in commands/${name} @ONLY)
+  install(PROGRAMS ${PROJECT_BINARY_DIR}/commands/${name} DESTINATION ${destination})
+endfunction()
+
+# Each mighty_planner/ros/*_node.py is an executable of that name.
+file(GLOB nodes CONFIGURE_DEPENDS ${PROJECT_NAME}/ros/*_node.py)
+foreach(path ${nodes})
+  get_filename_component(node ${path} NAME_WE)
+  install_command(${node} ros.${node} lib/${PROJECT_NAME})
+endforeach()
+install_command(mighty cli.main lib/${PROJECT_NAME})
+install_command(mighty cli.main bin)
+
+foreach(folder config gazebo launch rviz)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder})
+    install(DIRECTORY ${folder} DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+  endif()
+endforeach()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

@@ -1,0 +1,90 @@
+# Every target sets up what it needs inside the checkout.
+PYTHON ?= python3
+WORLD ?= forest
+VEHICLE ?= ideal
+SEED ?= 0
+
+BIN := .venv/bin
+HUMBLE := .venv-humble
+ROS := .cache/ros
+PYTEST := -m pytest -q --timeout 600
+export OPENBLAS_NUM_THREADS := 1
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+# Through the environment, so that the shell takes a path as it is.
+export WORLD VEHICLE SEED OUT
+
+.PHONY: demo ros-demo ros test lint test-library test-ros test-humble lane-current lane-humble clean
+
+demo: .venv/.library
+	$(BIN)/mighty sim "$$WORLD" --out "$${OUT:-out/demo}" --vehicle "$$VEHICLE" --seed "$$SEED"
+
+ros-demo: ros
+	scripts/with-ros python -m mighty_planner.ros.demo "$$WORLD" --out "$${OUT:-out/ros-demo}" --vehicle "$$VEHICLE" --seed "$$SEED"
+
+ros: $(ROS)/.built
+
+# Two lanes, one for each core. The DDS tests come last, when the kernels are compiled and the messages built.
+test: .venv/.test .venv/.ros
+	$(MAKE) --no-print-directory --jobs 2 --output-sync=line lane-current lane-humble
+
+lane-current: test-ros
+lane-humble: test-humble
+ifneq ($(filter lane-%,$(MAKECMDGOALS)),)
+test-library: | lint
+test-ros: | test-library
+test-humble: | ros
+endif
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-library: .venv/.test
+	$(BIN)/python $(PYTEST) --ignore test/ros
+
+test-ros: .venv/.test ros
+	ROS_PYTHON_CHECK_FIELDS=1 scripts/with-ros python $(PYTEST) test/ros
+
+# The library on the Python, numpy, scipy and numba that Ubuntu 22.04 ships.
+PYTHON310 ?= $(shell scripts/find-python310)
+ifeq ($(PYTHON310)$(CI),)
+test-humble:
+	@echo "Skipped the tests on Ubuntu 22.04's versions: no Python 3.10 was found. Name one with PYTHON310=."
+else
+test-humble: $(HUMBLE)/.test
+	$(HUMBLE)/bin/python $(PYTEST) -o cache_dir=.cache/pytest-humble --ignore test/ros --ignore test/packaging
+endif
+
+$(HUMBLE)/.test: scripts/humble-versions.txt
+	$(or $(PYTHON310),python3.10) -m venv $(HUMBLE)
+	$(HUMBLE)/bin/pip install -q -r $< pytest pytest-timeout pyyaml tqdm plotly
+	touch $@
+
+.venv/.library: setup.cfg
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.test: .venv/.library
+	$(BIN)/pip install -q -e '.[test,dask]'
+	touch $@
+
+# After .test where both are wanted, since two pips must not write at once.
+.venv/.ros: scripts/ros-wheels.txt | .venv/.library $(if $(filter test%,$(MAKECMDGOALS)),.venv/.test)
+	$(BIN)/pip install -q -r $<
+	@# The wheels name include folders of the machine that built them.
+	sed -i '/INTERFACE_INCLUDE_DIRECTORIES/s|"/[^"]*"|""|' .venv/share/*/cmake/*generator_pyExport.cmake
+	touch $@
+
+$(ROS)/.built: .venv/.ros CMakeLists.txt $(wildcard msg/*.msg test/interfaces/*/msg/*.msg)
+	mkdir -p $(ROS)
+	env -u PYTHONPATH -u COLCON_PREFIX_PATH MAKEFLAGS=-j2 PATH="$(CURDIR)/$(BIN):$$PATH" \
+	  AMENT_PREFIX_PATH="$(CURDIR)/.venv" CMAKE_PREFIX_PATH="$(CURDIR)/.venv" \
+	  colcon --log-base $(ROS)/log build --merge-install --build-base $(ROS)/build --install-base $(ROS)/install \
+	  --paths . $(wildcard test/interfaces/*/) --cmake-args -DBUILD_TESTING=OFF -Wno-dev --no-warn-unused-cli
+	touch $@
+
+clean:
+	rm -rf .venv $(HUMBLE) .cache out

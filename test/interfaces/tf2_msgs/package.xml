@@ -1,0 +1,10 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>tf2_msgs</name>
+  <version>0.0.0</version>
+  <description>For tests without a ROS install: the wire layout of tf2_msgs in ros2/geometry2</description>
+  <maintainer email="maintainers@example.org">mighty_planner maintainers</maintainer>
+  <license>BSD-3-Clause</license>
+  <member_of_group>rosidl_interface_packages</member_of_group>
+  <export><build_type>ament_cmake</build_type></export>
+</package>
