@@ -1,0 +1,83 @@
+"""The built-in worlds. A seed lays one out for its usual vehicle, and it is then scaled to the vehicle that flies it."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner.config import Config
+from mighty_planner.errors import InputError
+from mighty_planner.sim import layouts
+from mighty_planner.sim.layouts import Layout, Order
+from mighty_planner.sim.world import World
+from mighty_planner.sim.world_file import MAX_TIME_LIMIT_S
+
+DENSITY_RANGE = (0.1, 4.0)
+_FAST_MPS = 8.0
+
+
+class Kind(NamedTuple):
+    lay_out: Callable[[Order], Layout]
+    speed: float  # the usual limit, m/s
+    length: float  # of the course at that speed, m
+    radius: float = 0.25
+    cruise: float = 4.0  # the most that the time limit counts on, m/s
+
+
+BUILT_IN = {
+    "forest": Kind(layouts.forest, 4, 100),
+    "fast_forest": Kind(layouts.fast_forest, 10, 140, cruise=7),
+    "corners": Kind(layouts.corners, 7, 54, cruise=3),
+    "dead_end": Kind(layouts.dead_end, 4, 40),
+    "rooms": Kind(layouts.rooms, 3, 30, cruise=1.5),
+    "wires": Kind(layouts.wires, 3, 45, cruise=2),
+    "gate": Kind(layouts.gate, 4, 40),
+    "patrol": Kind(layouts.patrol, 4, 72, cruise=3),
+    "sealed": Kind(layouts.sealed, 4, 16),
+    "maze": Kind(layouts.maze, 3, 18, cruise=2),
+    "over_under": Kind(layouts.over_under, 3, 40, cruise=1.5),
+    "movers": Kind(layouts.movers, 2, 40, radius=0.1, cruise=2),
+    "forest_movers": Kind(layouts.forest_movers, 2, 40, radius=0.1, cruise=2),
+    "crowd": Kind(layouts.crowd, 3, 45, cruise=2),
+    "crossing": Kind(layouts.crossing, 2, 16, cruise=2),
+    "people": Kind(layouts.people, 2, 16, cruise=2),
+}
+
+
+def least_gap_m(radius_m: float) -> float:
+    """The narrowest opening in a built-in world: the vehicle, the quadrotor's tracking margin, and some room."""
+    return 2 * (radius_m + 0.18) + 0.35
+
+
+def build(name: str, seed: int, radius: float | None, speed: float | None, density: float) -> World:
+    """A slower vehicle gets a shorter course and slower movers, and a faster one a course up to half as long again."""
+    kind = BUILT_IN[name]
+    radius, speed = float(kind.radius if radius is None else radius), float(kind.speed if speed is None else speed)
+    Config().with_values({"vehicle.radius": radius, "limits.v_max": speed})
+    if not DENSITY_RANGE[0] <= density <= DENSITY_RANGE[1]:
+        raise InputError(f"density must be from {DENSITY_RANGE[0]:g} to {DENSITY_RANGE[1]:g}, not {density:g}")
+    scale = least_gap_m(radius) / least_gap_m(kind.radius)
+    length = max(kind.length * min(speed / scale / kind.speed, 1.5), 12.0)
+    random = np.random.default_rng([seed, zlib.crc32(name.encode())])
+    layout = kind.lay_out(Order(random, length, least_gap_m(kind.radius), speed / scale, density))
+    slower = scale * max(kind.speed / speed, 1.0)
+    acceleration, jerk = (15.0, 60.0) if speed >= _FAST_MPS else (5.0 if speed <= 2 else 10.0, 30.0)
+    time_limit = 30 + 2.5 * scale * layout.way_m / min(speed, kind.cruise)
+    return World(
+        start=scale * np.array(layout.start, dtype=float),
+        goals=scale * np.array(layout.goals, dtype=float),
+        limits={"v_max": speed, "a_max": acceleration, "j_max": jerk},
+        vehicle_radius=radius,
+        fence=scale * np.array(layout.fence, dtype=float),
+        time_limit=min(float(math.ceil(time_limit)), MAX_TIME_LIMIT_S),
+        reachable=layout.reachable,
+        cylinders=np.reshape(layout.cylinders, (-1, 4)) * scale,
+        boxes=np.reshape(layout.boxes, (-1, 8)) * ([scale] * 6 + [1.0, 1.0]),
+        wires=np.reshape(layout.wires, (-1, 7)) * ([scale] * 6 + [1.0]),
+        movers=np.reshape(layout.movers, (-1, 9)) * ([scale] * 6 + [1.0, slower, scale]),
+        name=name,
+    )

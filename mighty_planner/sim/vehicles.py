@@ -1,0 +1,197 @@
+"""What flies the setpoints: a vehicle that follows them exactly, or a quadrotor under an autopilot."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from mighty_planner._jit import Array, kernel
+from mighty_planner.config import Config
+from mighty_planner.errors import InputError
+from mighty_planner.flight.stream import Setpoint
+from mighty_planner.inputs import Odometry
+from mighty_planner.sim.autopilot import Gains, attitude_control, attitude_for, position_control, rate_control
+from mighty_planner.sim.faults import ON_THE_BODY, Fault, in_force
+from mighty_planner.sim.rigid_body import ORIENTATION, RATES, ROTORS, STATE_SIZE, VELOCITY, Airframe, integrate
+from mighty_planner.sim.world import World
+from mighty_planner.trajectory.limits import GRAVITY
+
+# The planner's settings for each vehicle, in every world. The quadrotor's are the defaults.
+VEHICLE_SETTINGS: dict[str, dict[str, Any]] = {
+    "ideal": {
+        "vehicle.tracking_margin": 0.02,
+        "vehicle.tilt_max": 1.2,
+        "vehicle.thrust_min": 2.0,
+        "vehicle.thrust_max": 30.0,
+        "vehicle.jerk_max": 1000.0,
+    },
+    "quadrotor": {},
+}
+WIND_MPS = 2.0
+ODOMETRY_DELAY_S = 0.02
+_CONTROL_STEP_S = 0.002
+_TRIM_STEPS, _TRIM_STEP_S = 400, 0.01
+# Slowly varying noise, three axes each: gusts as a share of the wind; errors of position, velocity and attitude.
+_NOISE_SIZES = np.array([0.25, 0.25, 0.12] + [0.007] * 3 + [0.015] * 3 + [math.radians(0.1)] * 3)
+_NOISE_TIMES_S = np.array([2.0] * 3 + [3.0] * 3 + [0.2] * 3 + [1.0] * 3)
+
+
+class Vehicle(Protocol):
+    """At time 0 it hovers at its start, facing +x."""
+
+    truth: Odometry  # where it really is
+
+    def step(self, time_s: float, setpoint: Setpoint) -> None:
+        """Fly on to a time, at which a new setpoint takes over."""
+
+    def odometry(self) -> Odometry:
+        """The newest estimate that has arrived."""
+
+
+def make_vehicle(
+    kind: str, start: Array, seed: int = 0, wind_mps: float = WIND_MPS, faults: Sequence[Fault] = ()
+) -> Vehicle:
+    if kind == "quadrotor":
+        return Quadrotor(start, seed, wind_mps, faults)
+    if any(fault.kind in ON_THE_BODY for fault in faults):
+        raise InputError("the ideal vehicle cannot be held or pushed; use the quadrotor")
+    return IdealVehicle(start)
+
+
+def config_for(world: World, vehicle: str = "ideal") -> Config:
+    """The settings for a vehicle in a world."""
+    if vehicle not in VEHICLE_SETTINGS:
+        raise InputError(f"the vehicle must be one of {', '.join(VEHICLE_SETTINGS)}, not {vehicle!r}")
+    return Config().with_values({**VEHICLE_SETTINGS[vehicle], **world.settings()})
+
+
+class IdealVehicle:
+    """It is at its setpoint, tilted as the acceleration demands, and knows it at once."""
+
+    def __init__(self, start: Array) -> None:
+        self.truth = Odometry(0.0, np.array(start, dtype=float), np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3))
+
+    def step(self, time_s: float, setpoint: Setpoint) -> None:
+        x, y, z = setpoint.acceleration.tolist()
+        orientation = np.array(attitude_for((x, y, z + GRAVITY), float(setpoint.yaw_rad)))
+        self.truth = Odometry(time_s, setpoint.position, orientation, setpoint.velocity)
+
+    def odometry(self) -> Odometry:
+        return self.truth
+
+
+class Quadrotor:
+    """A rigid body in gusty wind. Its autopilot steers by a noisy estimate, which the planner receives late."""
+
+    def __init__(
+        self,
+        start: Array,
+        seed: int = 0,
+        wind_mps: float = WIND_MPS,
+        faults: Sequence[Fault] = (),
+        gains: Gains | None = None,
+    ) -> None:
+        self._random = np.random.default_rng([seed, 2])
+        self._faults = [fault for fault in faults if fault.kind in ON_THE_BODY]
+        # Plain tuples pass into a kernel several times faster than named ones.
+        self._frame, self._gains = tuple(Airframe()), tuple(gains or Gains())
+        bearing = self._random.uniform(0, 2 * math.pi)
+        self._mean_wind = wind_mps * np.array([math.cos(bearing), math.sin(bearing), 0.0])
+        self._noise = _NOISE_SIZES * self._random.standard_normal(len(_NOISE_SIZES))
+        self._state, self._rate, self._integral = np.zeros(STATE_SIZE), np.zeros(STATE_SIZE), np.zeros(3)
+        self._state[:VELOCITY], self._state[ORIENTATION + 3] = start, 1.0
+        self._state[ROTORS:] = math.sqrt(Airframe().mass * GRAVITY / (4 * Airframe().thrust_factor))
+        self._demand = np.array([0.0, 0.0, GRAVITY, 0.0, 0.0])
+        self._estimates: deque[Odometry] = deque()
+        self.truth = IdealVehicle(start).truth
+        self._time_s = -_TRIM_STEPS * _TRIM_STEP_S
+        hover = Setpoint(self.truth.position, np.zeros(3), np.zeros(3), np.zeros(3), 0.0, 0.0)
+        for step in range(1 - _TRIM_STEPS, 1):
+            self.step(step * _TRIM_STEP_S, hover)
+
+    def step(self, time_s: float, setpoint: Setpoint) -> None:
+        step_s, state = time_s - self._time_s, self._state
+        if step_s <= 0:
+            return
+        grip = next(iter(in_force(self._faults, self._time_s).values()), None)
+        if grip is None:
+            _fly(self._frame, self._gains, state, self._rate, self._demand, self._mean_wind, self._noise, step_s)
+        else:
+            state[VELOCITY:ORIENTATION] = np.array(grip.values or (0, 0, 0)) / (grip.until_s - grip.from_s)
+            state[:VELOCITY] += step_s * state[VELOCITY:ORIENTATION]
+            state[RATES:ROTORS] = self._rate[:] = 0
+        self._time_s = time_s
+        true, estimate = state.copy(), _estimate(state, self._noise, self._random.standard_normal(12), step_s)
+        self.truth = _odometry(time_s, true)
+        self._estimates.append(_odometry(time_s, estimate))
+        while len(self._estimates) > 1 and self._estimates[1].time_s <= time_s - ODOMETRY_DELAY_S + 1e-9:
+            self._estimates.popleft()
+        _steer(self._gains, estimate, self._rate, np.array(setpoint[:3], float), self._integral, step_s, self._demand)
+        self._demand[3], self._demand[4] = setpoint.yaw_rad, setpoint.yaw_rate_radps
+
+    def odometry(self) -> Odometry:
+        return self._estimates[0]
+
+
+def _odometry(time_s: float, state: Array) -> Odometry:
+    return Odometry(time_s, state[:VELOCITY], state[ORIENTATION:RATES], state[VELOCITY:ORIENTATION])
+
+
+@kernel
+def _steer(
+    gains: tuple[float, ...], estimate: Array, rate: Array, target: Array, integral: Array, step_s: float, demand: Array
+) -> None:
+    demand[0], demand[1], demand[2] = position_control(
+        Gains(*gains), estimate, estimate[VELOCITY:], rate, target, integral, step_s
+    )
+
+
+@kernel
+def _fly(
+    frame_values: tuple[float, ...],
+    gain_values: tuple[float, ...],
+    state: Array,
+    rate: Array,
+    demand: Array,
+    mean_wind: Array,
+    noise: Array,
+    duration_s: float,
+) -> None:
+    """Run the inner loops and the body under one demand (5,): thrust per unit mass, yaw and yaw rate."""
+    frame, gains = Airframe(*frame_values), Gains(*gain_values)
+    wind, commands = np.empty(3), np.empty(4)
+    for axis in range(3):
+        wind[axis] = mean_wind[axis] + math.hypot(mean_wind[0], mean_wind[1]) * noise[axis]
+    thrust = (demand[0], demand[1], demand[2])
+    collective = math.sqrt(demand[0] ** 2 + demand[1] ** 2 + demand[2] ** 2)
+    steps = max(int(duration_s / _CONTROL_STEP_S + 0.5), 1)
+    for _ in range(steps):
+        wanted = attitude_control(gains, state, thrust, demand[3], demand[4])
+        rate_control(gains, frame, state, rate, wanted, collective, commands)
+        integrate(frame, state, commands, wind, duration_s / steps, rate)
+
+
+@kernel
+def _estimate(state: Array, noise: Array, draws: Array, step_s: float) -> Array:
+    """Let the noise (12,) wander by standard normal draws (12,), and add its errors to a copy of the state."""
+    for i in range(len(noise)):
+        kept = math.exp(-step_s / _NOISE_TIMES_S[i])
+        noise[i] = kept * noise[i] + math.sqrt(1 - kept * kept) * _NOISE_SIZES[i] * draws[i]
+    estimate = state.copy()
+    for i in range(ORIENTATION):
+        estimate[i] += noise[3 + i]
+    x, y, z, w = state[ORIENTATION], state[ORIENTATION + 1], state[ORIENTATION + 2], state[ORIENTATION + 3]
+    a, b, c = noise[9] / 2, noise[10] / 2, noise[11] / 2
+    turned = (
+        x + w * a + y * c - z * b,
+        y + w * b + z * a - x * c,
+        z + w * c + x * b - y * a,
+        w - x * a - y * b - z * c,
+    )
+    for i in range(4):
+        estimate[ORIENTATION + i] = turned[i] / math.sqrt(1 + a * a + b * b + c * c)
+    return estimate

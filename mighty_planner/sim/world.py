@@ -1,0 +1,116 @@
+"""A world: what the vehicle is asked to do, and the true geometry that it does it in."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.config import Config
+from mighty_planner.sim import geometry
+
+GOAL_RADIUS_M = 0.5
+_FOREVER_S = 1e9  # stands for infinity in a file
+
+
+def _rows(width: int) -> Any:
+    return field(default_factory=lambda: np.empty((0, width)))
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """SI units, z up, with the ground at z = 0."""
+
+    start: Array  # (3,)
+    goals: Array  # (G, 3)
+    limits: dict[str, float]  # v_max, a_max, j_max
+    vehicle_radius: float
+    fence: Array  # (2, 3): min, max
+    time_limit: float
+    reachable: bool = True
+    cylinders: Array = _rows(4)  # x, y, radius, height
+    boxes: Array = _rows(8)  # min (3), max (3), present from, until
+    wires: Array = _rows(7)  # from (3), to (3), radius
+    movers: Array = _rows(9)  # center (3), scale (3), phase, slowness, radius
+    name: str = "world"
+
+    def mover_positions(self, times_s: Array) -> Array:
+        """Times (S,) -> centres (M, S, 3)."""
+        return geometry.mover_positions(self.movers, np.ascontiguousarray(times_s, dtype=float))
+
+    def static_distance(self, points: Array, times_s: Array | float = 0.0) -> Array:
+        """Points (N, 3) -> signed distances (N,) to the ground and all that stands at each point's time."""
+        return geometry.static_distances(self.cylinders, self.boxes, self.wires, *_timed(points, times_s))
+
+    def mover_distance(self, points: Array, times_s: Array | float = 0.0) -> Array:
+        """Points (N, 3) -> signed distances (N,) to the nearest mover's surface; infinite without movers."""
+        return geometry.mover_distances(self.movers, *_timed(points, times_s))
+
+    def settings(self) -> dict[str, Any]:
+        """What the planner is told of the world besides its goals, as parameters."""
+        fence = {"fence.min": self.fence[0].tolist(), "fence.max": self.fence[1].tolist()}
+        return {"vehicle.radius": self.vehicle_radius, **fence, **{f"limits.{k}": v for k, v in self.limits.items()}}
+
+    def as_flown(self, config: Config) -> World:
+        """This world with the size, limits and fence of a configuration."""
+        limits = {name: getattr(config.limits, name) for name in self.limits}
+        fence = np.array([config.fence.min, config.fence.max])
+        return replace(self, limits=limits, vehicle_radius=config.vehicle.radius, fence=fence)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a world file."""
+        obstacles = {
+            "cylinders": self.cylinders.tolist(),
+            "boxes": [_box_entry(row) for row in self.boxes.tolist()],
+            "wires": [{"from": row[:3], "to": row[3:6], "radius": row[6]} for row in self.wires.tolist()],
+            "movers": [
+                {"center": row[:3], "scale": row[3:6], "phase": row[6], "slowness": row[7], "radius": row[8]}
+                for row in self.movers.tolist()
+            ],
+        }
+        return {
+            "start": self.start.tolist(),
+            "goals": self.goals.tolist(),
+            "limits": dict(self.limits),
+            "vehicle_radius": self.vehicle_radius,
+            "fence": self.fence.tolist(),
+            "time_limit": self.time_limit,
+            "reachable": self.reachable,
+            **{key: entries for key, entries in obstacles.items() if entries},
+        }
+
+
+def _timed(points: Array, times_s: Array | float) -> tuple[Array, Array]:
+    points = np.array(points, dtype=float, order="C").reshape(-1, 3)
+    return points, np.full(len(points), times_s, dtype=float)
+
+
+def _box_entry(row: list[float]) -> dict[str, list[float]]:
+    entry = {"min": row[:3], "max": row[3:6]}
+    return (
+        entry if row[6:] == [-math.inf, math.inf] else {**entry, "present": [max(row[6], 0), min(row[7], _FOREVER_S)]}
+    )
+
+
+def load_world(
+    name_or_path: Any,
+    seed: int = 0,
+    *,
+    radius: float | None = None,
+    speed: float | None = None,
+    density: float = 1.0,
+) -> World:
+    """A built-in world laid out by the seed, or a world file.
+
+    A built-in world is scaled to the vehicle's radius and speed. A file keeps its layout, and takes only the two.
+    """
+    # Both modules build Worlds, and so import this one.
+    from mighty_planner.sim.builtin import BUILT_IN, build
+    from mighty_planner.sim.world_file import read_world, refitted
+
+    if str(name_or_path) in BUILT_IN:
+        return build(str(name_or_path), seed, radius, speed, density)
+    return refitted(read_world(name_or_path, list(BUILT_IN)), radius, speed, density)
