@@ -1,0 +1,37 @@
+"""The message types in bags, with no ROS installed."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+CLOUD = "sensor_msgs/msg/PointCloud2"
+ODOMETRY = "nav_msgs/msg/Odometry"
+POSE = "geometry_msgs/msg/PoseStamped"
+PATH = "nav_msgs/msg/Path"
+TRANSFORMS = "tf2_msgs/msg/TFMessage"
+TEXT = "std_msgs/msg/String"
+
+# A parameter file as text. It lets a bag be replayed with the settings that it was flown with.
+PARAMETERS_TOPIC = "mighty_parameters"
+
+
+@cache
+def typestore(ros1: bool = False) -> Any:
+    """The rosbags type store of Humble or of Noetic."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    if TRANSFORMS not in store.types:
+        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TRANSFORMS))
+    return store
+
+
+def message(type_name: str, *values: Any, **named: Any) -> Any:
+    """A ROS 2 message. A short name such as `Point` is looked up in geometry_msgs."""
+    return typestore().types[type_name if "/" in type_name else f"geometry_msgs/msg/{type_name}"](*values, **named)
+
+
+def header(time_s: float, frame: str) -> Any:
+    stamp = message("builtin_interfaces/msg/Time", *divmod(round(time_s * 1e9), 10**9))
+    return message("std_msgs/msg/Header", stamp, frame)

@@ -1,0 +1,124 @@
+// The flight in 3D. A layer has traces that never change, or a function that gives them for a moment.
+
+const SPEED_COLOURS = [[0, "#6a4cff"], [0.35, "#d63fc4"], [0.7, "#ff8a3c"], [1, "#ffe84a"]];
+const SCENE_UNIT_M = 20;
+const SHADING = { flatshading: true, lighting: { ambient: 0.62, diffuse: 0.55, specular: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 }, lightposition: { x: -4e4, y: 6e4, z: 2e4 } };
+
+const solid = (polygons, color, opacity = 1) => ({ type: "mesh3d", ...meshOf(polygons), color, opacity, hoverinfo: "skip", ...SHADING });
+const stroke = (columns, line) => ({ type: "scatter3d", mode: "lines", ...columns, line, hoverinfo: "skip" });
+const dots = (points, marker) => ({ type: "scatter3d", mode: "markers", ...linesOf([points]), marker, hoverinfo: "skip" });
+const columnsOf = (rows) => ({ x: rows?.[0] ?? [], y: rows?.[1] ?? [], z: rows?.[2] ?? [] });
+
+class Scene {
+  constructor(element, data) {
+    this.element = element;
+    this.data = data;
+    this.flown = boundsOf([...pointsOf(data.track.xyz), ...data.goals, ...(data.track.t.length || data.goals.length ? [] : [[0, 0, 0]])]);
+    this.layers = [...this.obstacleLayers(), ...this.flightLayers()].filter((layer) => layer.present);
+    this.bounds = this.sceneBounds();
+    this.view = "whole";
+    this.revision = 0;
+  }
+
+  obstacleLayers() {
+    const { world, map, fence, frames } = this.data;
+    const { cylinders = [], boxes = [], wires = [], movers = [] } = world ?? {};
+    const [fixed, passing] = [boxes.filter((box) => !box.present), boxes.filter((box) => box.present)];
+    const faces = (some) => some.flatMap((box) => boxFaces(box.min, box.max));
+    const overhead = (box) => box.min[2] > this.flown[1][2];
+    const there = (time) => passing.filter(({ present }) => (present[0] ?? -Infinity) <= time && time < (present[1] ?? Infinity));
+    const heights = [...map[2]].sort((a, b) => a - b);
+    const [cmin, cmax] = [0.02, 0.98].map((share) => heights[Math.floor(share * heights.length)]);
+    return [
+      { name: "Obstacles", colour: "#7f93ad", present: cylinders.length + boxes.length + wires.length, traces: [
+        solid(cylinders.flatMap(cylinderFaces), "#6c819c"),
+        solid(faces(fixed.filter((box) => !overhead(box))), "#7f93ad", 0.4),
+        stroke(outlinesOf(faces(fixed)), { color: "#8296b1", width: 1.5 }),
+        stroke(linesOf(wires.map((wire) => [wire.from, wire.to])), { color: "#c5d0e0", width: 3 }),
+      ] },
+      { name: "Moving", colour: "#f0a03c", present: movers.length + passing.length, at: ({ time }) => [
+        solid([...movers.flatMap((mover) => ballFaces(moverAt(mover, time), mover.radius)), ...faces(there(time))], "#f0a03c"),
+      ] },
+      { name: "Map", colour: "#4fb0c6", present: heights.length, off: Boolean(world), traces: [
+        { ...dots([], { size: 1.6, color: map[2], cmin, cmax, colorscale: [[0, "#27405f"], [0.5, "#3f8fae"], [1, "#a6e3dd"]] }), ...columnsOf(map) },
+      ] },
+      { name: "Fence", colour: "#c9566a", present: true, off: true, traces: [stroke(outlinesOf(boxFaces(...fence)), { color: "#c9566a", width: 2 })] },
+      { name: "Predicted", colour: "#ff6b6b", present: frames.some((frame) => frame.movers.length), at: ({ frame }) => [
+        stroke(linesOf((frame?.movers ?? []).map(pointsOf)), { color: "#ff6b6b", width: 4 }),
+      ] },
+    ];
+  }
+
+  flightLayers() {
+    const { track, goals, limits, frames, radius } = this.data;
+    const bySpeed = (color, width) => ({ color, width, colorscale: SPEED_COLOURS, cmin: 0, cmax: limits.v_max });
+    const colorbar = { title: { text: "m/s" }, thickness: 10, len: 0.45, x: 0.99, xanchor: "right", y: 0.97, yanchor: "top", outlinewidth: 0 };
+    const any = (key) => frames.some((frame) => frame[key]?.flat().length);
+    const curve = (name, key, colour, line) => ({ name, colour, present: any(key), at: ({ frame }) => [stroke(columnsOf(frame?.[key]), { color: colour, ...line })] });
+    return [
+      { name: "Corridor", colour: "#38c9a0", present: any("corridor"), at: ({ frame }) => {
+        const faces = (frame?.corridor ?? []).flatMap((planes) => polytopeFaces(planes, frame.anchor));
+        return [solid(faces, "#38c9a0", 0.06), stroke(outlinesOf(faces), { color: "#2c9c7e", width: 1.5 })];
+      } },
+      curve("Route", "route", "#9aa7bd", { width: 2 }),
+      curve("Optimised", "hopeful", "#6fb4ff", { width: 4 }),
+      { name: "Trajectory", colour: "#ff8a3c", present: track.t.length, traces: [
+        stroke(columnsOf(track.xyz), { ...bySpeed(track.speed, 6), showscale: true, colorbar }),
+      ] },
+      curve("Committed", "plan", "#ffffff", { width: 9 }),
+      curve("Braking tail", "tail", "#ff4560", { width: 9 }),
+      { name: "Goals", colour: "#3ee08f", present: goals.length, traces: [dots(goals, { size: 6, symbol: "diamond", color: "#3ee08f" })] },
+      { name: "Vehicle", colour: "#4de1ff", present: track.t.length, at: ({ position }) => [
+        solid(ballFaces(position, radius), "#4de1ff"), dots([position], { size: 4, color: "#4de1ff" }),
+      ] },
+    ];
+  }
+
+  // What is drawn, cut to the neighbourhood of the flight so that one far return cannot shrink the rest.
+  sceneBounds() {
+    const columns = this.layers.filter((layer) => layer.name !== "Fence").flatMap((layer) => layer.traces ?? []);
+    const drawn = columns.flatMap((trace) => pointsOf([trace.x, trace.y, trace.z])).filter((point) => point[0] !== null);
+    const [low, high] = boundsOf([...drawn, ...this.flown, ...(this.data.world ? [[...this.flown[0].slice(0, 2), 0]] : [])]);
+    const [least, most] = [[8, 8, 0.5], [30, 30, 12]];
+    return [
+      low.map((value, axis) => Math.max(Math.min(value, this.flown[0][axis] - least[axis]), this.flown[0][axis] - most[axis])),
+      high.map((value, axis) => Math.min(Math.max(value, this.flown[1][axis] + least[axis] + 2), this.flown[1][axis] + most[axis])),
+    ];
+  }
+
+  setView(view) {
+    this.view = view;
+    this.camera = null;
+  }
+
+  // Following keeps the angle and distance that the user has dragged the camera to.
+  cameraFor(position) {
+    const [low, high] = this.bounds;
+    const inScene = (point) => point.map((value, axis) => (value - (low[axis] + high[axis]) / 2) / SCENE_UNIT_M);
+    const named = ([x, y, z]) => ({ x, y, z });
+    const live = this.camera && this.element._fullLayout?.scene?._scene?.getCamera();
+    if (live && this.view !== "follow") return live;
+    const size = along(this.flown[1], this.flown[0], -1).map((metres) => (metres + 8) / SCENE_UNIT_M);
+    const shape = this.element.clientWidth / this.element.clientHeight;
+    const back = Math.min(1.4 * Math.max(size[0] / shape, size[1]) + size[2] / 2, 500);
+    const offset = live ? ["x", "y", "z"].map((axis) => live.eye[axis] - live.center[axis])
+      : { whole: [-0.25 * back, -0.7 * back, 0.78 * back], above: [0, -0.002 * back, back], follow: [-0.3, -0.42, 0.72] }[this.view];
+    const centre = inScene(this.view === "follow" ? position : along(this.flown[0], along(this.flown[1], this.flown[0], -1), 0.5));
+    return { center: named(centre), eye: named(along(centre, offset, 1)), up: named([0, 0, 1]) };
+  }
+
+  draw(moment) {
+    const [low, high] = this.bounds;
+    const axis = (n, name) => ({
+      range: [low[n], high[n]], title: { text: `${name}, m` }, showspikes: false, zeroline: false, color: "#8593ab", gridcolor: "#232e44",
+      showbackground: n === 2, backgroundcolor: "#151d2e", nticks: n === 2 ? 3 : 8, tickfont: { size: 10 },
+    });
+    const [x, y, z] = along(high, low, -1).map((metres) => metres / SCENE_UNIT_M);
+    this.camera = this.cameraFor(moment.position);
+    const traces = this.layers.filter((layer) => !layer.off).flatMap((layer) => layer.traces ?? layer.at(moment));
+    return Plotly.react(this.element, traces.filter((trace) => trace.x.length), {
+      scene: { xaxis: axis(0, "x"), yaxis: axis(1, "y"), zaxis: axis(2, "z"), aspectmode: "manual", aspectratio: { x, y, z }, camera: this.camera, dragmode: "turntable", hovermode: false },
+      margin: { l: 0, r: 0, t: 0, b: 0 }, paper_bgcolor: "#0f1522", font: { color: "#dbe2ee", family: "system-ui, sans-serif" }, showlegend: false,
+    }, { displayModeBar: false, responsive: true });
+  }
+}

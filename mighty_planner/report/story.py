@@ -1,0 +1,21 @@
+"""What a report tells of, beside the recording."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from mighty_planner._jit import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Story:
+    """All text may be the user's own; it is shown as text."""
+
+    title: str
+    summary: Mapping[str, Any]  # as in summary.json; `outcome` and `reason` head the page
+    goals: Array | Sequence[Sequence[float]] = ()  # (G, 3)
+    world: Mapping[str, Any] | None = None  # a world file's JSON object, where the true obstacles are known
+    notes: Sequence[str] = field(default_factory=list)  # warnings and assumptions
+    chart_caption: str = "The setpoints against their limits, and the gap between the vehicle and the nearest obstacle."
