@@ -1,0 +1,183 @@
+"""The first guess: how many segments there are, which polytope holds each, and where their knots begin."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner._jit import Array, kernel
+from mighty_planner.optimize.schedule import DURATION, LENGTH, SPEED, passing_times, progress, speed_profile
+from mighty_planner.optimize.task import Task, depth_inside
+from mighty_planner.trajectory.spline import Spline
+
+_WARM_SAMPLES = 48
+TUNE = dict(rate=0.7, finest=0.4, coarsest=3.0, up=0.75)
+
+
+class Guess(NamedTuple):
+    """A spline to start from. Solvers change its knots and durations in place, and nothing else."""
+
+    knots: Array  # (M + 1, 3, 3)
+    durations: Array  # (M,)
+    spans: Array  # (M, 2): the rows of the task's faces that hold each segment
+    references: Array  # (M + 1, 2, 3), NaN where none is wanted
+    recovering: int  # how many segments at the start are held only to the task's start limits
+    finest_s: float  # the length of a segment at either end
+
+
+def first_guess(task: Task, warm: Spline | None, caution: float = 1.0) -> Guess:
+    """Follow the warm spline as far as it follows the path, and then the path. More caution gives a slower guess."""
+    limits, rate = task.limits, TUNE["rate"] * task.limits.v_max / task.ramp_s / caution
+    profile = speed_profile(task.path, task.start, task.goal, task.references, limits, rate)
+    leg_times, warm_s = _leg_times(task, profile, warm, rate)
+    total_s = float(leg_times.sum())
+    finest_s = min(TUNE["finest"] * task.ramp_s / caution, total_s / 4)
+    coarsest_s = max(TUNE["coarsest"] * task.ramp_s, total_s / 12)
+    crowded_s = (task.movers.radii.shape[1] - 1) * task.movers.step_s if len(task.movers.radii) else 0.0
+    holders = _holders(task.path, task.faces, task.first_face, task.references, leg_times, finest_s)
+    times, legs = _knot_times(leg_times, holders, finest_s, coarsest_s, crowded_s, TUNE["up"])
+    knots, spans, references = _on_path(
+        task.path, profile, leg_times, times, legs, holders, task.first_face, task.references
+    )
+    if warm is not None:
+        count = int(np.searchsorted(times, warm_s + 1e-6))
+        knots[:count] = warm.sample(times[:count])[:, :3]
+    knots[0], knots[-1] = task.start, task.goal
+    durations = np.maximum(times[1:] - times[:-1], 0.25 * finest_s)
+    return Guess(knots, durations, spans, references, _recovering(task, times, rate), finest_s)
+
+
+def _leg_times(task: Task, profile: Array, warm: Spline | None, rate: float) -> tuple[Array, float]:
+    """Each leg's duration (L,), and the time until which the warm spline is followed."""
+    if len(task.leg_times) and task.leg_times.sum() > 0.05:
+        leg_times = np.maximum(task.leg_times, 1e-3)
+        return leg_times, float(leg_times.sum())
+    leg_times = np.maximum(profile[:-1, DURATION], 1e-3)
+    # The profile knows nothing of jerk, nor of the part of the start's velocity that is off the path.
+    astray = math.dist(task.start[1], profile[0, :3] * profile[0, SPEED])
+    unwinding_s = math.hypot(*task.start[2]) / task.jerk
+    leg_times[0] = math.hypot(leg_times[0], 1.5 * astray / rate, unwinding_s)
+    speed = math.hypot(*task.start[1])
+    least_s = (100 * profile[:, LENGTH].sum() / task.jerk) ** (1 / 3) + 3 * unwinding_s + 0.1
+    least_s = max(min(least_s, 2 * task.ramp_s), min(speed / rate + 2 * math.sqrt(speed / task.jerk), 3 * speed / rate))
+    leg_times *= max(1.0, least_s / leg_times.sum())
+    if warm is None:
+        return leg_times, 0.0
+    arrives = math.dist(warm.knots[-1, 0], task.goal[0]) < 0.05
+    useful_s = warm.duration - (0.0 if arrives else task.ramp_s)
+    if useful_s < 0.2 * task.ramp_s:
+        return leg_times, 0.0
+    step_s = useful_s / _WARM_SAMPLES
+    passing = passing_times(task.path, warm.sample(np.arange(_WARM_SAMPLES + 1) * step_s), step_s)
+    if arrives and len(passing) == len(leg_times) and passing[-1] < useful_s:
+        passing = np.append(passing, useful_s)
+    leg_times[: len(passing) - 1] = passing[1:] - passing[:-1]
+    return leg_times, float(passing[-1])
+
+
+def _recovering(task: Task, times: Array, rate: float) -> int:
+    wide, limits = task.start_limits, task.limits
+    if wide == limits:
+        return 0
+    speeds = ((wide.v_max, limits.v_max), (wide.climb_max, limits.climb_max), (wide.descent_max, limits.descent_max))
+    excess = max((over - limit for over, limit in speeds if over > limit), default=0.0)
+    return min(max(int(np.searchsorted(times, excess / rate)), 1), len(times) - 1)
+
+
+@kernel
+def _holders(
+    path: Array, faces: Array, first_face: Array, references: Array, leg_times: Array, finest_s: float
+) -> Array:
+    """The polytope (L,) for each leg. A brief leg that lies well inside a neighbour's needs no segment of its own."""
+    legs = len(leg_times)
+    holders = np.arange(legs)
+    for leg in range(legs):
+        if leg_times[leg] > 0.4 * finest_s:
+            continue
+        for side in range(2):
+            joint, far = leg + side, leg + 1 - side
+            if joint == 0 or joint == legs or _is_referenced(references, joint):
+                continue
+            other = holders[leg - 1] if side == 0 else leg + 1
+            own_depth = depth_inside(faces, first_face, leg, path[far])
+            if depth_inside(faces, first_face, other, path[far]) >= min(0.5 * own_depth, 0.1):
+                for earlier in range(leg + 1):
+                    if holders[earlier] == leg:
+                        holders[earlier] = other
+                break
+    return holders
+
+
+@kernel
+def _is_referenced(references: Array, vertex: int) -> bool:
+    return not (math.isnan(references[vertex, 0, 0]) and math.isnan(references[vertex, 1, 0]))
+
+
+@kernel
+def _knot_times(
+    leg_times: Array, holders: Array, finest_s: float, coarsest_s: float, crowded_s: float, up: float
+) -> tuple[Array, Array]:
+    """Times (M + 1,) of the knots and the leg (M + 1,) of each. Segments are short at the ends and among movers."""
+    total, cells = 0.0, 32
+    for leg in range(len(leg_times)):
+        total += leg_times[leg]
+    times, legs = np.zeros(cells * len(leg_times) + 1), np.zeros(cells * len(leg_times) + 1, np.int64)
+    edges, wanted = np.zeros(cells + 1), np.zeros(cells + 1)
+    count, begin, end, first_leg = 0, 0.0, 0.0, 0
+    for leg in range(len(leg_times)):
+        end += leg_times[leg]
+        if leg + 1 < len(leg_times) and holders[leg + 1] == holders[leg]:
+            continue
+        edges[0] = begin
+        for cell in range(cells):  # count the segments wanted, on a grid that is fine at both ends
+            u = (cell + 1) / cells
+            edges[cell + 1] = begin + (end - begin) * u**3 * (10 - 15 * u + 6 * u * u)
+            middle = (edges[cell] + edges[cell + 1]) / 2
+            size = min(finest_s + min(middle, total - middle), 0.6 if middle < crowded_s else coarsest_s)
+            wanted[cell + 1] = wanted[cell] + (edges[cell + 1] - edges[cell]) / size
+        pieces, cell = min(max(int(wanted[cells] + up), 1), cells), 0
+        for piece in range(pieces):
+            target = wanted[cells] * piece / pieces
+            while wanted[cell + 1] < target:
+                cell += 1
+            share = (target - wanted[cell]) / max(wanted[cell + 1] - wanted[cell], 1e-12)
+            times[count], legs[count] = edges[cell] + share * (edges[cell + 1] - edges[cell]), first_leg
+            count += 1
+        begin, first_leg = end, leg + 1
+    times[count], legs[count] = total, len(leg_times)
+    return times[: count + 1], legs[: count + 1]
+
+
+@kernel
+def _on_path(
+    path: Array,
+    profile: Array,
+    leg_times: Array,
+    times: Array,
+    legs: Array,
+    holders: Array,
+    first_face: Array,
+    wanted: Array,
+) -> tuple[Array, Array, Array]:
+    """The knots, spans and references of a `Guess` that keeps to the path."""
+    count = len(times) - 1
+    knots, spans = np.zeros((count + 1, 3, 3)), np.empty((count, 2), np.int64)
+    references = np.full((count + 1, 2, 3), np.nan)
+    leg, begin = 0, 0.0
+    for k in range(count):
+        spans[k, 0], spans[k, 1] = first_face[holders[legs[k]]], first_face[holders[legs[k]] + 1]
+        while leg < legs[k] or (leg + 1 < len(leg_times) and times[k] > begin + leg_times[leg]):
+            begin += leg_times[leg]
+            leg += 1
+        pace = profile[leg, DURATION] / leg_times[leg]
+        distance, speed = progress(profile, leg, (times[k] - begin) * pace)
+        at_vertex = k > 0 and legs[k] != legs[k - 1]
+        before = leg - 1 if at_vertex else leg
+        for axis in range(3):
+            knots[k, 0, axis] = path[leg, axis] + distance * profile[leg, axis]
+            knots[k, 1, axis] = speed * pace * (profile[before, axis] + profile[leg, axis]) / 2
+            for order in range(2 * at_vertex):
+                references[k, order, axis] = wanted[leg, order, axis]
+    return knots, spans, references
