@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
@@ -69,6 +70,18 @@ class OdometryConfig:
     """The state estimate."""
 
     timeout: float = _parameter(0.3, "Time without new odometry after which the vehicle stops", "s", (0.05, 5))
+    source: str = _parameter("dlio", "Whose conventions the odometry follows", "", ("dlio", "fast_lio", "ros"))
+    drift_max: float = _parameter(0.4, "How far it may part from PX4's estimate in 5 s of hover", "m", (0.1, 5))
+
+
+@dataclass(frozen=True)
+class Px4Config:
+    """The autopilot. Its system id is read from its status."""
+
+    namespace: str = _parameter("", "Of its fmu/ topics, such as /px4_1; empty is the nodes' own")
+    external_vision: bool = _parameter(True, "Send the odometry to its estimator")
+    takeoff_height: float = _parameter(1.5, "How far the take-off climbs", "m", (0.3, 20))
+    stamp_messages: bool = _parameter(False, "Stamp with the ROS clock; off sends 0, which PX4 reads as on arrival")
 
 
 @dataclass(frozen=True)
@@ -113,6 +126,7 @@ class Config:
     odometry: OdometryConfig = OdometryConfig()
     planner: PlannerConfig = PlannerConfig()
     movers: MoversConfig = MoversConfig()
+    px4: Px4Config = Px4Config()
 
     def __post_init__(self) -> None:
         for parameter in self.parameters():
@@ -174,3 +188,5 @@ def _check_agreement(config: Config) -> None:
         raise InputError(f"fence.min {config.fence.min} must be below fence.max {config.fence.max} on every axis")
     if config.lidar.timeout <= 1 / config.planner.rate:
         raise InputError("lidar.timeout must be longer than the time between replans, 1 / planner.rate")
+    if not re.fullmatch(r"/?([A-Za-z_]\w*(/|\Z))*", config.px4.namespace, re.ASCII):
+        raise InputError(f"px4.namespace must be a ROS namespace such as /px4_1, not {config.px4.namespace!r}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,11 @@ class SetpointStream:
         self._sampled_until_s = time_s
         position, velocity, acceleration, jerk = commit.spline.sample(np.array([time_s - commit.start_time_s]))[0]
         return Setpoint(position, velocity, acceleration, jerk, *commit.yaw(time_s))
+
+    def shift(self, step_s: float) -> None:
+        """Follow a step of the clock, so that the setpoints do not."""
+        self._commits = [replace(commit, start_time_s=commit.start_time_s + step_s) for commit in self._commits]
+        self._sampled_until_s += step_s
 
     def _in_force(self, time_s: float) -> Commit:
         return next((c for c in reversed(self._commits) if c.start_time_s <= time_s), self._commits[0])

@@ -1,0 +1,315 @@
+"""The offboard state machine: who has the vehicle, and what PX4 is sent each 10 ms.
+
+standby --take_off--> starting --> climbing --> flying --land--> landing --> standby
+standby or yielded --resume--> offering --the pilot selects Offboard--> flying
+any phase --PX4 leaves Offboard--> yielded
+
+It asks for Offboard only on the ground, so it never takes a flying vehicle from its pilot.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.config import Config
+from mighty_planner.errors import InputError
+from mighty_planner.flight import px4
+from mighty_planner.flight.climb import climb, stop_climb
+from mighty_planner.flight.frames import yaw_of
+from mighty_planner.flight.handover import Relay, StreamReport
+from mighty_planner.flight.stream import Setpoint
+from mighty_planner.flight.watchdogs import CLOCK_STEP_S, Watchdogs
+from mighty_planner.trajectory.commit import Commit
+
+PERIOD_S = 0.01
+_PRIME_S = 1.1  # of heartbeats before Offboard is asked for
+_SPOOL_S = 1.0  # PX4's COM_SPOOLUP_TIME
+_RETRY_S, _TRIES = 1.0, 3
+_LAST_WORD_S = 0.3  # after a fault, for the planner's braking commit
+_ARRIVED_M = 0.15  # beyond the tracking margin
+_HOVER_MPS = 0.5
+
+
+class Phase(str, Enum):
+    STANDBY = "standby"
+    OFFERING = "offering"
+    STARTING = "starting"
+    CLIMBING = "climbing"
+    FLYING = "flying"
+    LANDING = "landing"
+    YIELDED = "yielded"
+
+
+_STREAMING = (Phase.CLIMBING, Phase.FLYING, Phase.LANDING)
+
+
+class Output(NamedTuple):
+    heartbeat: bool
+    setpoint: Setpoint | None  # in PX4's frame
+    command: px4.Command | None
+
+
+class Offboard:
+    """A person's requests raise InputError where they are refused. Times are on the ROS clock."""
+
+    def __init__(self, config: Config, watchdogs: Watchdogs) -> None:
+        self._config, self._watch = config, watchdogs
+        self.relay = Relay()
+        self.phase = Phase.STANDBY
+        self._since_s = self._steady_s = self._fault_s = 0.0
+        self._now_s: float | None = None
+        self._note = ""  # why the phase was entered, or what PX4 refused
+        self._hold = ""  # why the vehicle must stay
+        self._held_by_request = False
+        self._top_m = 0.0
+        self._asked: px4.Command | None = None
+        self._asked_s, self._tries = 0.0, 0
+
+    def take_off(self, now_s: float) -> str:
+        if self.phase != Phase.STANDBY or self._watch.px4.status.armed:
+            raise InputError("the vehicle is armed or starting already; resume takes over a hovering one")
+        _refuse(self._takeoff_problem(now_s))
+        self._enter(Phase.STARTING)
+        return f"arming, then climbing {self._config.px4.takeoff_height:g} m"
+
+    def hold(self, now_s: float) -> str:
+        if self.phase in (Phase.STARTING, Phase.OFFERING):
+            self._enter(Phase.STANDBY, "cancelled by request")
+            return "cancelled"
+        self._require_vehicle()
+        if self.phase == Phase.LANDING:
+            self._enter(Phase.FLYING if self._top_m == -math.inf else Phase.CLIMBING)
+        self._held_by_request = True
+        return "stopping"
+
+    def resume(self, now_s: float) -> str:
+        if self.phase in (Phase.STARTING, Phase.LANDING):
+            raise InputError(f"the vehicle is {self.phase.value}; hold cancels that")
+        if self.phase not in _STREAMING:
+            _refuse(self._takeover_problem(now_s))
+            self._enter(Phase.OFFERING)
+            return "ready: select Offboard on the transmitter"
+        if self._watch.fault:
+            _refuse(self._watch.start_problem(now_s) or ("" if self._at_rest(now_s) else "it is still stopping"))
+            self._watch.clear_fault()
+            self.relay.fly(self._hover_as_measured(now_s))
+        _refuse(self._watch.problem(now_s))
+        self._held_by_request, self._note = False, ""
+        return "going on"
+
+    def land(self, now_s: float) -> str:
+        self._require_vehicle()
+        self._enter(Phase.LANDING)
+        return "stopping, then handing over to PX4's Land mode"
+
+    def on_ack(self, command: int, result: int) -> None:
+        if self._asked and command == self._asked.number and result not in (px4.Result.ACCEPTED, px4.Result.IN_PROGRESS):
+            self._refused(f"PX4 refused {self._asked.name}: {px4.name_of(px4.Result, result).lower()}")
+
+    def on_commit(self, handover: int, commit: Commit) -> bool:
+        return self.relay.offer(handover, commit, may_restart=not self._watch.fault)
+
+    def step(self, now_s: float) -> Output:
+        """Heartbeat and setpoint leave together, so that a dead loop trips PX4's failsafe."""
+        self._follow_clock(now_s)
+        self._watch.update(streaming=self.phase in _STREAMING)
+        if self.phase in _STREAMING and not (self._in_offboard and self._watch.px4.status.armed):
+            self._let_go()
+        steps: dict[Phase, Callable[[float], px4.Command | None]] = {
+            Phase.OFFERING: self._offer,
+            Phase.STARTING: self._start,
+            Phase.CLIMBING: self._climb,
+            Phase.FLYING: self._fly,
+            Phase.LANDING: self._land,
+        }
+        command = steps.get(self.phase, self._wait)(now_s)
+        stream = self.relay.stream
+        setpoint = self._watch.alignment.to_ned(stream.sample(now_s)) if stream else None
+        return Output(self.phase not in (Phase.STANDBY, Phase.YIELDED), setpoint, command)
+
+    def report(self, now_s: float) -> StreamReport:
+        relay = self.relay
+        waiting = self._watch.start_problem(now_s) if self.phase == Phase.STANDBY else ""
+        reason = "; ".join(dict.fromkeys(filter(None, (self._note, self._hold, waiting))))
+        held = relay.stream.latest if relay.stream else None
+        return StreamReport(self.phase.value, reason, relay.handover, bool(self._hold), relay.offered_id, held)
+
+    def _wait(self, now_s: float) -> None:
+        if self.phase == Phase.YIELDED and not self._watch.px4.status.armed:
+            self._enter(Phase.STANDBY, self._note)
+        elif self.phase == Phase.YIELDED and self._steady_s - self._since_s < 1:
+            self._note = self._why_lost()  # the status, which names the mode, may come after the control mode
+
+    def _offer(self, now_s: float) -> None:
+        if problem := self._takeover_problem(now_s):
+            self._enter(Phase.STANDBY, f"no longer ready for Offboard: {problem}")
+        elif self._in_offboard:
+            self._enter(Phase.FLYING)
+            self._top_m = -math.inf
+            self.relay.hand_over(self._hover_as_measured(now_s), self._steady_s)
+
+    def _start(self, now_s: float) -> px4.Command | None:
+        armed = self._watch.px4.status.armed
+        if problem := self._takeoff_problem(now_s):
+            self._enter(Phase.STANDBY, f"take-off cancelled: {problem}")
+        elif (self._asked == px4.ARM and not self._in_offboard) or (armed and self._asked != px4.ARM):
+            self._enter(Phase.STANDBY, "take-off cancelled: the pilot changed the mode or armed")
+        elif armed:
+            self._enter(Phase.CLIMBING)
+            self.relay.fly(self._hover_as_measured(now_s))
+            self._top_m = self._takeoff_top()[2]
+        elif self._steady_s - self._since_s >= _PRIME_S:
+            return self._ask(px4.ARM if self._in_offboard else px4.OFFBOARD)
+        return None
+
+    def _climb(self, now_s: float) -> None:
+        self._stay_if(self._watch.planner.takeoff_blocker, now_s)
+        if self._hold or not self._at_rest(now_s) or self._steady_s - self._since_s < _SPOOL_S:
+            return
+        if abs(self._rest[2] - self._top_m) > 1e-6:
+            self.relay.fly(climb(self._latest, now_s, self._top_m, self._config))
+        elif math.dist(self._measured, self._rest) <= self._config.vehicle.tracking_margin + _ARRIVED_M:
+            self._enter(Phase.FLYING)
+            self._top_m = -math.inf
+            self._hand_over_at_rest(now_s)
+        else:
+            self._note = "the vehicle has not reached the take-off height"
+
+    def _fly(self, now_s: float) -> None:
+        self._stay_if("", now_s)
+        if not self.relay.handover and self._at_rest(now_s) and not (self._watch.fault or self._watch.problem(now_s)):
+            self._hand_over_at_rest(now_s)
+
+    def _land(self, now_s: float) -> px4.Command | None:
+        self._stay_if("landing", now_s)
+        stream = self.relay.stream
+        if stream and (self._at_rest(now_s) or not np.any(np.abs(stream.latest.spline.knots[:, 1]) > 1e-3)):
+            self.relay.withdraw()
+            return self._ask(px4.LAND)
+        return None
+
+    def _stay_if(self, reason: str, now_s: float) -> None:
+        """Work out whether the vehicle must stop. The planner brakes for that; during the climb, we do."""
+        watch, held_before = self._watch, bool(self._hold)
+        fault = watch.fault and f"{watch.fault}; resume once that is mended"
+        self._hold = fault or watch.problem(now_s) or reason or ("held by request" if self._held_by_request else "")
+        self.relay.confirm(watch.planner.handover, self._steady_s)
+        if not watch.fault:
+            self._fault_s = self._steady_s
+        elif self._steady_s - self._fault_s > _LAST_WORD_S:
+            self.relay.withdraw()
+        if self._hold and not held_before and self._top_m > -math.inf:
+            self.relay.fly(stop_climb(self._latest, now_s, self._config))
+
+    def _ask(self, command: px4.Command) -> px4.Command | None:
+        """Commands travel best effort, so one that has no effect and no refusal is repeated."""
+        if command != self._asked:
+            self._asked, self._asked_s, self._tries = command, -math.inf, 0
+        if self._steady_s - self._asked_s < _RETRY_S:
+            return None
+        if self._tries == _TRIES:
+            self._refused(f"PX4 did not act on the request for {command.name}")
+            return None
+        self._asked_s, self._tries = self._steady_s, self._tries + 1
+        return command
+
+    def _refused(self, reason: str) -> None:
+        if self.phase == Phase.LANDING:
+            self.hold(self._steady_s)
+            self._note = reason
+        else:
+            self._enter(Phase.STANDBY, f"{reason}; its own message in the ground station says why")
+
+    def _let_go(self) -> None:
+        if self._watch.px4.status.armed and self._asked != px4.LAND:
+            self._enter(Phase.YIELDED, self._why_lost())
+        else:
+            self._enter(Phase.STANDBY, "handed over to PX4 to land" if self._asked == px4.LAND else "PX4 disarmed")
+
+    def _why_lost(self) -> str:
+        link = self._watch.px4
+        if link.is_silent(self._steady_s):
+            return link.problem(self._steady_s)
+        mode = "" if link.status.mode == px4.Mode.OFFBOARD else f" for {px4.name_of(px4.Mode, link.status.mode)}"
+        return f"PX4's failsafe left Offboard{mode}" if link.status.failsafe else f"the pilot left Offboard{mode}"
+
+    def _enter(self, phase: Phase, note: str = "") -> None:
+        self.phase, self._note, self._since_s, self._asked = phase, note, self._steady_s, None
+        if phase not in _STREAMING:
+            self.relay.withdraw()
+            self.relay.stream, self._hold, self._held_by_request = None, "", False
+
+    def _follow_clock(self, now_s: float) -> None:
+        """Across a step of the clock the last commit is flown on to its end, and then the planner starts anew."""
+        gap_s = 0.0 if self._now_s is None else now_s - self._now_s
+        self._now_s, self._steady_s = now_s, self._watch.steady(now_s)
+        if self.relay.stream and not 0 <= gap_s <= CLOCK_STEP_S:
+            self.relay.stream.shift(gap_s - PERIOD_S)
+            self.relay.withdraw()
+            self._note = f"the clock stepped by {gap_s:+.1f} s"
+
+    def _takeoff_problem(self, now_s: float) -> str:
+        problem = self._watch.start_problem(now_s) or self._watch.planner.takeoff_blocker
+        return problem or self._outside_fence(self._takeoff_top(), "the top of the take-off")
+
+    def _takeover_problem(self, now_s: float) -> str:
+        if problem := self._watch.start_problem(now_s):
+            return problem
+        if not self._watch.px4.status.armed:
+            return "the vehicle is not armed; takeoff starts from the ground"
+        assert self._watch.odometry.latest
+        if math.hypot(*self._watch.odometry.latest.velocity) > _HOVER_MPS:
+            return "the vehicle is not hovering"
+        return self._outside_fence(self._measured, "the vehicle")
+
+    def _outside_fence(self, position: Array, what: str) -> str:
+        fence = self._config.fence
+        if np.all(position >= fence.min) and np.all(position <= fence.max):
+            return ""
+        return f"{what}, at {np.round(position, 1).tolist()}, is outside fence.min and fence.max"
+
+    def _require_vehicle(self) -> None:
+        if self.phase not in _STREAMING:
+            raise InputError(f"the pilot or PX4 has the vehicle ({self.phase.value})")
+
+    def _takeoff_top(self) -> Array:
+        return self._measured + [0.0, 0.0, self._config.px4.takeoff_height]
+
+    def _hover_as_measured(self, now_s: float) -> Commit:
+        assert self._watch.odometry.latest
+        return Commit.hover(0, now_s, self._measured, yaw_of(self._watch.odometry.latest.orientation_xyzw))
+
+    def _hand_over_at_rest(self, now_s: float) -> None:
+        self.relay.hand_over(Commit.hover(0, now_s, self._rest, self._latest.yaw(now_s)[0]), self._steady_s)
+
+    def _at_rest(self, now_s: float) -> bool:
+        return now_s >= self._latest.end_time_s
+
+    @property
+    def _in_offboard(self) -> bool:
+        return self._watch.px4.in_offboard(self._steady_s)
+
+    @property
+    def _latest(self) -> Commit:
+        assert self.relay.stream
+        return self.relay.stream.latest
+
+    @property
+    def _rest(self) -> Array:
+        return self._latest.spline.knots[-1, 0]
+
+    @property
+    def _measured(self) -> Array:
+        assert self._watch.odometry.latest
+        return self._watch.odometry.latest.position
+
+
+def _refuse(problem: str) -> None:
+    if problem:
+        raise InputError(problem)

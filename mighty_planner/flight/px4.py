@@ -1,0 +1,123 @@
+"""PX4's numbers, and what it last said. They are the same in releases 1.14 to 1.18."""
+
+from __future__ import annotations
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+from mighty_planner._jit import Array
+
+ARMED = 2
+POSE_FRAME_FRD = VELOCITY_FRAME_FRD = 2
+STATUS_TIMEOUT_S = 2.0  # it comes at 2 Hz, and on a change
+POSITION_TIMEOUT_S = 0.5
+
+
+class Mode(IntEnum):
+    """VehicleStatus.nav_state."""
+
+    MANUAL = 0
+    ALTITUDE = 1
+    POSITION = 2
+    MISSION = 3
+    HOLD = 4
+    RETURN = 5
+    OFFBOARD = 14
+    STABILIZED = 15
+    TAKEOFF = 17
+    LAND = 18
+
+
+class Result(IntEnum):
+    """VehicleCommandAck.result."""
+
+    ACCEPTED = 0
+    TEMPORARILY_REJECTED = 1
+    DENIED = 2
+    UNSUPPORTED = 3
+    FAILED = 4
+    IN_PROGRESS = 5
+
+
+class Command(NamedTuple):
+    name: str
+    number: int
+    parameters: tuple[float, ...]  # param1 to param7
+
+
+OFFBOARD = Command("Offboard", 176, (1.0, 6.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+ARM = Command("arming", 400, (1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+LAND = Command("landing", 21, (math.nan,) * 7)  # NaN is "here"; zeros would be a place in the Atlantic
+
+
+class Px4Status(NamedTuple):
+    armed: bool
+    mode: int
+    failsafe: bool
+    system_id: int
+
+
+class Px4Position(NamedTuple):
+    """VehicleLocalPosition, in NED."""
+
+    time_s: float
+    valid: bool
+    position: Array  # (3,)
+    velocity: Array  # (3,)
+    heading_rad: float
+    reset_counters: tuple[int, int, int]  # of xy, z and heading
+    reset_deltas: Array  # (4,): x, y, z and heading, each of its last reset
+
+
+def name_of(kind: type[IntEnum], value: int) -> str:
+    return next((entry.name.replace("_", " ").title() for entry in kind if entry == value), f"number {value}")
+
+
+def topic_suffix(message_type: type) -> str:
+    """PX4 appends the version of a message's layout to its topic, unless that is 0."""
+    version = getattr(message_type, "MESSAGE_VERSION", 0)
+    return f"_v{version}" if version else ""
+
+
+def silence_advice(topic: str) -> str:
+    return (
+        f"nothing arrives from PX4 on {topic}: check that the uXRCE-DDS agent runs, that px4.namespace and "
+        "ROS_DOMAIN_ID are PX4's, and that px4_msgs is of the firmware's release"
+    )
+
+
+class Px4Link:
+    """Times are on a clock that never steps."""
+
+    def __init__(self, status_topic: str, position_topic: str) -> None:
+        self._status_topic, self._position_topic = status_topic, position_topic
+        self.status = Px4Status(False, -1, False, 0)
+        self._position_valid = self._offboard_control = False
+        self._status_s = self._position_s = self._control_s = -math.inf
+
+    def on_status(self, status: Px4Status, now_s: float) -> None:
+        self.status, self._status_s = status, now_s
+
+    def on_control_mode(self, offboard: bool, now_s: float) -> None:
+        self._offboard_control, self._control_s = offboard, now_s
+
+    def on_position(self, valid: bool, now_s: float) -> None:
+        self._position_valid, self._position_s = valid, now_s
+
+    def is_silent(self, now_s: float) -> bool:
+        return now_s - self._status_s > STATUS_TIMEOUT_S
+
+    def in_offboard(self, now_s: float) -> bool:
+        """The control mode tells of a takeover up to 0.2 s before the status does, so either may end it."""
+        denied = not self._offboard_control and now_s - self._control_s <= STATUS_TIMEOUT_S
+        return self.status.mode == Mode.OFFBOARD and not denied and not self.is_silent(now_s)
+
+    def problem(self, now_s: float) -> str:
+        if self.is_silent(now_s):
+            return silence_advice(self._status_topic)
+        if now_s - self._position_s > POSITION_TIMEOUT_S:
+            return silence_advice(self._position_topic)
+        if not self._position_valid:
+            return "PX4 has no valid local position; with external vision, check EKF2_EV_CTRL"
+        return ""

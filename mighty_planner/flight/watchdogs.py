@@ -1,0 +1,106 @@
+"""Everything that the setpoint node hears, and whether it can be flown on."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner.config import Config
+from mighty_planner.flight.alignment import Alignment
+from mighty_planner.flight.odometry import OdometrySource
+from mighty_planner.flight.px4 import Px4Link, Px4Position, Px4Status
+from mighty_planner.inputs import Odometry
+
+CLOCK_STEP_S = 0.5  # a longer silence of the loop is taken for a step of the clock
+_PLANNER_TIMEOUT_S = 0.5
+_PX4_STAMP_AGE_S = (-0.02, 0.2)  # outside this, PX4's clock is not ours
+_TILT_ON_GROUND_RAD = 0.2
+
+
+class PlannerReport(NamedTuple):
+    handover: int
+    takeoff_blocker: str
+
+
+class Watchdogs:
+    """Takes times from the ROS clock, which may step."""
+
+    def __init__(self, config: Config, status_topic: str, position_topic: str) -> None:
+        self.odometry = OdometrySource(config)
+        self.alignment = Alignment(config.odometry.drift_max)
+        self.px4 = Px4Link(status_topic, position_topic)
+        self.planner = PlannerReport(0, "")
+        self.fault = ""  # stands until a person resumes
+        self._planner_s = -math.inf
+        self._clock_s: float | None = None
+        self._steady_s = 0.0
+        self._jumps = 0
+
+    def steady(self, now_s: float) -> float:
+        """The time without its steps, for ages and timeouts."""
+        if self._clock_s is not None:
+            self._steady_s += min(max(now_s - self._clock_s, 0.0), CLOCK_STEP_S)
+        self._clock_s = now_s
+        return self._steady_s
+
+    def on_odometry(self, reading: Odometry, frame: str, child_frame: str, now_s: float) -> Odometry | None:
+        state = self.odometry.add(reading, frame, child_frame, now_s)
+        if state:
+            self.alignment.add_odometry(state)
+        return state
+
+    def on_status(self, status: Px4Status, now_s: float) -> None:
+        self.px4.on_status(status, self.steady(now_s))
+
+    def on_control_mode(self, offboard: bool, now_s: float) -> None:
+        self.px4.on_control_mode(offboard, self.steady(now_s))
+
+    def on_position(self, state: Px4Position, now_s: float) -> None:
+        valid = state.valid and math.isfinite(state.position.sum() + state.velocity.sum() + state.heading_rad)
+        ours = _PX4_STAMP_AGE_S[0] <= now_s - state.time_s <= _PX4_STAMP_AGE_S[1]
+        self.px4.on_position(valid, self.steady(now_s))
+        self.alignment.add_px4(state._replace(valid=valid, time_s=state.time_s if ours else now_s))
+
+    def on_planner(self, report: PlannerReport, now_s: float) -> None:
+        self.planner, self._planner_s = report, self.steady(now_s)
+
+    def update(self, streaming: bool) -> None:
+        """Keep the frames aligned, unless the odometry has gone wrong: then PX4's estimate alone holds the vehicle."""
+        step_s, jumped = self.alignment.compare(), self.odometry.jumps != self._jumps
+        self._jumps = self.odometry.jumps
+        if not streaming:
+            self.clear_fault()
+        elif not self.fault and (jumped or step_s):
+            self.fault = self.odometry.last_jump if jumped else self._disagreement()
+            if not self.fault:
+                self.alignment.follow(step_s)
+
+    def clear_fault(self) -> None:
+        self.fault = ""
+        self.alignment.snap()
+
+    def problem(self, now_s: float) -> str:
+        """Why the vehicle must stay where it is just now."""
+        steady_s = self.steady(now_s)
+        if problem := self.px4.problem(steady_s) or self.odometry.problem(now_s):
+            return problem
+        if steady_s - self._planner_s > _PLANNER_TIMEOUT_S:
+            return "the planner is silent" if self._planner_s > -math.inf else "the planner has not reported yet"
+        return ""
+
+    def start_problem(self, now_s: float) -> str:
+        """Why it must not take off or be taken over."""
+        if problem := self.problem(now_s) or self._disagreement():
+            return problem
+        if not self.alignment.settled or self.odometry.latest is None:
+            return "odometry and PX4's position have not been compared for long enough"
+        x, y, _, _ = self.odometry.latest.orientation_xyzw
+        tilt_rad = float(np.arccos(np.clip(1 - 2 * (x * x + y * y), -1, 1)))
+        if not self.px4.status.armed and tilt_rad > _TILT_ON_GROUND_RAD:
+            return f"odometry says that the vehicle leans by {tilt_rad:.2f} rad; does it track the body, not the lidar?"
+        return ""
+
+    def _disagreement(self) -> str:
+        return self.alignment.disagreement(on_ground=not self.px4.status.armed)
