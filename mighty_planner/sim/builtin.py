@@ -1,4 +1,4 @@
-"""The built-in worlds. A seed lays one out for its usual vehicle, and it is then scaled to the vehicle that flies it."""
+"""The built-in worlds. A seed lays one out for its usual vehicle, and it is then scaled to the one that flies."""
 
 from __future__ import annotations
 

@@ -56,6 +56,11 @@ class Fault:
             raise InputError(f"fault {text!r} must begin at 0 s or later, and end after it begins")
         return Fault(kind, values, from_s, until_s)
 
+    def __str__(self) -> str:
+        *values, begin, end = (repr(float(x)).removesuffix(".0") for x in (*self.values, self.from_s, self.until_s))
+        when = f"@{begin}:{end}" if end != "inf" or self.kind == "push" else f"@{begin}" if self.from_s else ""
+        return f"{self.kind}{'=' * bool(values)}{','.join(values)}{when}"
+
 
 def in_force(faults: Iterable[Fault], time_s: float) -> dict[str, Fault]:
     """By kind; of two of a kind, the later in the list."""

@@ -55,11 +55,8 @@ class Vehicle(Protocol):
 def make_vehicle(
     kind: str, start: Array, seed: int = 0, wind_mps: float = WIND_MPS, faults: Sequence[Fault] = ()
 ) -> Vehicle:
-    if kind == "quadrotor":
-        return Quadrotor(start, seed, wind_mps, faults)
-    if any(fault.kind in ON_THE_BODY for fault in faults):
-        raise InputError("the ideal vehicle cannot be held or pushed; use the quadrotor")
-    return IdealVehicle(start)
+    """Wind, and faults that hold or push, act on the quadrotor alone."""
+    return Quadrotor(start, seed, wind_mps, faults) if kind == "quadrotor" else IdealVehicle(start)
 
 
 def config_for(world: World, vehicle: str = "ideal") -> Config:

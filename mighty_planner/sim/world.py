@@ -10,9 +10,11 @@ import numpy as np
 
 from mighty_planner._jit import Array
 from mighty_planner.config import Config
+from mighty_planner.inputs import MovingObstacle
 from mighty_planner.sim import geometry
 
 GOAL_RADIUS_M = 0.5
+_FORESIGHT_S = np.linspace(0, 5, 51)
 _FOREVER_S = 1e9  # stands for infinity in a file
 
 
@@ -40,6 +42,12 @@ class World:
     def mover_positions(self, times_s: Array) -> Array:
         """Times (S,) -> centres (M, S, 3)."""
         return geometry.mover_positions(self.movers, np.ascontiguousarray(times_s, dtype=float))
+
+    def mover_paths(self, time_s: float) -> list[MovingObstacle]:
+        """The next seconds of every mover, as a perfect tracker would give them."""
+        times_s = time_s + _FORESIGHT_S
+        paths = zip(self.mover_positions(times_s), self.movers[:, 8].tolist())
+        return [MovingObstacle(id, times_s, positions, radius) for id, (positions, radius) in enumerate(paths)]
 
     def static_distance(self, points: Array, times_s: Array | float = 0.0) -> Array:
         """Points (N, 3) -> signed distances (N,) to the ground and all that stands at each point's time."""

@@ -1,0 +1,104 @@
+"""Fly a world file or a built-in world in the simulator."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from mighty_planner.cli.options import add_config_options, finite_number, values_from
+from mighty_planner.formats.output import output_folder, write_whole
+from mighty_planner.report.html import write_report
+from mighty_planner.report.picture import write_picture
+from mighty_planner.report.record import Recorder
+from mighty_planner.report.story import Story
+from mighty_planner.sim.builtin import BUILT_IN
+from mighty_planner.sim.faults import KINDS, Fault
+from mighty_planner.sim.flight import MOVER_SOURCES, Conditions, Flight, Hooks, fly
+from mighty_planner.sim.scenario import RADIUS, SPEED, Scenario
+from mighty_planner.sim.vehicles import VEHICLE_SETTINGS, WIND_MPS
+from mighty_planner.warm_up import warm_up
+
+WORLD_HELP = f"a world file, or one of: {', '.join(BUILT_IN)}"
+FAULT_HELP = f"KIND[=VALUES][@FROM[:UNTIL]], as in silence@5:8; the kinds are {', '.join(KINDS)}"
+_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("world", help=WORLD_HELP)
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the log, summary, picture and report")
+    add("--seed", type=int, default=0, metavar="N", help="sets the noise, the scan pattern and a built-in layout")
+    add("--vehicle", choices=list(VEHICLE_SETTINGS), default="ideal")
+    add("--movers", choices=MOVER_SOURCES, default="tracked", help="tell the planner their paths, or let it find them")
+    add("--speed", type=finite_number, metavar="M/S", help=f"short for --set {SPEED}")
+    add("--radius", type=finite_number, metavar="M", help=f"short for --set {RADIUS}")
+    add("--density", type=finite_number, default=1.0, help="of a built-in world's obstacles, relative to the usual")
+    add("--time-limit", type=finite_number, metavar="S", help="in place of the world's")
+    add("--wind", type=finite_number, default=WIND_MPS, metavar="M/S", help="mean wind on the quadrotor (%(default)s)")
+    add("--fault", action="append", default=[], help=FAULT_HELP)
+    add(
+        "--record",
+        nargs="?",
+        const="",
+        metavar="BAG",
+        help="record a bag: a .mcap or .db3 file, or a folder (DIR/flight.mcap if none is named)",
+    )
+    add("--no-report", action="store_true", help="leave out flight.png and report.html")
+    add_config_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    scenario = _scenario(args)
+    world, config = scenario.prepare()
+    out = output_folder(args.out)
+    recorder = None if args.no_report else Recorder(config)
+    with ExitStack() as stack:
+        bag = None
+        if args.record is not None:
+            from mighty_planner.formats.bag_writer import record_bag
+
+            bag = stack.enter_context(record_bag(args.record or out / "flight.mcap", config))
+        bar = stack.enter_context(tqdm(desc="compiling", total=1.0, bar_format=_BAR, disable=None, leave=False))
+        warm_up(config)
+        bar.set_description_str("flying")
+        hooks = Hooks(on_step=None if bar.disable else lambda flight: _show(bar, flight), recorder=recorder, bag=bag)
+        flight = fly(world, config, scenario.conditions, hooks)
+    summary = {"world": world.name, **flight.summary, "command": scenario.command()}
+    flight.log.write_csv(out / "flight.csv")
+    write_whole(out / "world.json", json.dumps(world.to_dict()) + "\n")
+    write_whole(out / "summary.json", json.dumps(summary, indent=2) + "\n")
+    if recorder:
+        story = Story(world.name, summary, world.goals, world.to_dict(), notes=summary["failures"])
+        write_picture(out / "flight.png", recorder, story)
+        write_report(out / "report.html", recorder, story)
+    print(f"{_headline(summary)}\nWrote {out / ('report.html' if recorder else 'summary.json')}")
+    for failure in summary["failures"]:
+        print(f"Failed: {failure}", file=sys.stderr)
+    return 0 if summary["success"] else 1
+
+
+def _scenario(args: argparse.Namespace) -> Scenario:
+    shorthands = {name: value for name, value in ((SPEED, args.speed), (RADIUS, args.radius)) if value is not None}
+    conditions = Conditions(args.vehicle, args.seed, args.movers, args.wind, tuple(map(Fault.parse, args.fault)))
+    return Scenario(args.world, conditions, args.density, {**values_from(args), **shorthands}, args.time_limit)
+
+
+def _show(bar: Any, flight: Flight) -> None:
+    if flight.time_s % 0.25 == 0:
+        bar.set_postfix_str(f"{flight.time_s:.0f} s flown, {flight.planner.status.state.value}", refresh=False)
+        bar.update(max(flight.referee.progress(flight.vehicle.truth.position) - bar.n, 0.0))
+
+
+def _headline(summary: dict[str, Any]) -> str:
+    seconds = summary["duration_s"] if summary["travel_s"] is None else summary["travel_s"]
+    clearance_m = min(gap for gap in (summary["clearance_m"], summary["mover_clearance_m"]) if gap is not None)
+    return (
+        f"{summary['outcome']} after {seconds:.1f} s and {summary['length_m']:.1f} m;"
+        f" clearance {clearance_m:.2f} m; median replan {summary['replan_ms']['median']:.1f} ms"
+    )

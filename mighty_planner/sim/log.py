@@ -1,0 +1,59 @@
+"""The flight log: one row for each setpoint."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.flight.stream import Setpoint
+from mighty_planner.formats.output import whole_path
+from mighty_planner.inputs import Odometry
+
+SETPOINT_RATE_HZ = 100
+_HEADER = "t,x,y,z,px,py,pz,vx,vy,vz,ax,ay,az,jx,jy,jz,yaw,qx,qy,qz,qw"
+
+
+class Log:
+    """Times are in seconds and the rest in the world's frame. Half an hour takes 30 MB."""
+
+    def __init__(self, longest_s: float) -> None:
+        # Memory is taken only as rows are written.
+        self._rows = np.empty((int(longest_s * SETPOINT_RATE_HZ) + 1, _HEADER.count(",") + 1))
+        self._count = 0
+
+    def add(self, truth: Odometry, setpoint: Setpoint) -> None:
+        row = self._rows[self._count]
+        row[0], row[16] = self._count / SETPOINT_RATE_HZ, setpoint.yaw_rad
+        row[1:4], row[17:] = truth.position, truth.orientation_xyzw
+        row[4:7], row[7:10], row[10:13], row[13:16] = setpoint[:4]
+        self._count += 1
+
+    @property
+    def times_s(self) -> Array:
+        return self._rows[: self._count, 0]
+
+    @property
+    def positions(self) -> Array:
+        """(N, 3), where the vehicle truly was."""
+        return self._rows[: self._count, 1:4]
+
+    @property
+    def orientations_xyzw(self) -> Array:
+        """(N, 4), true."""
+        return self._rows[: self._count, 17:]
+
+    @property
+    def setpoints(self) -> Array:
+        """(N, 4, 3): position, velocity, acceleration, jerk."""
+        return self._rows[: self._count, 4:16].reshape(-1, 4, 3)
+
+    @property
+    def yaws_rad(self) -> Array:
+        """(N,), of the setpoints."""
+        return self._rows[: self._count, 16]
+
+    def write_csv(self, path: str | Path) -> None:
+        with whole_path(path) as draft:
+            np.savetxt(draft, self._rows[: self._count], fmt="%.7f", delimiter=",", header=_HEADER, comments="")
