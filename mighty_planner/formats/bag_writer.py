@@ -1,4 +1,4 @@
-"""Records a planner's inputs and plans as a ROS 2 bag, in standard types, for replay and for Foxglove."""
+"""Records a planner's inputs and plans as a ROS 2 bag, for replay and for Foxglove."""
 
 from __future__ import annotations
 
@@ -103,10 +103,18 @@ class BagWriter:
         self._write("/cloud", now_s, message(ros_types.CLOUD, stamp, **cloud))
 
     def set_goals(self, now_s: float, goals: Sequence[Waypoint]) -> None:
-        self._write("/waypoints", now_s, _path(now_s, [goal.position for goal in goals]), latched=True)
+        if all(goal.velocity is None for goal in goals):
+            self._write("/waypoints", now_s, _path(now_s, [goal.position for goal in goals]), latched=True)
+            return
+        mission = message(ros_types.MISSION, header(now_s + EPOCH_S, _WORLD), list(map(_waypoint, goals)))
+        self._write("/mission", now_s, mission, latched=True)
 
     def set_obstacles(self, now_s: float, obstacles: Sequence[MovingObstacle]) -> None:
-        pass
+        paths = []
+        for ball in obstacles:
+            samples = np.asarray(ball.times_s - now_s, float), np.asarray(ball.positions, float).ravel()
+            paths.append(message(ros_types.OBSTACLE, ball.id, ball.radius_m, ball.growth_mps, *samples))
+        self._write("/obstacles", now_s, message(ros_types.OBSTACLES, header(now_s + EPOCH_S, _WORLD), paths))
 
     def add_commit(self, now_s: float, commit: Commit) -> None:
         """The plan as a path, to look at. Replay makes its own."""
@@ -150,6 +158,11 @@ def _vector(xyz: Array) -> Any:
 
 def _pose(position: Array, xyzw: Array) -> Any:
     return message("Pose", message("Point", *map(float, position)), message("Quaternion", *map(float, xyzw)))
+
+
+def _waypoint(goal: Waypoint) -> Any:
+    velocity = _vector(np.zeros(3) if goal.velocity is None else goal.velocity)
+    return message(ros_types.WAYPOINT, message("Point", *map(float, goal.position)), velocity)
 
 
 def _path(time_s: float, positions: Sequence[Array]) -> Any:

@@ -11,6 +11,19 @@ POSE = "geometry_msgs/msg/PoseStamped"
 PATH = "nav_msgs/msg/Path"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 TEXT = "std_msgs/msg/String"
+WAYPOINT = "mighty_planner/msg/Waypoint"
+MISSION = "mighty_planner/msg/Mission"
+OBSTACLE = "mighty_planner/msg/Obstacle"
+OBSTACLES = "mighty_planner/msg/Obstacles"
+
+# Those that rosbags may lack. A pip install has no msg/ folder to read ours from; a test keeps the two the same.
+DEFINITIONS = {
+    TRANSFORMS: "geometry_msgs/TransformStamped[] transforms",
+    WAYPOINT: "geometry_msgs/Point position\ngeometry_msgs/Vector3 velocity",
+    MISSION: "std_msgs/Header header\nWaypoint[] waypoints",
+    OBSTACLE: "int32 id\nfloat64 radius\nfloat64 growth\nfloat64[] times\nfloat64[] positions",
+    OBSTACLES: "std_msgs/Header header\nObstacle[] obstacles",
+}
 
 # A parameter file as text. It lets a bag be replayed with the settings that it was flown with.
 PARAMETERS_TOPIC = "mighty_parameters"
@@ -22,8 +35,9 @@ def typestore(ros1: bool = False) -> Any:
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
-    if TRANSFORMS not in store.types:
-        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TRANSFORMS))
+    for name, definition in DEFINITIONS.items():
+        if name not in store.types:
+            store.register(get_types_from_msg(definition, name))
     return store
 
 

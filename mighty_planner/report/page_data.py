@@ -1,4 +1,4 @@
-"""A recording as the JSON that the page draws. Positions are relative to `origin`, since WebGL has only float32."""
+"""A recording as the JSON that the page draws."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from mighty_planner.report.record import Frame, Recorder
 from mighty_planner.report.story import Story
 from mighty_planner.trajectory.spline import Spline
 
-_FAR_FROM_ZERO_M = 5000.0
 _PLANES_A_REPORT = 40_000
 _MOVERS_A_FRAME = 12
 _SHAPES_OF_A_KIND = 5000
@@ -25,8 +24,6 @@ _LONGEST_TEXT = 400
 def page_data(recorder: Recorder, story: Story) -> dict[str, Any]:
     config, track = recorder.config, recorder.track
     goals = np.reshape(np.asarray(story.goals, float), (-1, 3))
-    anchor = np.concatenate([track[:1, record.POSITION], goals, np.zeros((1, 3))])[0]
-    origin = np.round(anchor, -2) if np.abs(anchor).max() > _FAR_FROM_ZERO_M and not story.world else np.zeros(3)
     frames = recorder.frames.items
     planes = sum(len(polytope) for frame in frames for polytope in frame.view.corridor)
     return _plain(
@@ -35,17 +32,17 @@ def page_data(recorder: Recorder, story: Story) -> dict[str, Any]:
             "summary": recorder.summary() | dict(story.summary),
             "notes": story.notes,
             "caption": story.chart_caption,
-            "origin": origin,
-            "goals": goals - origin,
-            "fence": np.array([config.fence.min, config.fence.max]) - origin,
+            "origin": story.origin,
+            "goals": goals,
+            "fence": np.array([config.fence.min, config.fence.max]),
             "radius": config.vehicle.radius,
             "limits": vars(config.limits) | {"period_ms": 1e3 / config.planner.rate},
             "length": recorder.length_m,
             "parameters": [(p.name, p.value, p.unit, p.meaning) for p in config.parameters()],
             "world": _shapes(story.world) if story.world else None,
-            "map": (recorder.map_points - origin).T.round(2),
-            "track": _track(track, origin),
-            "frames": [_frame(frame, origin) for frame in frames[:: 1 + planes // _PLANES_A_REPORT]],
+            "map": recorder.map_points.T.round(2),
+            "track": _track(track),
+            "frames": [_frame(frame) for frame in frames[:: 1 + planes // _PLANES_A_REPORT]],
             "events": [(event.time_s, event.kind, event.reason) for event in recorder.events],
             "eventsLeftOut": recorder.events_left_out,
             "replanMs": recorder.replan_series.rows.T,
@@ -54,10 +51,10 @@ def page_data(recorder: Recorder, story: Story) -> dict[str, Any]:
     )
 
 
-def _track(track: Array, origin: Array) -> dict[str, Array]:
+def _track(track: Array) -> dict[str, Array]:
     return {
         "t": track[:, record.TIME],
-        "xyz": (track[:, record.POSITION] - origin).T,
+        "xyz": track[:, record.POSITION].T,
         "speed": track[:, record.SPEED],
         "peakSpeed": track[:, record.PEAK_SPEED],
         "acceleration": track[:, record.ACCELERATION],
@@ -66,27 +63,27 @@ def _track(track: Array, origin: Array) -> dict[str, Array]:
     }
 
 
-def _frame(frame: Frame, origin: Array) -> dict[str, Any]:
+def _frame(frame: Frame) -> dict[str, Any]:
     view, commit = frame.view, frame.commit
-    here = origin if commit is None else commit.state(frame.time_s)[0]
+    here = np.zeros(3) if commit is None else commit.state(frame.time_s)[0]
     anchor = np.round(view.route[0] if len(view.route) else here)
     nearest = sorted(view.obstacles, key=lambda obstacle: float(np.linalg.norm(obstacle.positions[0] - here)))
     drawn = {
         "t": frame.time_s,
         "state": frame.status.state.value,
         "reason": frame.status.reason,
-        "route": (view.route - origin).T.round(2),
+        "route": view.route.T.round(2),
         # Planes are given from a point nearby, so that rounding their normals does not move them.
-        "anchor": anchor - origin,
+        "anchor": anchor,
         "corridor": [_planes_from(anchor, polytope) for polytope in view.corridor],
-        "hopeful": view.hopeful and _curve(view.hopeful, 0.0, view.hopeful.duration, origin),
-        "movers": [_mover(obstacle, frame.time_s, origin) for obstacle in nearest[:_MOVERS_A_FRAME]],
+        "hopeful": view.hopeful and _curve(view.hopeful, 0.0, view.hopeful.duration),
+        "movers": [_mover(obstacle, frame.time_s) for obstacle in nearest[:_MOVERS_A_FRAME]],
     }
     if commit is not None:
         now_s = min(max(frame.time_s - commit.start_time_s, 0.0), commit.spline.duration)
         tail_s = max(commit.tail_start_s, now_s)
-        drawn["plan"] = _curve(commit.spline, now_s, tail_s, origin)
-        drawn["tail"] = _curve(commit.spline, tail_s, commit.spline.duration, origin)
+        drawn["plan"] = _curve(commit.spline, now_s, tail_s)
+        drawn["tail"] = _curve(commit.spline, tail_s, commit.spline.duration)
     return drawn
 
 
@@ -95,16 +92,16 @@ def _planes_from(anchor: Array, polytope: Array) -> Array:
     return planes / np.maximum(np.linalg.norm(polytope[:, :3], axis=1, keepdims=True), 1e-12)
 
 
-def _curve(spline: Spline, from_s: float, to_s: float, origin: Array) -> Array:
+def _curve(spline: Spline, from_s: float, to_s: float) -> Array:
     """Rows x, y, z and speed."""
     states = spline.sample(np.linspace(from_s, to_s, min(2 + int((to_s - from_s) / 0.15), 24)))
-    return np.vstack([(states[:, 0] - origin).T, np.linalg.norm(states[:, 1], axis=1)]).round(2)
+    return np.vstack([states[:, 0].T, np.linalg.norm(states[:, 1], axis=1)]).round(2)
 
 
-def _mover(obstacle: MovingObstacle, time_s: float, origin: Array) -> Array:
+def _mover(obstacle: MovingObstacle, time_s: float) -> Array:
     """Rows x, y, z of its path over the next two seconds."""
     times_s = time_s + np.linspace(0, 2, 5)
-    return np.array([np.interp(times_s, obstacle.times_s, axis) for axis in (obstacle.positions - origin).T]).round(2)
+    return np.array([np.interp(times_s, obstacle.times_s, axis) for axis in obstacle.positions.T]).round(2)
 
 
 def _shapes(world: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,4 +18,9 @@ class Story:
     goals: Array | Sequence[Sequence[float]] = ()  # (G, 3)
     world: Mapping[str, Any] | None = None  # a world file's JSON object, where the true obstacles are known
     notes: Sequence[str] = field(default_factory=list)  # warnings and assumptions
+    origin: Array | Sequence[float] = (
+        0.0,
+        0.0,
+        0.0,
+    )  # what was taken off survey coordinates, here and in the recording
     chart_caption: str = "The setpoints against their limits, and the gap between the vehicle and the nearest obstacle."
