@@ -12,11 +12,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mighty_planner._jit import Array
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
+from mighty_planner.flight.frames import lidar_mount
 from mighty_planner.formats import ros_types
 from mighty_planner.formats.output import output_folder
 from mighty_planner.formats.parameters import format_parameters
@@ -83,7 +83,7 @@ class BagWriter:
 
     def __init__(self, writer: Any, config: Config) -> None:
         self._writer = writer
-        self._config = config
+        self._config = config.with_values({"odometry.source": "dlio"})  # the twist is written in the world's frame
         self._connections: dict[str, Any] = {}
         self._logged_ns = 0
 
@@ -122,9 +122,8 @@ class BagWriter:
         self._write("/planned_path", now_s, _path(now_s, list(positions)))
 
     def _write_setup(self, now_s: float) -> None:
-        lidar = self._config.lidar
-        mount = Rotation.from_euler("xyz", [lidar.roll, lidar.pitch, lidar.yaw]).as_quat()
-        transform = _transform(header(now_s + EPOCH_S, _BODY), _LIDAR, np.array(lidar.position), mount)
+        mount = lidar_mount(self._config.lidar)
+        transform = _transform(header(now_s + EPOCH_S, _BODY), _LIDAR, mount.position, mount.orientation_xyzw)
         parameters = message(ros_types.TEXT, format_parameters(self._config))
         self._write(f"/{ros_types.PARAMETERS_TOPIC}", now_s, parameters, latched=True)
         self._write("/tf_static", now_s, transform, latched=True)

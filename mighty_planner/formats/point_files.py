@@ -18,8 +18,6 @@ MAX_BYTES = 2_000_000_000
 _MAX_HEADER_BYTES = 100_000
 _LAS_CHUNK = 500_000
 _FLOAT32_COARSE_M = 2.0**19  # from here on, float32 steps by more than 6 cm
-_PLY_SIZES = {"char": 1, "uchar": 1, "short": 2, "ushort": 2, "int": 4, "uint": 4, "float": 4, "double": 8}
-_PLY_SIZES |= {f"{kind}{8 * size}": size for kind in ("int", "uint", "float") for size in (1, 2, 4, 8)}
 
 
 class PointFile(NamedTuple):
@@ -159,7 +157,7 @@ def _pcd_body(file: BinaryIO, count: int, plain_bytes: int, encoding: str) -> by
 
 
 def _read_ply(file: BinaryIO, header: list[list[str]], notes: list[str]) -> Array:
-    from trimesh.exchange.ply import load_ply
+    from plyfile import PlyElement, PlyProperty
 
     starts = [n for n, words in enumerate(header) if words[0] == "element" and int(words[2])]
     if not starts or header[starts[0]][1] != "vertex":
@@ -169,22 +167,19 @@ def _read_ply(file: BinaryIO, header: list[list[str]], notes: list[str]) -> Arra
     count = int(header[starts[0]][2])
     end = next(n for n, words in enumerate(header) if n > starts[0] and words[0] != "property")
     properties = header[starts[0] + 1 : end]
-    if unknown := [words[1] for words in properties if words[1] not in _PLY_SIZES]:
-        raise InputError(f"its vertices have a property of the type {unknown[0]!r}, which cannot be read")
+    if any(words[1] == "list" for words in properties):
+        raise InputError("its vertices have a list property, which cannot be read")
     names = [words[-1] for words in properties]
     if header[1][:2] == ["format", "ascii"]:
         return _read_rows(file, names, count, last_in_file=len(starts) == 1)
     if header[1][1] not in ("binary_little_endian", "binary_big_endian"):
         raise InputError(f"its format {header[1][1]!r} is not one of PLY's")
-    needed = count * sum(_PLY_SIZES[words[1]] for words in properties)
-    _check_count(count, needed, _bytes_left(file))
-    # trimesh gets the vertices alone, so that it neither builds faces and colours nor minds what follows.
-    axes = dict(zip(_xyz_columns(names), "xyz"))
-    renamed = [[*words[:2], axes.get(n, f"other{n}")] for n, words in enumerate(properties)]
-    text = "".join(
-        " ".join(words) + "\n" for words in [["ply"], header[1], header[starts[0]], *renamed, ["end_header"]]
-    )
-    return np.asarray(load_ply(io.BytesIO(text.encode() + file.read(needed)))["vertices"])
+    # plyfile lays out the vertices. Its reader would refuse a comment that is not ASCII, and read faces one by one.
+    vertex = PlyElement("vertex", [PlyProperty(f"p{n}", words[1]) for n, words in enumerate(properties)], count)
+    layout = vertex.dtype("<" if "little" in header[1][1] else ">")
+    _check_count(count, layout.itemsize * count, _bytes_left(file))
+    records = np.frombuffer(file.read(layout.itemsize * count), layout)
+    return np.column_stack([records[f"p{column}"] for column in _xyz_columns(names)])
 
 
 def _read_las(file: BinaryIO, size: int) -> Array:
