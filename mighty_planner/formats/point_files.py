@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import warnings
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -137,10 +137,11 @@ def _read_pcd(file: BinaryIO, header: list[list[str]]) -> Array:
         raise InputError(f"DATA must be ascii, binary or binary_compressed, not {encoding!r}")
     # pypcd4 wants every line of a version 0.7 header, and a different name for each field.
     fields = tuple(f"field{n}" for n in range(len(counts)))
-    layout = {"size": entries["SIZE"], "type": entries["TYPE"], "count": counts, "data": encoding}
+    layout: dict[str, Any] = {"size": entries["SIZE"], "type": entries["TYPE"], "count": counts, "data": encoding}
     metadata = MetaData(fields=fields, points=count, width=count, **layout)
     body = _pcd_body(file, count, count * metadata.build_dtype().itemsize, encoding)
-    records = PointCloud.from_fileobj(io.BytesIO(metadata.compose_header().encode() + body)).pc_data
+    stream: Any = io.BytesIO(metadata.compose_header().encode() + body)
+    records: Any = PointCloud.from_fileobj(stream).pc_data
     return np.column_stack([records[records.dtype.names[column]] for column in _xyz_columns(names)])
 
 

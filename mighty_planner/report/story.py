@@ -15,7 +15,7 @@ class Story:
 
     title: str
     summary: Mapping[str, Any]  # as in summary.json; `outcome` and `reason` head the page
-    goals: Array | Sequence[Sequence[float]] = ()  # (G, 3)
+    goals: Array | Sequence[Array | Sequence[float]] = ()  # (G, 3)
     world: Mapping[str, Any] | None = None  # a world file's JSON object, where the true obstacles are known
     notes: Sequence[str] = field(default_factory=list)  # warnings and assumptions
     origin: Array | Sequence[float] = (
