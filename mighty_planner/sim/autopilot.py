@@ -20,7 +20,7 @@ class Gains(NamedTuple):
 
     xy_p: float = 2.0  # MPC_XY_P
     xy_velocity_p: float = 5.0  # MPC_XY_VEL_P_ACC
-    xy_velocity_i: float = 4.0  # MPC_XY_VEL_I_ACC
+    xy_velocity_i: float = 11.0  # MPC_XY_VEL_I_ACC
     xy_velocity_d: float = 0.1  # MPC_XY_VEL_D_ACC
     z_p: float = 1.5  # MPC_Z_P
     z_velocity_p: float = 12.0  # MPC_Z_VEL_P_ACC
@@ -32,7 +32,7 @@ class Gains(NamedTuple):
     tilt_p: float = 12.0  # MC_ROLL_P, MC_PITCH_P
     yaw_p: float = 4.0  # MC_YAW_P
     tilt_rate_max: float = math.radians(360)  # MC_ROLLRATE_MAX, MC_PITCHRATE_MAX
-    rate_p: float = 55.0  # rad/s² per rad/s; PX4's rate gains are in shares of the airframe's torque
+    rate_p: float = 65.0  # rad/s² per rad/s; PX4's rate gains are in shares of the airframe's torque
     rate_d: float = 0.5
     yaw_rate_p: float = 12.0
 

@@ -237,6 +237,7 @@ class Flight:
             "reason": reason,
             **metrics.figures(self.log, self.referee, self.config),
             **self.work.counts(),
+            "fingerprint": self.log.fingerprint(),
         }
         failures = metrics.failures(facts, self.log, self.referee, self.config, self.conditions.handled)
         pace = round(self.time_s / max(self._hooks.stopwatch() - self._began, 1e-9), 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,10 @@ class Log:
     def yaws_rad(self) -> Array:
         """(N,), of the setpoints."""
         return self._rows[: self._count, 16]
+
+    def fingerprint(self) -> str:
+        """The same for two flights only if their logs are the same, to the last bit."""
+        return hashlib.sha256(self._rows[: self._count].data).hexdigest()[:16]
 
     def write_csv(self, path: str | Path) -> None:
         with whole_path(path) as draft:

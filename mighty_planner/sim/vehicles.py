@@ -20,7 +20,7 @@ from mighty_planner.sim.rigid_body import ORIENTATION, RATES, ROTORS, STATE_SIZE
 from mighty_planner.sim.world import World
 from mighty_planner.trajectory.limits import GRAVITY
 
-# The planner's settings for each vehicle, in every world. The quadrotor's are the defaults.
+# The planner's settings for each vehicle, in every world.
 VEHICLE_SETTINGS: dict[str, dict[str, Any]] = {
     "ideal": {
         "vehicle.tracking_margin": 0.02,
@@ -29,7 +29,8 @@ VEHICLE_SETTINGS: dict[str, dict[str, Any]] = {
         "vehicle.thrust_max": 30.0,
         "vehicle.jerk_max": 1000.0,
     },
-    "quadrotor": {},
+    # Yawing while tilted swings the thrust as jerk does. Faster than this, the two together outgrow the margin.
+    "quadrotor": {"vehicle.jerk_max": 15.0, "limits.yaw_rate_max": 1.0},
 }
 WIND_MPS = 2.0
 ODOMETRY_DELAY_S = 0.02
