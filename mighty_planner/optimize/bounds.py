@@ -49,8 +49,8 @@ def limit_table(limits: Limits) -> list[tuple[float, ...]]:
 
 
 @kernel
-def make_bounds(probes: Probes, faces: Array, spans: Array, ends: Array, table: Array, reach: Array) -> Bounds:
-    """Row i of the limit table (N, 6) holds for segments reach[i, 0]:reach[i, 1]. `ends` (2, 3) are start and goal."""
+def make_bounds(probes: Probes, faces: Array, spans: Array, knots: Array, table: Array, reach: Array) -> Bounds:
+    """Row i of the limit table (N, 6) holds for segments reach[i, 0]:reach[i, 1]."""
     first, kind = probes.first, probes.kind
     most = 0
     for s in range(len(spans)):
@@ -63,9 +63,9 @@ def make_bounds(probes: Probes, faces: Array, spans: Array, ends: Array, table: 
             offset = faces[face, 3] - _WALL_MARGIN_M
             for end in range(2):  # the margin must not shut out the start or the goal
                 if spans[s, 0] == spans[-end, 0]:
-                    height = (
-                        faces[face, 0] * ends[end, 0] + faces[face, 1] * ends[end, 1] + faces[face, 2] * ends[end, 2]
-                    )
+                    height = 0.0
+                    for axis in range(3):
+                        height += faces[face, axis] * knots[-end, 0, axis]
                     offset = max(offset, height + 2e-5)
             for i in range(first[s], first[s + 1]):
                 if kind[i] == POSITION:

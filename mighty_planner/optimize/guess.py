@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ from mighty_planner.optimize.schedule import DURATION, LENGTH, SPEED, passing_ti
 from mighty_planner.optimize.task import Task, depth_inside
 from mighty_planner.trajectory.spline import Spline
 
-_WARM_SAMPLES = 48
-TUNE = dict(rate=0.7, finest=0.4, coarsest=3.0, up=0.75)
+_WARM_SAMPLES = 96
+_EFFORT = 0.7  # the share of the usable acceleration that a guess takes
+_FINEST, _COARSEST = 0.33, 3.0  # segment lengths, in times from rest to full speed
+_AMONG_MOVERS_S = 0.6
 
 
 class Guess(NamedTuple):
@@ -24,29 +27,50 @@ class Guess(NamedTuple):
     spans: Array  # (M, 2): the rows of the task's faces that hold each segment
     references: Array  # (M + 1, 2, 3), NaN where none is wanted
     recovering: int  # how many segments at the start are held only to the task's start limits
+    prices: Array  # (M,): the cost of a second in each segment
+    followed: int  # how many knots at the start come from the warm spline
     finest_s: float  # the length of a segment at either end
 
 
-def first_guess(task: Task, warm: Spline | None, caution: float = 1.0) -> Guess:
-    """Follow the warm spline as far as it follows the path, and then the path. More caution gives a slower guess."""
-    limits, rate = task.limits, TUNE["rate"] * task.limits.v_max / task.ramp_s / caution
-    profile = speed_profile(task.path, task.start, task.goal, task.references, limits, rate)
+def guesses(task: Task, warm: Spline | None) -> Iterator[Guess]:
+    """The best guess, and then a finer one for when that fails."""
+    yield _guess(task, warm, 1.0)
+    yield _guess(task, warm if len(task.leg_times) else _coasting(task), 0.5)
+
+
+def _guess(task: Task, warm: Spline | None, grain: float) -> Guess:
+    """Follow the warm spline as far as it follows the corridor, and then the path."""
+    rate = _EFFORT * task.start_limits.v_max / task.ramp_s
+    profile = speed_profile(task.path, task.start, task.goal, task.references, task.limits, rate)
     leg_times, warm_s = _leg_times(task, profile, warm, rate)
     total_s = float(leg_times.sum())
-    finest_s = min(TUNE["finest"] * task.ramp_s / caution, total_s / 4)
-    coarsest_s = max(TUNE["coarsest"] * task.ramp_s, total_s / 12)
+    finest_s = grain * min(_FINEST * task.ramp_s, total_s / 4)
+    coarsest_s = max(_COARSEST * task.ramp_s, total_s / 12)
     crowded_s = (task.movers.radii.shape[1] - 1) * task.movers.step_s if len(task.movers.radii) else 0.0
     holders = _holders(task.path, task.faces, task.first_face, task.references, leg_times, finest_s)
-    times, legs = _knot_times(leg_times, holders, finest_s, coarsest_s, crowded_s, TUNE["up"])
+    times, legs = _knot_times(leg_times, holders, finest_s, coarsest_s, crowded_s)
     knots, spans, references = _on_path(
         task.path, profile, leg_times, times, legs, holders, task.first_face, task.references
     )
-    if warm is not None:
-        count = int(np.searchsorted(times, warm_s + 1e-6))
-        knots[:count] = warm.sample(times[:count])[:, :3]
+    followed = 0
+    if warm is not None and warm_s:
+        followed = int(times.searchsorted(warm_s + 1e-6))
+        knots[:followed] = warm.sample(times[:followed])[:, :3]
     knots[0], knots[-1] = task.start, task.goal
     durations = np.maximum(times[1:] - times[:-1], 0.25 * finest_s)
-    return Guess(knots, durations, spans, references, _recovering(task, times, rate), finest_s)
+    recovering, prices = _recovering(task, times, rate), np.ones(len(durations))
+    # Time over a limit costs more than the speed gains, so that slowing down is never put off.
+    prices[:recovering] = 1 + 2 * task.start_limits.v_max / task.limits.v_max
+    return Guess(knots, durations, spans, references, recovering, prices, followed, finest_s)
+
+
+def _coasting(task: Task) -> Spline:
+    """Where the start leads by itself, as a warm spline: it shows which doors the vehicle is about to pass."""
+    position, velocity, acceleration = task.start
+    span = math.hypot(*acceleration) / task.jerk + 1e-2
+    eased = [position + velocity * span + acceleration * span**2 / 3, velocity + acceleration * span / 2, np.zeros(3)]
+    later = [eased[0] + eased[1] * 1.5 * task.ramp_s, *eased[1:]]
+    return Spline(np.array([task.start, eased, later]), np.array([span, 1.5 * task.ramp_s]))
 
 
 def _leg_times(task: Task, profile: Array, warm: Spline | None, rate: float) -> tuple[Array, float]:
@@ -70,7 +94,9 @@ def _leg_times(task: Task, profile: Array, warm: Spline | None, rate: float) -> 
     if useful_s < 0.2 * task.ramp_s:
         return leg_times, 0.0
     step_s = useful_s / _WARM_SAMPLES
-    passing = passing_times(task.path, warm.sample(np.arange(_WARM_SAMPLES + 1) * step_s), step_s)
+    passing = passing_times(
+        task.path, task.faces, task.first_face, warm.sample(np.arange(_WARM_SAMPLES + 1) * step_s), step_s
+    )
     if arrives and len(passing) == len(leg_times) and passing[-1] < useful_s:
         passing = np.append(passing, useful_s)
     leg_times[: len(passing) - 1] = passing[1:] - passing[:-1]
@@ -83,7 +109,7 @@ def _recovering(task: Task, times: Array, rate: float) -> int:
         return 0
     speeds = ((wide.v_max, limits.v_max), (wide.climb_max, limits.climb_max), (wide.descent_max, limits.descent_max))
     excess = max((over - limit for over, limit in speeds if over > limit), default=0.0)
-    return min(max(int(np.searchsorted(times, excess / rate)), 1), len(times) - 1)
+    return min(max(int(np.searchsorted(times, 0.5 * excess / rate)), 1), len(times) - 1)
 
 
 @kernel
@@ -98,6 +124,8 @@ def _holders(
             continue
         for side in range(2):
             joint, far = leg + side, leg + 1 - side
+            while side and far and holders[far - 1] == leg:  # earlier legs that joined this one go with it
+                far -= 1
             if joint == 0 or joint == legs or _is_referenced(references, joint):
                 continue
             other = holders[leg - 1] if side == 0 else leg + 1
@@ -117,7 +145,7 @@ def _is_referenced(references: Array, vertex: int) -> bool:
 
 @kernel
 def _knot_times(
-    leg_times: Array, holders: Array, finest_s: float, coarsest_s: float, crowded_s: float, up: float
+    leg_times: Array, holders: Array, finest_s: float, coarsest_s: float, crowded_s: float
 ) -> tuple[Array, Array]:
     """Times (M + 1,) of the knots and the leg (M + 1,) of each. Segments are short at the ends and among movers."""
     total, cells = 0.0, 32
@@ -135,9 +163,9 @@ def _knot_times(
             u = (cell + 1) / cells
             edges[cell + 1] = begin + (end - begin) * u**3 * (10 - 15 * u + 6 * u * u)
             middle = (edges[cell] + edges[cell + 1]) / 2
-            size = min(finest_s + min(middle, total - middle), 0.6 if middle < crowded_s else coarsest_s)
+            size = min(finest_s + min(middle, total - middle), _AMONG_MOVERS_S if middle < crowded_s else coarsest_s)
             wanted[cell + 1] = wanted[cell] + (edges[cell + 1] - edges[cell]) / size
-        pieces, cell = min(max(int(wanted[cells] + up), 1), cells), 0
+        pieces, cell = min(max(int(wanted[cells] + 0.85), 1), cells), 0
         for piece in range(pieces):
             target = wanted[cells] * piece / pieces
             while wanted[cell + 1] < target:

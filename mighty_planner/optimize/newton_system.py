@@ -9,51 +9,48 @@ import numpy as np
 from mighty_planner._jit import Array, kernel
 from mighty_planner.optimize.banded import GRADIENT, NEXT_TIME, TIME, add_duration_term
 from mighty_planner.optimize.bounds import RATE, Bounds
+from mighty_planner.optimize.guess import Guess
+from mighty_planner.optimize.plain_costs import REFERENCE_WEIGHT, reference_cost, time_cost
 from mighty_planner.optimize.probes import EFFORT, Probes
 
-# Seconds for a squared metre, or a squared metre a second, of error at a reference.
-REFERENCE_WEIGHT = 2e3
+_ANCHOR = 100.0
 
 
 @kernel
-def add_time_cost(fronts: Array, durations: Array, prices: Array, floor_s: float, damping: float) -> float:
-    """Each second at its price (M,), with a soft floor under the durations. Damping keeps their steps short."""
-    cost = 0.0
-    for s in range(len(durations)):
-        span = durations[s]
-        squeeze = (floor_s / span) ** 3
-        cost += prices[s] * span * (1 + squeeze / 2)
-        add_duration_term(fronts, s, prices[s] * (1 - squeeze), prices[s] * (3 * squeeze + damping) / span)
-    return cost
+def start_system(
+    fronts: Array, quadratics: Array, guess: Guess, probes: Probes, jerk_weight: float, damping: float
+) -> float:
+    """Begin the fronts and the probes' quadratics (P, 9) with time, references and jerk, and return their cost.
 
-
-@kernel
-def add_reference_cost(fronts: Array, knots: Array, references: Array) -> float:
-    """References (M + 1, 2, 3) on positions and velocities; NaN where there is none."""
-    cost = 0.0
-    for s in range(1, len(fronts)):
+    Damping keeps the durations' steps short.
+    """
+    fronts.fill(0.0)
+    quadratics.fill(0.0)
+    references, kind, value = guess.references, probes.kind, probes.value
+    by_knots = np.zeros(guess.knots.shape)
+    cost = reference_cost(guess.knots, references, by_knots)
+    for s in range(len(fronts)):
+        time, slope, curvature = time_cost(guess.durations[s], guess.prices[s], guess.finest_s)
+        add_duration_term(fronts, s, slope, curvature + damping * guess.prices[s] / guess.durations[s])
+        cost += time
         for k in range(6):
-            error = knots[s, k // 3, k % 3] - references[s, k // 3, k % 3]
-            if not math.isnan(error):
-                cost += REFERENCE_WEIGHT * error * error / 2
-                fronts[s, k, k] += REFERENCE_WEIGHT
-                fronts[s, k, GRADIENT] += REFERENCE_WEIGHT * error
+            if not math.isnan(references[s, k // 3, 0]):
+                fronts[s, k, k], fronts[s, k, GRADIENT] = REFERENCE_WEIGHT, by_knots[s, k // 3, k % 3]
+    for i in range(len(quadratics)):
+        if kind[i] == EFFORT:
+            quadratics[i, 0] = quadratics[i, 3] = quadratics[i, 5] = 2 * jerk_weight
+            for axis in range(3):
+                cost += jerk_weight * value[i, axis] ** 2
+                quadratics[i, 6 + axis] = 2 * jerk_weight * value[i, axis]
     return cost
 
 
 @kernel
-def set_jerk_cost(quadratics: Array, probes: Probes, weight: float) -> float:
-    """Start the probes' quadratics (P, 9) afresh, with the integral of squared jerk."""
-    cost, kind, value = 0.0, probes.kind, probes.value
-    for i in range(len(quadratics)):
-        for k in range(9):
-            quadratics[i, k] = 0.0
-        if kind[i] == EFFORT:
-            quadratics[i, 0] = quadratics[i, 3] = quadratics[i, 5] = 2 * weight
-            for axis in range(3):
-                cost += weight * value[i, axis] ** 2
-                quadratics[i, 6 + axis] = 2 * weight * value[i, axis]
-    return cost
+def add_anchors(fronts: Array, followed: int) -> None:
+    """Hold each knot near its position, and the first `followed` knots near their whole state."""
+    for s in range(len(fronts)):
+        for k in range(9 if s < followed else 3):
+            fronts[s, k, k] += _ANCHOR
 
 
 @kernel
@@ -75,20 +72,33 @@ def add_bounds(quadratics: Array, bounds: Bounds, stiffness: Array, force: Array
 
 
 @kernel
-def add_lift_coupling(
-    fronts: Array, quadratics: Array, probes: Probes, bounds: Bounds, stiffness: Array, force: Array
+def add_couplings(
+    fronts: Array,
+    quadratics: Array,
+    probes: Probes,
+    bounds: Bounds,
+    durations: Array,
+    stiffness: Array,
+    force: Array,
+    duals: Array,
 ) -> None:
-    """A body-rate bound also depends on the height of the probe before its own. Adds what `add_bounds` left out."""
+    """What `add_bounds` leaves out: a limit's curvature in the duration, and a body rate's dependence on the lift.
+
+    The curvature is only estimated, from the limit's dual, so that the matrix stays positive definite.
+    """
     first, _, _, weights, _, stretch = probes
-    probe, shape, numbers, _, normal, _, walls = bounds
-    by_jerk = np.empty(20)
+    probe, shape, numbers, value, normal, _, walls = bounds
+    by_jerk, bends = np.empty(20), np.zeros(len(durations))
     s = 0
     for r in range(walls, len(force)):
-        if shape[r] != RATE:
-            continue
-        i, slope = np.int64(probe[r]), -1 / numbers[0, r]
+        i = np.int64(probe[r])
+        s = s if i >= first[s] else 0
         while i >= first[s + 1]:
             s += 1
+        bends[s] += duals[r] * (2 + 3 * max(value[r], 0.0))
+        if shape[r] != RATE:
+            continue
+        slope = -1 / numbers[0, r]
         quadratics[i - 1, 5] += stiffness[r] * slope * slope
         quadratics[i - 1, 8] += force[r] * slope
         by_jerk[NEXT_TIME] = normal[0, r] * stretch[i, 0] + normal[1, r] * stretch[i, 1] + normal[2, r] * stretch[i, 2]
@@ -104,3 +114,5 @@ def add_lift_coupling(
                     fronts[s, column, row] += by_lift * by_jerk[column]
                 for column in range(row, 20):
                     fronts[s, row, column] += by_lift * by_jerk[column]
+    for s in range(len(durations)):
+        add_duration_term(fronts, s, 0.0, bends[s] / durations[s] ** 2)

@@ -38,7 +38,7 @@ class Probes(NamedTuple):
     stretch: Array  # (P, 3): the derivative of the value in the segment's duration
 
 
-def _hull(order: int, begin: float = 0.0, end: float = 1.0) -> Array:
+def hull_basis(order: int, begin: float = 0.0, end: float = 1.0) -> Array:
     """The bases (6 - order, 6) of a derivative's control points over a part of the segment, by blossoming."""
     points = _HERMITE_TO_BEZIER
     for degree in range(5, 5 - order, -1):
@@ -55,23 +55,27 @@ def _hull(order: int, begin: float = 0.0, end: float = 1.0) -> Array:
 def _opening_hull(order: int) -> Array:
     """For the first segment. The start fixes its first control points, which may lie outside a bound although the
     curve does not. So the hull is cut ever finer toward the start, and points of the curve stand in for those."""
-    samples = [_hull(order, u, u)[:1] for u in (1 / 64, 1 / 28)]
-    pieces = [_hull(order, 0, 1 / 12)[3 - order : -1], _hull(order, 1 / 12, 1 / 3)[1:-1], _hull(order, 1 / 3, 1)[1:]]
+    samples = [hull_basis(order, u, u)[:1] for u in (1 / 64, 1 / 28)]
+    pieces = [
+        hull_basis(order, 0, 1 / 12)[3 - order : -1],
+        hull_basis(order, 1 / 12, 1 / 3)[1:-1],
+        hull_basis(order, 1 / 3, 1)[1:],
+    ]
     return np.vstack(samples + pieces)
 
 
 def _table(opening: bool) -> Array:
     """Rows of kind and basis. A knot's velocity and acceleration are bounded by the segment that leaves it."""
-    jerk = _hull(3)
+    jerk = hull_basis(3)
     raised = [jerk[0], (jerk[0] + 2 * jerk[1]) / 3, (2 * jerk[1] + jerk[2]) / 3, jerk[2]]
     nodes, shares = np.polynomial.legendre.leggauss(3)
     groups = [
-        (POSITION, _opening_hull(0) if opening else _hull(0)),
-        (VELOCITY, (_opening_hull(1) if opening else _hull(1))[:-1]),
-        (ACCELERATION, _hull(2)[int(opening) : -1]),
+        (POSITION, _opening_hull(0) if opening else hull_basis(0)),
+        (VELOCITY, (_opening_hull(1) if opening else hull_basis(1))[:-1]),
+        (ACCELERATION, hull_basis(2)[int(opening) : -1]),
         (JERK, jerk),
-        *[(kind, [basis]) for pair in zip(_hull(2), raised) for kind, basis in zip((LIFT, TURN), pair)],
-        (EFFORT, [np.sqrt(share / 2) * _hull(3, u, u)[0] for u, share in zip((nodes + 1) / 2, shares)]),
+        *[(kind, [basis]) for pair in zip(hull_basis(2), raised) for kind, basis in zip((LIFT, TURN), pair)],
+        (EFFORT, [np.sqrt(share / 2) * hull_basis(3, u, u)[0] for u, share in zip((nodes + 1) / 2, shares)]),
     ]
     return np.array([[kind, *basis] for kind, bases in groups for basis in bases]).round(13)
 

@@ -7,12 +7,13 @@ import math
 import numpy as np
 
 from mighty_planner._jit import Array, kernel
+from mighty_planner.optimize.task import depth_inside
 from mighty_planner.trajectory.limits import Limits
 
 # Columns of a profile (L + 1, 8). Row i describes vertex i and the leg that leaves it; 0 to 2 are its direction.
 LENGTH, SPEED, PEAK, RATE, DURATION = 3, 4, 5, 6, 7
 _CRUISE = 0.9  # of the speed limit
-_MATCH_M = 1.0
+_ASTRAY_M = 0.4
 
 
 @kernel
@@ -65,22 +66,26 @@ def progress(profile: Array, leg: int, time: float) -> tuple[float, float]:
 
 
 @kernel
-def passing_times(path: Array, samples: Array, step_s: float) -> Array:
-    """When an earlier spline, sampled as (N, 4, 3), passes the path's vertices; only as far as it follows the path."""
-    times = np.zeros(len(path))
+def passing_times(path: Array, faces: Array, first_face: Array, samples: Array, step_s: float) -> Array:
+    """When a spline, sampled as (N, 4, 3), passes from each polytope to the next; as far as it follows the corridor.
+
+    Of the samples in a door, the one nearest the path's vertex wins.
+    """
+    times = np.zeros(len(path) - 1)
     n = 0
-    for vertex in range(1, len(path)):
-        nearest = math.inf
+    for vertex in range(1, len(path) - 1):
+        best = -_ASTRAY_M
         for later in range(n, len(samples)):
-            distance = squared_distance(samples[later, 0], path[vertex])
-            if distance < nearest:
-                nearest, n = distance, later
-        ahead = _dot(path[vertex], samples[n, 1]) - _dot(samples[n, 0], samples[n, 1])
-        shift = max(-step_s, min(step_s, ahead / max(_dot(samples[n, 1], samples[n, 1]), 1e-9)))
-        times[vertex] = n * step_s + shift
-        beyond = n == len(samples) - 1 or vertex == len(path) - 1
-        if beyond or nearest > _MATCH_M**2 or times[vertex] <= times[vertex - 1]:
+            behind = depth_inside(faces, first_face, vertex - 1, samples[later, 0])
+            if behind < -_ASTRAY_M:
+                break
+            door = min(behind, depth_inside(faces, first_face, vertex, samples[later, 0]), 0.05)
+            score = door - 0.02 * math.sqrt(squared_distance(samples[later, 0], path[vertex]))
+            if score > best:
+                best, n = score, later
+        if best == -_ASTRAY_M or n == len(samples) - 1:
             return times[:vertex]
+        times[vertex] = max(n * step_s, times[vertex - 1] + 1e-3)
     return times
 
 

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 from mighty_planner.errors import InputError
 from mighty_planner.optimize.guess import Guess
+from mighty_planner.optimize.lbfgs import lbfgs_candidates
 from mighty_planner.optimize.newton import newton_candidates
 from mighty_planner.optimize.problem import Problem, Solution
 from mighty_planner.optimize.task import Task, obvious_flaw, prepare
@@ -11,7 +15,12 @@ from mighty_planner.trajectory.check import LIMIT_NAMES, SOLVER_TOLERANCE, broke
 from mighty_planner.trajectory.separation import clear_of_movers
 from mighty_planner.trajectory.spline import Spline
 
-SOLVERS = {"newton": newton_candidates}
+SOLVERS: dict[str, Callable[[Task, Spline | None], Iterator[tuple[Guess, int]]]] = {
+    "newton": newton_candidates,
+    "lbfgs": lbfgs_candidates,
+    "lbfgs-exact": partial(lbfgs_candidates, exact_jerk=True),
+    "lbfgs-unscaled": partial(lbfgs_candidates, scaled=False),
+}
 
 
 def solve(problem: Problem, solver: str = "newton", warm: Spline | None = None) -> Solution:

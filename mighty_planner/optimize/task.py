@@ -16,7 +16,7 @@ from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import Movers
 
 # At the usable jerk, a second of flight costs this much more than a second at none.
-_SMOOTHNESS = 0.27
+_SMOOTHNESS = 0.38
 _NO_MOVERS = Movers(np.empty((0, 2, 3)), np.empty((0, 2)), 1.0)
 
 
@@ -49,8 +49,10 @@ def prepare(problem: Problem) -> Task:
     if not 0 < problem.smoothness < math.inf:
         raise InputError("smoothness must be above zero and finite")
     start = _shaped(problem.start, (3, 3), "start")
-    acceleration, jerk = usable_acceleration(limits), usable_jerk(limits)
-    acceleration = min(acceleration, math.sqrt(limits.v_max * jerk))
+    start_limits = widened(limits, start)
+    fastest = limits._replace(v_max=start_limits.v_max)
+    jerk = usable_jerk(fastest)
+    acceleration = min(usable_acceleration(fastest), math.sqrt(fastest.v_max * jerk))
     return Task(
         start,
         _shaped(problem.goal, (3, 3), "goal"),
@@ -58,11 +60,11 @@ def prepare(problem: Problem) -> Task:
         np.ascontiguousarray(np.concatenate(problem.corridor), dtype=float),
         np.cumsum([0, *map(len, problem.corridor)]),
         limits,
-        widened(limits, start),
+        start_limits,
         _references(problem),
         _movers(problem.movers),
         np.empty(0) if problem.leg_times is None else _shaped(problem.leg_times, (legs,), "leg_times"),
-        limits.v_max / acceleration + acceleration / jerk,
+        fastest.v_max / acceleration + acceleration / jerk,
         jerk,
         problem.smoothness * _SMOOTHNESS / jerk**2,
     )
