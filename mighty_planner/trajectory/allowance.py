@@ -27,10 +27,8 @@ def usable_jerk(limits: Limits) -> float:
 def tightened(limits: Limits, share: float) -> Limits:
     """The limits, each made stricter by a share of itself."""
     keep = 1 - share
-    v, a, j, climb, descent, tilt, rate, least, most, gravity = limits
-    return Limits(
-        v * keep, a * keep, j * keep, climb * keep, descent * keep, tilt * keep, rate * keep, least / keep, most * keep, gravity
-    )  # fmt: skip
+    *ceilings, least_thrust, most_thrust, gravity = limits
+    return Limits._make([*(ceiling * keep for ceiling in ceilings), least_thrust / keep, most_thrust * keep, gravity])
 
 
 def widened(limits: Limits, start: Array, tolerance: float = SOLVER_TOLERANCE) -> Limits:
