@@ -38,7 +38,7 @@ def lbfgs_candidates(
     for guess in guesses(task, warm):
         for stage in range(len(_ROUNDS)):
             objective = make_objective(task, guess, stage, exact_jerk)
-            yield guess, _minimise(objective, guess, scaled, pack(guess, scaled), _SETTLED, _PATIENCE, _MEMORY)
+            yield guess, _minimise(objective, guess, scaled, pack(guess, scaled))
 
 
 def make_objective(task: Task, guess: Guess, stage: int, exact_jerk: bool) -> Objective:
