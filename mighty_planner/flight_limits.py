@@ -1,0 +1,44 @@
+"""What a configuration allows a trajectory, and the room that the vehicle needs."""
+
+from __future__ import annotations
+
+import math
+
+from mighty_planner.config import Config
+from mighty_planner.trajectory.limits import Limits
+
+_MAP_SLACK_M = 0.02  # for range noise, which can put a return behind the true surface
+_VIEW_EDGE_DEG = 3.0  # lost to the range image's bins
+
+
+def flight_limits(config: Config) -> Limits:
+    """The lesser of the limits asked for and the vehicle's own."""
+    asked, vehicle = config.limits, config.vehicle
+    return Limits(
+        v_max=float(asked.v_max),
+        a_max=float(asked.a_max),
+        j_max=float(min(asked.j_max, vehicle.jerk_max)),
+        climb_max=float(vehicle.climb_max),
+        descent_max=float(vehicle.descent_max),
+        tilt_max=float(vehicle.tilt_max),
+        thrust_min=float(vehicle.thrust_min),
+        thrust_max=float(vehicle.thrust_max),
+    )
+
+
+def swept_radius_m(config: Config) -> float:
+    """The radius of the ball around a setpoint that must be free."""
+    return config.vehicle.radius + config.vehicle.tracking_margin + _MAP_SLACK_M
+
+
+def start_volume_m(config: Config) -> tuple[float, float]:
+    """Radius and half height of the disc around the start that is taken as free.
+
+    Unless it is set, the radius is where the lidar's view ahead has opened to the disc's height.
+    """
+    lidar = config.lidar
+    half_height = 1.2 * swept_radius_m(config) + 0.1
+    pitch = math.degrees(lidar.pitch) * math.cos(lidar.yaw)
+    opening = max(min(pitch - lidar.elevation_min, lidar.elevation_max - pitch) - _VIEW_EDGE_DEG, 4.0)
+    needed = 1.1 * half_height / math.tan(math.radians(min(opening, 45))) + 0.2
+    return config.planner.start_radius or needed, half_height

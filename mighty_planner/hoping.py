@@ -1,0 +1,100 @@
+"""From a route to the hopeful plan: corridor, then spline. It may run through space that has not been seen."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.config import Config
+from mighty_planner.flight_limits import flight_limits
+from mighty_planner.inputs import Waypoint
+from mighty_planner.journal import Journal
+from mighty_planner.optimize.problem import Problem, Reference
+from mighty_planner.optimize.solve import solve
+from mighty_planner.perception.distance import is_clear, point_of
+from mighty_planner.perception.grid import Space
+from mighty_planner.route.corridor import decompose
+from mighty_planner.route.dodge import Crowd
+from mighty_planner.route.legs import split
+from mighty_planner.route.navigator import Route
+from mighty_planner.route.passing import Passage, pass_through
+from mighty_planner.safety.braking import brake
+from mighty_planner.safety.handover import Start
+from mighty_planner.trajectory.limits import Limits
+from mighty_planner.trajectory.spline import Spline, rest_knot
+
+_MOST_LEGS = 6
+_LEG_S = 1.5  # of flight at full speed
+_SHORTEST_SPLIT_M = 4.0
+_FINISH_S = 0.5  # a plan that ends at its goal so soon is not worth making again
+_UNAVOIDABLE_S = np.array([0.0, 0.1, 0.2])
+
+
+class Hope(NamedTuple):
+    legs: Array = np.empty((0, 3))
+    corridor: tuple[Array, ...] = ()
+    spline: Spline | None = None
+    failure: str = ""
+
+
+def hope(
+    space: Space,
+    start: Start,
+    route: Route,
+    goal: Waypoint,
+    last: Spline | None,
+    crowd: Crowd | None,
+    config: Config,
+    journal: Journal,
+) -> Hope:
+    """`last` is what remains of the plan being flown."""
+    if route.legs is None:
+        return Hope()
+    if last and not crowd and route.at_goal and _is_finishing(last, route.legs, goal, start):
+        return Hope(route.legs, (), last)
+    limits = flight_limits(config)
+    legs = split(route.legs, max(_SHORTEST_SPLIT_M, _LEG_S * limits.v_max))
+    way = Passage(legs[: _MOST_LEGS + 1], last)
+    if crowd:
+        way = pass_through(space, crowd, way.legs, start.knot, limits, last)
+        journal.lap("search")
+    path, references = way.legs, []
+    if goal.velocity is not None and route.at_goal and way.leg_times is None and len(path) == len(legs):
+        path, references = _through(space, path, goal.velocity, limits)
+    corridor = decompose(space, path, _unavoidable(start, way, limits))
+    journal.lap("corridor")
+    smoothness, end = config.planner.smoothness, rest_knot(path[-1])
+    problem = Problem(start.knot, end, path, corridor, limits, smoothness, references, way.movers, way.leg_times)
+    solution = solve(problem, config.planner.solver, way.warm)
+    journal.lap("solve")
+    return Hope(path, corridor, solution.spline, solution.reason)
+
+
+def _is_finishing(last: Spline, legs: Array, goal: Waypoint, start: Start) -> bool:
+    if goal.velocity is not None and goal.velocity.any():
+        return math.dist(start.position, legs[-1]) < 0.3 * start.speed_mps
+    return last.duration < _FINISH_S and math.dist(last.knots[-1, 0], legs[-1]) < 1e-3
+
+
+def _unavoidable(start: Start, way: Passage, limits: Limits) -> Array:
+    """Places (N, 3) that the vehicle's motion will carry it to, whatever the plan."""
+    if way.warm and way.leg_times is None:
+        return np.ascontiguousarray(way.warm.sample(_UNAVOIDABLE_S)[:, 0])
+    if start.knot[1] @ (way.legs[1] - way.legs[0]) > 0.7 * start.speed_mps * math.dist(*way.legs[:2]):
+        return start.position + _UNAVOIDABLE_S[:, None] * start.knot[1]
+    return np.ascontiguousarray(brake(start.knot, limits, 0.7, 0.8, False)[0][:, 0])
+
+
+def _through(space: Space, legs: Array, velocity: Array, limits: Limits) -> tuple[Array, list[Reference]]:
+    """Legs that run on past a waypoint, as far as stopping takes or there is room, and a reference at it."""
+    speed = float(np.linalg.norm(velocity))
+    for share in (1.0, 0.5, 0.25) if speed else ():
+        reachable = min(speed, limits.v_max)
+        run_out_m = share * (reachable**2 / limits.a_max + reachable * limits.a_max / limits.j_max + 0.3)
+        end = np.clip(legs[-1] + velocity * (run_out_m / speed), *space.fence)
+        if is_clear(space.occupied, False, space.window, point_of(legs[-1]), point_of(end), space.radius_m):
+            return np.vstack([legs, end]), [Reference(len(legs) - 1, legs[-1], velocity * (reachable / speed))]
+    return legs, []

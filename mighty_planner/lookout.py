@@ -1,0 +1,126 @@
+"""Where the vehicle faces, and what it does when it has come to a stand short of its goal."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.config import LidarConfig
+from mighty_planner.journal import Journal
+from mighty_planner.outputs import State
+from mighty_planner.perception.distance import is_clear, point_of
+from mighty_planner.perception.grid import Grid
+from mighty_planner.route.legs import point_along
+from mighty_planner.route.viewpoint import find_viewpoint, is_unknown, unknown_along
+from mighty_planner.safety.guard import Guard, Part
+from mighty_planner.safety.handover import Start
+from mighty_planner.safety.moves import straight_move, way_out
+from mighty_planner.trajectory.spline import Spline
+from mighty_planner.trajectory.yaw import turn_between
+
+_STALL_S = 0.4
+_PROGRESS_M = 0.05
+_GAZE_S = 0.55  # for enough scans to arrive
+_FACING_RAD = 0.5
+_TOO_NEAR_M = 0.01
+_TRIES = 2  # at seeing a cell, before it is taken for an obstacle
+
+
+class Lookout:
+    def __init__(self, grid: Grid, guard: Guard, lidar: LidarConfig, journal: Journal) -> None:
+        self._grid, self._guard, self._lidar, self._journal = grid, guard, lidar, journal
+        self.heading_rad = math.nan  # until the first start
+        self._anchor, self._anchor_s = np.full(3, np.inf), 0.0
+        self._busy_until_s = self._escape_until_s = -math.inf
+        self._errand = ""
+        self._sought: Array | None = None  # the unknown cell that it last went to see
+        self._tries = 0
+
+    def face(self, legs: Array, start: Start) -> None:
+        """Face along the route, unless that is steep or nearly over, and so has no steady heading."""
+        ahead = point_along(legs, max(2.0 + 2 * self._grid.radius_m, 0.8 * start.speed_mps)) - start.position
+        level = math.hypot(ahead[0], ahead[1])
+        if level > max(0.6, abs(ahead[2])):
+            self.heading_rad = math.atan2(ahead[1], ahead[0])
+
+    def is_turning(self, start: Start) -> bool:
+        return abs(turn_between(start.yaw_rad, self.heading_rad)) > _FACING_RAD
+
+    def is_busy(self, start: Start) -> bool:
+        """Whether a move of its own is under way."""
+        if start.time_s < self._busy_until_s:
+            self._journal.say(State.LOOKING, self._errand)
+            self._anchor_s = start.time_s
+        return start.time_s < self._busy_until_s
+
+    def is_escaping(self, start: Start) -> bool:
+        """A step away from an obstacle starts too near it, so it passes no usual check."""
+        return start.time_s < self._escape_until_s
+
+    def cancel(self) -> None:
+        self._busy_until_s, self._anchor = -math.inf, np.full(3, np.inf)
+
+    def is_stalled(self, start: Start) -> bool:
+        limits = self._guard.limits
+        if math.dist(start.position, self._anchor) > _PROGRESS_M * min(limits.v_max, 1) or self.is_turning(start):
+            self._anchor, self._anchor_s = start.position, start.time_s
+        patience_s = max(
+            _STALL_S, math.sqrt(6 * _PROGRESS_M / limits.a_max), (30 * _PROGRESS_M / limits.j_max) ** (1 / 3)
+        )
+        return start.time_s - self._anchor_s > patience_s
+
+    def unstick(self, start: Start, legs: Array | None, hopeful: Spline | None, yaw_rate_radps: float) -> Part | None:
+        """From rest: step off an obstacle, go straight where the optimiser did not, or go and look."""
+        self._anchor_s = start.time_s
+        here, space = start.position, self._grid.space()
+        inside = np.clip(here, *space.fence)
+        if not np.allclose(inside, here, atol=1e-3, rtol=0):
+            clear = is_clear(*self._guard.layer, space.window, point_of(here), point_of(inside), space.radius_m)
+            return self._escape(start, inside if clear else None, "returning into the fence")
+        if legs is None or not self._guard.is_free(Spline.at_rest(here)) or not self._has_room(here):
+            return self._escape(start, way_out(space, here, 5 * _TOO_NEAR_M), "stepping away from an obstacle")
+        straight = straight_move(here, np.array(point_along(legs[:2], 2.0)), self._guard.limits)
+        obstruction = self._guard.obstruction(straight)
+        if obstruction is None and (hopeful is None or math.dist(here, legs[1]) > 0.3):
+            return self._begin(start, straight, 0.0, "going straight along the route")
+        obstruction = self._guard.obstruction(hopeful) if obstruction is None and hopeful else obstruction
+        if obstruction is None or not is_unknown(space, point_of(obstruction)):
+            return self._begin(start, straight, 0.0, "going straight along the route")
+        return self._go_and_look(start, np.vstack([obstruction, unknown_along(space, legs)]), yaw_rate_radps)
+
+    def _go_and_look(self, start: Start, wanted: Array, yaw_rate_radps: float) -> Part | None:
+        space = self._grid.space()
+        in_vain = self._sought is not None and is_unknown(space, point_of(self._sought))
+        again = self._sought is not None and in_vain and math.dist(self._sought, wanted[0]) < 2 * space.radius_m
+        self._sought, self._tries = wanted[0], self._tries + 1 if again else 0
+        view = None
+        if self._tries < _TRIES:
+            view = find_viewpoint(space, self._lidar, start.position, start.yaw_rad, wanted, stay=not again)
+        if view is None:
+            self._grid.add_returns(wanted[:1])
+            self._journal.note("unseen", "a cell on the way cannot be seen, and is taken for an obstacle")
+            return None
+        self.heading_rad = view.yaw_rad
+        move = straight_move(start.position, view.position, self._guard.limits)
+        turning_s = abs(turn_between(start.yaw_rad, view.yaw_rad)) / yaw_rate_radps + 0.3
+        return self._begin(start, move, max(turning_s - move.duration, 0) + _GAZE_S, "the way ahead has not been seen")
+
+    def _has_room(self, position: Array) -> bool:
+        grid, point = self._grid, point_of(position)
+        return is_clear(grid.occupied, False, grid.window, point, point, grid.radius_m + _TOO_NEAR_M)
+
+    def _escape(self, start: Start, end: Array | None, errand: str) -> Part | None:
+        if end is None:
+            return None
+        move = straight_move(start.position, end, self._guard.limits)
+        self._busy_until_s = self._escape_until_s = start.time_s + move.duration
+        self._errand = errand
+        return Part(move, move.duration)
+
+    def _begin(self, start: Start, move: Spline, wait_s: float, errand: str) -> Part | None:
+        if not (self._guard.is_free(move) and self._guard.keeps_limits(move)):
+            return None
+        self._busy_until_s, self._errand = start.time_s + move.duration + wait_s, errand
+        return Part(move, move.duration)

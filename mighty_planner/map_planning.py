@@ -1,0 +1,103 @@
+"""One plan through a whole point-cloud map. What the map does not hold is taken as free."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.config import Config, FenceConfig
+from mighty_planner.errors import InputError
+from mighty_planner.flight_limits import flight_limits, swept_radius_m
+from mighty_planner.optimize.problem import Problem
+from mighty_planner.optimize.solve import solve
+from mighty_planner.perception.columns import HEIGHT, SIDE
+from mighty_planner.perception.grid import Grid
+from mighty_planner.perception.growing import BLOCK
+from mighty_planner.route.corridor import decompose
+from mighty_planner.route.legs import split
+from mighty_planner.route.memory import SHAPE
+from mighty_planner.route.seeker import Seeker
+from mighty_planner.trajectory.spline import Spline, rest_knot
+
+_HORIZON_M = 18.0
+_LONGEST_LEG_M = 5.0
+_MOST_LEGS = 2000
+
+
+class MapPlan(NamedTuple):
+    """A spline that has passed the exact check; or None and the reason."""
+
+    spline: Spline | None
+    route: Array  # (K, 3)
+    corridor: tuple[Array, ...]
+    reason: str = ""
+
+
+def plan_through_map(points: Array, start: Array, goal: Array, config: Config) -> MapPlan:
+    """Points (N, 3) may have survey coordinates: the work is done relative to the start."""
+    start, goal = np.asarray(start, float), np.asarray(goal, float)
+    fence = np.array([config.fence.min, config.fence.max])
+    for name, place in (("start", start), ("goal", goal)):
+        if not ((fence[0] <= place) & (place <= fence[1])).all():
+            raise InputError(f"the {name} {place.tolist()} is outside the fence {fence.tolist()}")
+    survey = _Survey(points - start, fence - start, goal - start, swept_radius_m(config))
+    route, corridor, reason = survey.walk()
+    spline = None
+    if not reason:
+        ends, settings = (rest_knot(route[0]), rest_knot(route[-1])), config.planner
+        problem = Problem(*ends, route, corridor, flight_limits(config), settings.smoothness)
+        spline, reason, _ = solve(problem, settings.solver)
+    moved = tuple(np.column_stack([faces[:, :3], faces[:, 3] + faces[:, :3] @ start]) for faces in corridor)
+    return MapPlan(spline and Spline(spline.knots + rest_knot(start), spline.durations), route + start, moved, reason)
+
+
+class _Survey:
+    """Slides the rolling grid over the map, from the origin to the goal."""
+
+    def __init__(self, points: Array, fence: Array, goal: Array, radius_m: float) -> None:
+        self._grid = Grid(radius_m, FenceConfig(*map(tuple, fence)))
+        self._seeker, self._goal, self._cell_m = Seeker(self._grid), goal, self._grid.window.cell_m
+        reach = np.array(SHAPE) * BLOCK * self._cell_m * 0.45
+        if (np.abs(goal) > 2 * reach).any():
+            raise InputError(
+                f"the goal is farther than the limit of {2 * reach[0]:.0f} m, or {2 * reach[2]:.0f} m in height"
+            )
+        low, high = np.maximum(fence[0], -reach) - 2 * radius_m, np.minimum(fence[1], reach) + 2 * radius_m
+        kept = points[((fence[0] - 2 * radius_m <= points) & (points <= fence[1] + 2 * radius_m)).all(axis=1)]
+        self._points = np.ascontiguousarray(kept[np.argsort(kept[:, 0])])
+        strides = np.array([SIDE, SIDE, HEIGHT]) * self._cell_m * 0.7
+        tiles = np.unique(np.floor(kept[((low <= kept) & (kept <= high)).all(axis=1)] / strides), axis=0)
+        for tile in (tiles + 0.5) * strides:
+            self._look_from(tile)
+
+    def walk(self) -> tuple[Array, tuple[Array, ...], str]:
+        """The route, its corridor, and why it does not reach the goal."""
+        route, corridor = [np.zeros(3)], []
+        for step in range(_MOST_LEGS):
+            self._look_from(route[-1])
+            if step == 0 and not np.array_equal(self._seeker.stopping_place(route[0]), route[0]):
+                return np.array(route), (), "the start is inside an obstacle, or too near one"
+            end = self._seeker.stopping_place(self._goal)
+            if end is None:
+                return np.array(route), tuple(corridor), "the goal is inside an obstacle, or too near one"
+            found = self._seeker.navigator.route(route[-1], 0.0, end, _HORIZON_M, float(step))
+            if found.legs is None:
+                return np.array(route), tuple(corridor), found.reason
+            legs = split(found.legs, _LONGEST_LEG_M)
+            while abs(legs[1, 2] - legs[0, 2]) > HEIGHT * self._cell_m / 8:  # its polytope must stay in the window
+                legs = split(legs[:2], math.dist(*legs[:2]) / 2 + 1e-9)
+            corridor += decompose(self._grid.space(), legs[:2], np.empty((0, 3)))
+            route.append(legs[1])
+            if found.at_goal and np.array_equal(legs[1], end):
+                return np.array(route), tuple(corridor), ""
+        return np.array(route), tuple(corridor), f"the route has more than {_MOST_LEGS} legs"
+
+    def _look_from(self, position: Array) -> None:
+        self._grid.centre_on(position)
+        west = self._grid.window.x * self._cell_m
+        first, last = np.searchsorted(self._points[:, 0], [west, west + SIDE * self._cell_m])
+        self._grid.add_returns(self._points[first:last])
+        self._seeker.navigator.take_in_map()

@@ -1,0 +1,105 @@
+"""Turns a range image into free cells, and clears occupied cells that scan after scan sees through."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner._jit import Array, kernel
+from mighty_planner.perception.columns import WRAP, Window, span
+from mighty_planner.perception.range_image import AZIMUTHS, BIN_RAD, ELEVATIONS, RangeImage, least_around
+
+REACH = 200  # cells around the lidar
+GLIMPSE_PLANES = 2  # a cell is free at its third weak sighting
+DOUBT_PLANES = 3  # an occupied cell clears at the eighth scan in a row that sees through it
+# A wire may cross any corner of its cell, so clearing needs every bin that the cell touches to be empty.
+# (first ring, last ring, bins either way); nearer than the first, nothing is cleared.
+_CLEARING_BANDS = ((6, 18, 3), (18, REACH + 1, 1))
+_CLEARING_DEPTH = 2  # cells behind the cell that must be empty too
+
+_x, _y = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]
+_AZIMUTH_OF = (((np.arctan2(_y, _x) + math.pi) / BIN_RAD).astype(int) % AZIMUTHS).astype(np.uint8)
+_RING_OF = np.ceil(np.hypot(_x, _y)).astype(np.int16)
+
+
+class Carver:
+    """Scratch tables (AZIMUTHS, REACH + 1): the word of cells that a scan saw, by wedge and ring."""
+
+    def __init__(self) -> None:
+        self._tables = np.zeros((3, AZIMUTHS, REACH + 1), np.int64)
+
+    def carve(self, layers: tuple[Array, ...], window: Window, image: RangeImage, eye: Array, cleared: Array) -> int:
+        """`layers` are occupied, free, glimpses and doubts. Returns how many columns it wrote to `cleared`."""
+        size = window.cell_m
+        words = _bin_words(eye[2] / size - window.z)
+        self._tables.fill(0)
+        sure, weak, through = self._tables
+        _fill(sure, words, image.sure_m / size, 1, REACH + 1)
+        _fill(weak, words, image.weak_m / size, 1, REACH + 1)
+        for first, end, bins in _CLEARING_BANDS:
+            _fill(through, words, least_around(image.weak_m, bins) / size - _CLEARING_DEPTH, first, end)
+        i, j = math.floor(eye[0] / size), math.floor(eye[1] / size)
+        return _apply(*layers, self._tables, _AZIMUTH_OF, _RING_OF, i, j, cleared)
+
+
+@kernel
+def _bin_words(eye_height: float) -> Array:
+    """(ELEVATIONS, REACH + 1): the cells whose centres lie in a bin at a ring. The height is in cells."""
+    words = np.zeros((ELEVATIONS, REACH + 1), np.int64)
+    for e in range(1, ELEVATIONS - 1):
+        lower, upper = math.tan(e * BIN_RAD - math.pi / 2), math.tan((e + 1) * BIN_RAD - math.pi / 2)
+        for ring in range(1, REACH + 1):
+            bottom, top = eye_height + (ring - 0.5) * lower - 0.5, eye_height + (ring - 0.5) * upper - 0.5
+            words[e, ring] = span(math.ceil(bottom), math.ceil(top) - 1)
+    return words
+
+
+@kernel
+def _fill(table: Array, words: Array, depths: Array, first: int, end: int) -> None:
+    """Add to a table's rings from first to end the cells in front of depths (AZIMUTHS, ELEVATIONS), in cells."""
+    for a in range(AZIMUTHS):
+        row = table[a, first:end]
+        for e in range(ELEVATIONS):
+            seen = words[e, first:end]
+            for ring in range(min(int(depths[a, e] + 1), end) - first):
+                row[ring] |= seen[ring]
+
+
+@kernel
+def _apply(
+    occupied: Array,
+    free: Array,
+    glimpses: Array,
+    doubts: Array,
+    tables: Array,
+    azimuth_of: Array,
+    ring_of: Array,
+    eye_i: int,
+    eye_j: int,
+    cleared: Array,
+) -> int:
+    """Update each column in reach. Those that lost occupied cells go to cleared (N, 2)."""
+    count = 0
+    for u in range(2 * REACH + 1):
+        half = int(math.sqrt(REACH**2 - (u - REACH) ** 2))
+        i = (eye_i + u - REACH) & WRAP
+        for v in range(REACH - half, REACH + half + 1):
+            a, ring, j = azimuth_of[u, v], ring_of[u, v], (eye_j + v - REACH) & WRAP
+            solid = occupied[i, j]
+            unknown = tables[1, a, ring] & ~free[i, j] & ~solid
+            if unknown:
+                free[i, j] |= unknown & (tables[0, a, ring] | glimpses[1, i, j])
+                glimpses[1, i, j] |= unknown & glimpses[0, i, j]
+                glimpses[0, i, j] |= unknown
+            if solid:
+                through = carry = solid & tables[2, a, ring]
+                for plane in range(DOUBT_PLANES):  # a binary counter for each bit, reset unless seen through
+                    digit = doubts[plane, i, j] & through
+                    doubts[plane, i, j], carry = digit ^ carry, digit & carry
+                if carry:
+                    occupied[i, j] &= ~carry
+                    free[i, j] |= carry
+                    cleared[count, 0], cleared[count, 1] = eye_i + u - REACH, eye_j + v - REACH
+                    count += 1
+    return count

@@ -1,0 +1,90 @@
+"""Odometry and scans in; the grid and the moving obstacles out."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.config import Config
+from mighty_planner.flight_limits import start_volume_m, swept_radius_m
+from mighty_planner.inputs import Scan
+from mighty_planner.perception.cleaning import clean
+from mighty_planner.perception.distance import is_clear
+from mighty_planner.perception.grid import Grid
+from mighty_planner.perception.poses import PoseHistory
+from mighty_planner.perception.range_image import range_image
+from mighty_planner.perception.tracker import Tracker
+from mighty_planner.perception.traffic import Traffic
+
+_FEWEST_RETURNS = 200  # a scan with fewer proves no space free
+_LEAST_SHARE = 0.2  # nor does one with less than this share of the recent scans' returns
+_FIRST_SCANS = 3  # before the vehicle may move
+
+
+class Mapper:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.poses = PoseHistory(config.lidar)
+        self.grid = Grid(swept_radius_m(config), config.fence)
+        self.traffic = Traffic(config.movers.timeout)
+        self._tracker = Tracker(self.grid) if config.movers.track else None
+        self._usable_scans = 0
+        self._usable_s = self._scan_s = -math.inf
+        self._usual_returns = 0.0
+        self._complaint = ""  # about the last scan
+
+    @property
+    def ready(self) -> bool:
+        return self._usable_scans >= _FIRST_SCANS
+
+    def add_scan(self, scan: Scan) -> None:
+        if not self.poses.covers(scan.time_s):
+            self._complaint = "its stamps lie outside the odometry's; do both use one clock?"
+            return
+        if scan.time_s == self._scan_s:
+            self._complaint = "it repeats one stamp"
+            return
+        self._scan_s = scan.time_s
+        sweep = clean(scan, self.poses, self._config.vehicle.radius, np.array(self._config.lidar.position))
+        self.grid.centre_on(sweep.origin)
+        still = self.traffic.without_known(sweep.points, sweep.time_s)
+        if self._tracker:
+            still = self._tracker.update(still, sweep.origin, sweep.time_s)
+            self.traffic.set_tracks(self._tracker.predictions())
+        if self._is_healthy(len(sweep.points)):
+            self._usable_scans, self._usable_s = self._usable_scans + 1, sweep.time_s
+            eye = self.grid.eye_near(sweep.origin)
+            self.grid.carve(range_image(sweep, eye, self._config.lidar), eye)
+        self.grid.add_returns(still)
+
+    def fault(self, now_s: float) -> str:
+        """Why the inputs are not good enough to fly on, or an empty string."""
+        odometry = self.poses.latest
+        if odometry is None:
+            return "no odometry yet"
+        if abs(now_s - odometry.time_s) > self._config.odometry.timeout:
+            return "the odometry is stale" if now_s > odometry.time_s else "the odometry is stamped in the future"
+        if now_s - self._usable_s > self._config.lidar.timeout or not self.ready:
+            return f"no usable scan from the lidar{': ' if self._complaint else ''}{self._complaint}"
+        return ""
+
+    def take_start_as_free(self, position: Array) -> None:
+        self.grid.centre_on(position)
+        self.grid.assume_free(position, *start_volume_m(self._config))
+
+    def column_is_clear(self, height_m: float) -> bool:
+        if self.poses.latest is None:
+            return False
+        x, y, z = self.poses.latest.position.tolist()
+        radius, cell = self.grid.radius_m, self.grid.window.cell_m
+        lowest = z + radius + 2 * cell  # above the ground that it stands on
+        top = max(z + height_m, lowest)
+        return is_clear(self.grid.occupied, False, self.grid.window, (x, y, lowest), (x, y, top), radius)
+
+    def _is_healthy(self, returns: int) -> bool:
+        healthy = returns >= max(_FEWEST_RETURNS, _LEAST_SHARE * self._usual_returns)
+        self._usual_returns += 0.1 * (returns - self._usual_returns)
+        self._complaint = "" if healthy else "it holds too few returns"
+        return healthy

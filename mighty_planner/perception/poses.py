@@ -1,0 +1,72 @@
+"""The recent odometry, and the lidar's pose at any moment of it."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mighty_planner._jit import Array
+from mighty_planner.config import LidarConfig
+from mighty_planner.errors import InputError
+from mighty_planner.inputs import Odometry
+
+_KEPT_S = 2.0
+_EXTRAPOLATION_S = 0.25
+
+
+class PoseHistory:
+    def __init__(self, lidar: LidarConfig) -> None:
+        self._mount = Rotation.from_euler("xyz", [lidar.roll, lidar.pitch, lidar.yaw]).as_matrix()
+        self._lever_m = np.array(lidar.position)
+        self._times_s: list[float] = []
+        self._samples: list[Odometry] = []
+
+    @property
+    def latest(self) -> Odometry | None:
+        return self._samples[-1] if self._samples else None
+
+    def add(self, odometry: Odometry) -> None:
+        """A stamp that does not advance is ignored, so frozen odometry goes stale."""
+        quaternion = odometry.orientation_xyzw.tolist()
+        total = odometry.time_s + sum(odometry.position.tolist()) + sum(odometry.velocity.tolist())
+        if not (math.isfinite(total) and 0.5 < math.hypot(*quaternion) < 2):
+            raise InputError("odometry must be finite, with a unit quaternion")
+        if self._times_s and odometry.time_s <= self._times_s[-1]:
+            return
+        self._times_s.append(odometry.time_s)
+        self._samples.append(odometry)
+        if odometry.time_s - self._times_s[0] > 2 * _KEPT_S:
+            old = bisect_left(self._times_s, odometry.time_s - _KEPT_S)
+            del self._times_s[:old], self._samples[:old]
+
+    def covers(self, time_s: float) -> bool:
+        times = self._times_s
+        return bool(times) and times[0] - _EXTRAPOLATION_S <= time_s <= times[-1] + _EXTRAPOLATION_S
+
+    def lidar_poses(self, times_s: Array) -> tuple[Array, Array]:
+        """Times (K,) -> rotations (K, 3, 3) and origins (K, 3) of the lidar in the odometry frame."""
+        positions, quaternions = zip(*(self._body_pose(time) for time in times_s.tolist()))
+        body = Rotation.from_quat(np.array(quaternions)).as_matrix()
+        return body @ self._mount, np.array(positions) + body @ self._lever_m
+
+    def _body_pose(self, time_s: float) -> tuple[Array, Array]:
+        index = min(max(bisect_left(self._times_s, time_s), 1), len(self._samples) - 1)
+        before, after = self._samples[max(index - 1, 0)], self._samples[index]
+        if time_s <= before.time_s or before is after:
+            return before.position + before.velocity * (time_s - before.time_s), before.orientation_xyzw
+        share = (time_s - before.time_s) / (after.time_s - before.time_s)
+        first, second = before.orientation_xyzw, after.orientation_xyzw
+        turn = (second if first @ second >= 0 else -second) - first
+        # Two close samples say little of the turn far beyond them.
+        quaternion = first + min(share, 4.0) * turn
+        if share > 1:
+            return after.position + after.velocity * (time_s - after.time_s), quaternion
+        return before.position + share * (after.position - before.position), quaternion
+
+
+def yaw_of(orientation_xyzw: Array) -> float:
+    x, y, z, w = orientation_xyzw
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)

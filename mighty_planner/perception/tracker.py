@@ -1,0 +1,132 @@
+"""Follows moving things from scan to scan, each with a constant-velocity Kalman filter."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.inputs import MovingObstacle
+from mighty_planner.perception.grid import Grid
+from mighty_planner.perception.intruders import STILL, UNCLAIMED, Shape, clusters, groups, label_points, shape_of
+
+_FIRST_ID = 1_000_000  # tracks' ids stay clear of those that users choose
+_MOST_TRACKS = 100
+_ACCELERATION_MPS2 = 2.0  # the filter's process noise
+_FIRST_SPEED_MPS = 2.0  # the doubt about a new track's velocity
+_GROWTH_MPS = 0.25
+_GATE_M = 0.25
+_FEWEST_POINTS = 4
+_LARGEST_M = 1.3  # anything wider is left to the grid
+_THINNEST_M = 0.1  # as is a wire
+_SIGHTINGS = 3  # before a track counts
+_MOVING_MPS = 0.25
+_STOPPED_S = 2.0  # at rest for so long, it becomes an ordinary obstacle
+_COASTING_S = 1.5
+_SETTLE_S = 1.0
+
+
+class _Track:
+    def __init__(self, id: int, shape: Shape, time_s: float) -> None:
+        self.id, self.position, self.velocity, self.radius_m = id, shape.centre, np.zeros(3), shape.radius_m
+        self.seen_s = self.moved_s = time_s
+        self.trail = [shape.centre]  # where it left cells in the grid, until it is confirmed
+        self.confirmed = False
+        self._variances = shape.noise_m**2, 0.0, _FIRST_SPEED_MPS**2  # position, cross, velocity; alike on each axis
+
+    def gate(self, time_s: float) -> tuple[float, ...]:
+        """The expected centre, the radius, and how far from that centre its returns may lie."""
+        doubt = min(math.sqrt(self._predicted(time_s - self.seen_s)[0]), 0.4)
+        centre = self.position + self.velocity * (time_s - self.seen_s)
+        return *centre.tolist(), self.radius_m, self.radius_m + _GATE_M + doubt
+
+    def correct(self, shape: Shape, time_s: float) -> None:
+        step_s = time_s - self.seen_s
+        position, cross, velocity = self._predicted(step_s)
+        total = position + shape.noise_m**2
+        expected = self.position + self.velocity * step_s
+        surprise = shape.centre - expected
+        self.position, self.velocity = expected + position / total * surprise, self.velocity + cross / total * surprise
+        kept = 1 - position / total
+        self._variances = position * kept, cross * kept, velocity - cross * cross / total
+        # A part of it may be hidden, so the radius is quick to grow and slow to shrink.
+        change = min(shape.radius_m, _LARGEST_M) - self.radius_m
+        self.radius_m += change * (0.4 if change > 0 else 0.15)
+        self.seen_s = time_s
+        if math.hypot(*self.velocity) > _MOVING_MPS + (0 if self.confirmed else math.sqrt(self._variances[2]) / 2):
+            self.moved_s = time_s
+        if not self.confirmed:
+            self.trail.append(self.position)
+
+    def is_over(self, time_s: float) -> bool:
+        unseen_s = time_s - self.seen_s
+        return unseen_s > (_COASTING_S if self.confirmed else 0.25) or time_s - self.moved_s > _STOPPED_S
+
+    def _predicted(self, step_s: float) -> tuple[float, float, float]:
+        position, cross, velocity = self._variances
+        kick = _ACCELERATION_MPS2**2 * 0.1 * step_s
+        position += step_s * (2 * cross + step_s * velocity) + kick * step_s**2 / 3
+        return position, cross + step_s * velocity + kick * step_s / 2, velocity + kick
+
+
+class Tracker:
+    """Until a track is confirmed its returns go into the grid, so nothing is ever in neither."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._tracks: list[_Track] = []
+        self._next_id = _FIRST_ID
+        self._settled_s = -math.inf
+
+    def update(self, points: Array, origin: Array, time_s: float) -> Array:
+        """Take in a scan's returns (N, 3), and give back those that no moving thing accounts for."""
+        grid = self._grid
+        if time_s - self._settled_s >= _SETTLE_S:
+            self._settled_s = time_s
+            grid.settle()
+        self._tracks = [track for track in self._tracks if not track.is_over(time_s) and time_s > track.seen_s]
+        gates = np.array([track.gate(time_s) for track in self._tracks]).reshape(-1, 5)
+        labels = label_points(points, origin, grid.settled, grid.once_empty, grid.window, gates)
+        (suspects,) = np.nonzero(labels != STILL)
+        if not len(suspects):
+            return points
+        suspect_points, labels = points[suspects], labels[suspects]
+        unclaimed, *claimed = groups(suspect_points, labels - UNCLAIMED, len(self._tracks) + 1)
+        for track, returns in zip(self._tracks, claimed):
+            if len(returns) >= _FEWEST_POINTS:
+                self._follow(track, shape_of(returns, origin), time_s)
+        # The last entry is for UNCLAIMED. A thing that has paused goes into the grid as well.
+        moving = np.array([track.confirmed and time_s - track.moved_s < 1 for track in self._tracks] + [False])
+        if len(unclaimed) >= _FEWEST_POINTS:
+            self._start_tracks(unclaimed, origin, time_s)
+        return np.delete(points, suspects[moving[labels]], axis=0) if moving.any() else points
+
+    def predictions(self) -> list[MovingObstacle]:
+        return [
+            MovingObstacle(
+                track.id,
+                np.array([track.seen_s, track.seen_s + 2]),
+                np.array([track.position, track.position + 2 * track.velocity]),
+                track.radius_m,
+                _GROWTH_MPS,
+            )
+            for track in self._tracks
+            if track.confirmed
+        ]
+
+    def _follow(self, track: _Track, shape: Shape, time_s: float) -> None:
+        track.correct(shape, time_s)
+        sound = len(track.trail) >= _SIGHTINGS and track.moved_s == time_s and shape.breadth_m >= _THINNEST_M
+        if sound and not track.confirmed and shape.radius_m <= _LARGEST_M:
+            track.confirmed = True
+            for place in track.trail[-4:]:
+                self._grid.erase(place, track.radius_m + _GATE_M)
+
+    def _start_tracks(self, points: Array, origin: Array, time_s: float) -> None:
+        for cluster in clusters(points):
+            if len(cluster) >= _FEWEST_POINTS and len(self._tracks) < _MOST_TRACKS:
+                shape = shape_of(cluster, origin)
+                if shape.radius_m <= _LARGEST_M and shape.breadth_m >= _THINNEST_M:
+                    self._tracks.append(_Track(self._next_id, shape, time_s))
+                    self._next_id += 1

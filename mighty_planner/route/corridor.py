@@ -1,0 +1,157 @@
+"""A convex polytope around each leg (after Liu et al. 2017).
+
+From a box around the leg, the nearest obstacle is cut off by a plane, again and again. Nearness is distance to the
+leg itself, not to an ellipsoid, so any leg that the search found clear lies inside its polytope.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner._jit import Array, inline_kernel, kernel
+from mighty_planner.perception.columns import WRAP, has_column, lowest_run, span
+from mighty_planner.perception.distance import (
+    Point,
+    along,
+    columns_near,
+    dot,
+    gap_to_box,
+    minus,
+    norm,
+    point_of,
+    rows_near,
+    run_box,
+)
+from mighty_planner.perception.grid import Space
+from mighty_planner.route.legs import COMFORT_M
+
+_HALF_WIDTH_M = 1.3
+_HALF_HEIGHT_M = 0.6  # the lidar sees little above and below the way
+_OVERHANG_M = 1.0  # past a leg's ends
+_KEPT_SHARE = 0.7  # of the room between a leg and an obstacle; the trajectory may use the rest
+_MERGE_M = 0.04  # of that kept room may be given up, to save a face
+_MOST_FACES = 200
+
+
+def decompose(space: Space, legs: Array, unavoidable: Array) -> tuple[Array, ...]:
+    """Polytopes (H, 4) for legs (L + 1, 3). The first takes in `unavoidable` (N, 3) as far as is safe."""
+    return tuple(_polytope(space, legs[n], legs[n + 1], unavoidable[: 0 if n else None]) for n in range(len(legs) - 1))
+
+
+@inline_kernel
+def _set_face(faces: Array, row: int, normal: Point, bound: float) -> None:
+    faces[row, 0], faces[row, 1], faces[row, 2], faces[row, 3] = normal[0], normal[1], normal[2], bound
+
+
+@kernel
+def _farthest(points: Array, normal: Point) -> float:
+    most = -np.inf
+    for n in range(len(points)):
+        most = max(most, dot(normal, point_of(points[n])))
+    return most
+
+
+@kernel
+def _box_faces(space: Space, a: Point, b: Point, unavoidable: Array, faces: Array) -> tuple[int, float]:
+    """Write the faces of a box along the leg, and of the fence where it cuts. Returns their count and reach."""
+    step, origin = minus(b, a), (0.0, 0.0, 0.0)
+    ahead = along(origin, step, 1 / norm(step)) if norm(step) > 1e-6 else (1.0, 0.0, 0.0)
+    level = math.hypot(ahead[0], ahead[1])
+    left = (-ahead[1] / level, ahead[0] / level, 0.0) if level > 1e-6 else (0.0, 1.0, 0.0)
+    up = (-ahead[2] * left[1], ahead[2] * left[0], ahead[0] * left[1] - ahead[1] * left[0])
+    count, reach2, rise = 0, 0.0, 0.0
+    for direction, half in ((ahead, _OVERHANG_M), (left, _HALF_WIDTH_M), (up, _HALF_HEIGHT_M)):
+        widest = half
+        for sign in (-1.0, 1.0):
+            normal = along(origin, direction, sign)
+            leg = max(dot(normal, a), dot(normal, b))
+            bound = max(leg + half, _farthest(unavoidable, normal) + _HALF_HEIGHT_M / 2)
+            _set_face(faces, count, normal, bound)
+            count, widest = count + 1, max(widest, bound - leg)
+        reach2, rise = reach2 + widest**2, rise + widest * abs(direction[2])
+    for axis in range(3):
+        for side, sign in enumerate((-1.0, 1.0)):
+            normal = (sign * (axis == 0), sign * (axis == 1), sign * (axis == 2))
+            leg, fence = max(dot(normal, a), dot(normal, b)), sign * space.fence[side, axis]
+            if leg + (rise if axis == 2 else math.sqrt(reach2)) > fence:
+                _set_face(faces, count, normal, max(fence, leg))
+                count += 1
+    return count, math.sqrt(reach2)
+
+
+@kernel
+def _least_along(normal: Point, low: Point, high: Point) -> float:
+    """The least of normal · x over a box."""
+    total = 0.0
+    for axis in range(3):
+        total += min(normal[axis] * low[axis], normal[axis] * high[axis])
+    return total
+
+
+@kernel
+def _obstacles(space: Space, a: Point, b: Point, faces: Array, reach: float) -> Array:
+    """Upright runs of occupied cells near the faces (H, 4): rows of low corner, high corner, gap, distance."""
+    window, step, berth = space.window, minus(b, a), space.radius_m + _KEPT_SHARE * COMFORT_M
+    out, count = np.empty((512, 10)), 0
+    first_row, end_row = rows_near(window, a, b, reach + berth)
+    for i in range(first_row, end_row):
+        first, end, cells = columns_near(window, a, step, reach + berth, i)
+        for j in range(first, end):
+            word = space.occupied[i & WRAP, j & WRAP] & cells if has_column(window, i, j) else 0
+            while word:
+                bottom, top = lowest_run(word)
+                word &= ~span(bottom, top)
+                low, high = run_box(window, i, j, bottom, top)
+                matters = True
+                for face in range(len(faces) - 1, -1, -1):
+                    normal = faces[face, 0], faces[face, 1], faces[face, 2]
+                    matters = matters and _least_along(normal, low, high) < faces[face, 3] + berth
+                if matters:
+                    if count == len(out):
+                        out = np.concatenate((out, out))
+                    gap = gap_to_box(a, step, low, high)
+                    for axis in range(3):
+                        out[count, axis], out[count, 3 + axis], out[count, 6 + axis] = low[axis], high[axis], gap[axis]
+                    out[count, 9] = norm(gap)
+                    count += 1
+    return out[:count]
+
+
+@kernel
+def _drop_cut_off(obstacles: Array, count: int, normal: Point, beyond: float) -> tuple[int, int]:
+    """Keep the first `count` obstacles that reach below a plane. Returns their count, and the nearest's row."""
+    kept = closest = 0
+    for n in range(count):
+        low = obstacles[n, 0], obstacles[n, 1], obstacles[n, 2]
+        high = obstacles[n, 3], obstacles[n, 4], obstacles[n, 5]
+        if _least_along(normal, low, high) < beyond:
+            for column in range(obstacles.shape[1]):
+                obstacles[kept, column] = obstacles[n, column]
+            closest = kept if obstacles[kept, 9] < obstacles[closest, 9] else closest
+            kept += 1
+    return kept, closest
+
+
+@kernel
+def _polytope(space: Space, first: Array, last: Array, unavoidable: Array) -> Array:
+    a, b, radius = point_of(first), point_of(last), space.radius_m
+    faces = np.empty((_MOST_FACES, 4))
+    count, reach = _box_faces(space, a, b, unavoidable, faces)
+    obstacles = _obstacles(space, a, b, faces[:count], reach)
+    left, closest = _drop_cut_off(obstacles, len(obstacles), (0.0, 0.0, 0.0), 1.0)
+    while left and count < _MOST_FACES:
+        row = obstacles[closest]
+        distance = max(row[9], 1e-9)
+        normal = row[6] / distance, row[7] / distance, row[8] / distance
+        surface = _least_along(normal, point_of(row), point_of(row[3:]))
+        # Measured past the start: by the start's own distance, each replan would pass nearer than the last.
+        ahead = along(a, minus(b, a), min(0.6 / max(norm(minus(b, a)), 1e-9), 1.0) if len(unavoidable) else 0.0)
+        room = surface - max(dot(normal, ahead), dot(normal, b)) - radius
+        kept = min(_KEPT_SHARE * min(room, COMFORT_M), distance - radius - 0.005)
+        kept = max(min(kept, surface - _farthest(unavoidable, normal) - radius - 0.005), min(room / 2, 0.003), 0.0)
+        _set_face(faces, count, normal, surface - radius - kept)
+        count += 1
+        left, closest = _drop_cut_off(obstacles, left, normal, surface - min(_MERGE_M, kept / 2) - 1e-9)
+    return faces[:count].copy()

@@ -1,0 +1,191 @@
+"""A beam search in space and time, which decides on which side to pass each moving obstacle, or to wait."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner._jit import Array, kernel
+from mighty_planner.perception.columns import is_set
+from mighty_planner.perception.distance import Point, along, cell_of, dot, minus, norm, point_of
+from mighty_planner.perception.grid import Space, in_fence
+from mighty_planner.route.legs import length_of, point_along
+from mighty_planner.trajectory.limits import Limits
+
+STRIDE = 2  # samples of the movers in a step of the search
+_BEAM = 14
+_PER_PARENT = 4  # so that the beam holds different ways, and not one many times
+_EFFORT = 0.5  # of the acceleration limit, as a mean over a step
+# Costs, in seconds of delay.
+_INTRUSION = 40.0  # for entering an obstacle's least radius, and again for each metre
+_CROWDING = 10.0  # at the least radius, falling to none at the comfortable one
+_CHANGE = 0.12  # for a change of velocity by v_max
+_STRAYING = 0.1  # for each second of flight away from the last plan
+_UNSEEN = 0.6
+_LATER = 0.8  # what each step's dangers count against the one before
+
+# Velocities to steer for: share of the speed, turn and climb from the route's direction.
+_STEERING = np.array(
+    [(1.0, turn, 0.0) for turn in (0, 0.3, -0.3, 0.7, -0.7, 1.4, -1.4)]
+    + [(1.0, turn, climb) for turn in (0, 0.5, -0.5) for climb in (0.35, -0.35)]
+    + [(0.5, 0.0, 0.0), (0.0, 0.0, 0.0), (0.6, 2.3, 0.0), (0.6, -2.3, 0.0), (0.6, 3.14, 0.0)]
+    + [(0.6, 0.0, 1.2), (0.6, 0.0, -1.2)]
+)
+
+
+class Crowd(NamedTuple):
+    """Paths sampled from the start, with the distances from their centres that must be kept, and that are wished."""
+
+    positions: Array  # (K, S, 3)
+    least: Array  # (K, S)
+    comfortable: Array  # (K, S)
+    step_s: float
+
+
+@kernel
+def danger(crowd: Crowd, sample: int, a: Point, b: Point) -> float:
+    """The cost of flying from a to b between one sample of the crowd and the next."""
+    cost, positions = 0.0, crowd.positions
+    for k in range(len(positions)):
+        before = minus(a, (positions[k, sample, 0], positions[k, sample, 1], positions[k, sample, 2]))
+        after = minus(b, (positions[k, sample + 1, 0], positions[k, sample + 1, 1], positions[k, sample + 1, 2]))
+        step = minus(after, before)
+        gap = along(before, step, min(max(-dot(before, step) / (dot(step, step) + 1e-12), 0.0), 1.0))
+        least, comfortable = crowd.least[k, sample + 1], crowd.comfortable[k, sample + 1]
+        if dot(gap, gap) < comfortable * comfortable:
+            distance = norm(gap)
+            cost += _CROWDING * min((comfortable - distance) / (comfortable - least), 1.0) ** 2
+            cost += _INTRUSION * (0.25 + least - distance) if distance < least else 0.0
+    return cost
+
+
+@kernel
+def danger_along(crowd: Crowd, places: Array) -> float:
+    """The cost of being at places (S, 3) at the crowd's samples."""
+    cost = 0.0
+    for s in range(len(places) - 1):
+        cost += _LATER ** (s / STRIDE) * danger(crowd, s, point_of(places[s]), point_of(places[s + 1]))
+    return cost
+
+
+@kernel
+def station_along(legs: Array, point: Point) -> float:
+    """How far along legs (L + 1, 3) their nearest point lies."""
+    gone, best, least = 0.0, 0.0, np.inf
+    for n in range(len(legs) - 1):
+        first = point_of(legs[n])
+        step = minus(point_of(legs[n + 1]), first)
+        share = min(max(dot(minus(point, first), step) / (dot(step, step) + 1e-12), 0.0), 1.0)
+        offset = minus(along(first, step, share), point)
+        if dot(offset, offset) < least:
+            best, least = gone + share * norm(step), dot(offset, offset)
+        gone += norm(step)
+    return best
+
+
+@kernel
+def _terrain(space: Space, a: Point, b: Point) -> float:
+    """The cost of a straight step: infinite through an obstacle or the fence, and some where it is unseen."""
+    size, step = space.window.cell_m, minus(b, a)
+    if not in_fence(space, b):
+        return np.inf
+    samples = int(norm(step) / (2 * size)) + 1
+    for n in range(1, samples + 1):
+        i, j, k = cell_of(along(a, step, n / samples), size)
+        if is_set(space.grown, space.window, i, j, k):
+            return np.inf
+    (i, j, k), reach, cost = cell_of(b, size), int(space.radius_m / size) + 1, 0.0
+    for side in range(6):
+        offset = reach * (2 * (side & 1) - 1)
+        u, v, w = i + offset * (side < 2), j + offset * (side >> 1 == 1), k + offset * (side > 3)
+        if not is_set(space.free, space.window, u, v, w):
+            cost += _UNSEEN / 2 + (_UNSEEN if is_set(space.occupied, space.window, u, v, w) else 0.0)
+    return cost
+
+
+@kernel
+def _steered(velocity: Point, way: Point, speed: float, option: int, limits: Limits, step_s: float) -> Point:
+    """The velocity after a step of steering for one option; `way` is the route's direction."""
+    heading = math.atan2(way[1], way[0]) + _STEERING[option, 1]
+    climb = math.atan2(way[2], math.hypot(way[0], way[1])) + _STEERING[option, 2]
+    speed = (speed if option == 0 else limits.v_max) * _STEERING[option, 0]
+    level, rise = speed * math.cos(climb), speed * math.sin(climb)
+    rise = min(max(rise, -0.8 * limits.descent_max), 0.8 * limits.climb_max)
+    change = minus((level * math.cos(heading), level * math.sin(heading), rise), velocity)
+    most = _EFFORT * step_s * min(limits.a_max, limits.gravity * math.tan(limits.tilt_max), limits.j_max * step_s / 2)
+    return along(velocity, change, min(1.0, most / (norm(change) + 1e-9)))
+
+
+@kernel
+def _expand(
+    space: Space, crowd: Crowd, legs: Array, limits: Limits, last_plan: Array, step: int, parent: Array, out: Array
+) -> None:
+    """The children out (options, 8) of a node (8,): position, velocity, cost so far, and that with the time to go."""
+    step_s, total = STRIDE * crowd.step_s, length_of(legs)
+    here, velocity = point_of(parent), (parent[3], parent[4], parent[5])
+    station = min(station_along(legs, here) + 2.0 * limits.v_max, total)
+    carrot = point_along(legs, station)
+    way = minus(carrot, here)
+    speed = min(limits.v_max, norm(way) / (2 * step_s)) if station == total else limits.v_max
+    for option in range(len(_STEERING)):
+        after = _steered(velocity, way, speed, option, limits, step_s)
+        change = minus(after, velocity)
+        middle = along(along(here, velocity, step_s / 2), change, step_s / 12)
+        end = along(along(here, velocity, step_s), change, step_s / 2)
+        cost = _terrain(space, here, end)
+        if cost < np.inf:
+            cost += danger(crowd, STRIDE * step, here, middle) + danger(crowd, STRIDE * step + 1, middle, end)
+            cost += _CHANGE * norm(change) / limits.v_max
+            if len(last_plan):
+                cost += _STRAYING * min(norm(minus(end, point_of(last_plan[STRIDE * (step + 1)]))) / limits.v_max, 1.0)
+        out[option, 0], out[option, 1], out[option, 2] = end
+        out[option, 3], out[option, 4], out[option, 5] = after
+        out[option, 6] = parent[6] + cost * _LATER**step
+        to_go = norm(minus(carrot, along(end, after, step_s / 2))) + total - station
+        out[option, 7] = out[option, 6] + to_go / limits.v_max
+
+
+@kernel
+def dodge(space: Space, crowd: Crowd, legs: Array, start: Array, limits: Limits, last_plan: Array) -> Array:
+    """The best way along legs from a knot (3, 3): rows of position and velocity, one a step; none if it is walled in.
+
+    `last_plan` holds the last plan's places (S, 3) at the crowd's samples, or no rows.
+    """
+    steps, options = (crowd.positions.shape[1] - 1) // STRIDE, len(_STEERING)
+    nodes, parents = np.zeros((steps + 1, _BEAM, 8)), np.zeros((steps + 1, _BEAM), np.int64)
+    children, count = np.empty((_BEAM, options, 8)), 1
+    for axis in range(3):
+        nodes[0, 0, axis], nodes[0, 0, 3 + axis] = start[0, axis], start[1, axis]
+    for step in range(steps):
+        for n in range(count):
+            _expand(space, crowd, legs, limits, last_plan, step, nodes[step, n], children[n])
+        count = _select(children[:count], _BEAM if step == 0 else _PER_PARENT, nodes[step + 1], parents[step + 1])
+        if count == 0:
+            return np.empty((0, 6))
+    way, n = np.empty((steps + 1, 6)), 0
+    for step in range(steps, -1, -1):
+        for column in range(6):
+            way[step, column] = nodes[step, n, column]
+        n = parents[step, n]
+    return way
+
+
+@kernel
+def _select(children: Array, per_parent: int, nodes: Array, parents: Array) -> int:
+    """Copy the best of children (P, options, 8) into nodes (_BEAM, 8), best first. Returns how many."""
+    taken = np.zeros(len(children), np.int64)
+    for count in range(_BEAM):
+        parent, option, least = -1, -1, np.inf
+        for p in range(len(children)):
+            for o in range(children.shape[1] if taken[p] < per_parent else 0):
+                if children[p, o, 7] < least:
+                    parent, option, least = p, o, children[p, o, 7]
+        if parent < 0:
+            return count
+        for column in range(8):
+            nodes[count, column] = children[parent, option, column]
+        parents[count], children[parent, option, 7] = parent, np.inf
+        taken[parent] += 1
+    return _BEAM

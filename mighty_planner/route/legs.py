@@ -1,0 +1,150 @@
+"""From a chain of points to a few straight legs that keep their distance where there is room."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner._jit import Array, kernel
+from mighty_planner.perception.distance import Point, along, clamped, is_clear, minus, nearest, norm, point_of
+from mighty_planner.perception.grid import Space
+from mighty_planner.route.detour import detour
+
+COMFORT_M = 0.3  # beyond the swept radius; the margin against new returns, and for seeing round corners
+_NUDGES = 5
+_SHORTCUT_SLACK_M = 0.02
+_OFF_START_M = 0.5  # the start is where it is, and says nothing of how near the first leg may pass
+_MOST_DETOUR_POINTS = 600
+
+
+@kernel
+def _room_at(space: Space, point: Point) -> tuple[float, Point]:
+    return nearest(space.occupied, False, space.window, point, point, space.radius_m + COMFORT_M, 0.0)
+
+
+@kernel
+def _nudged(space: Space, point: Point) -> tuple[float, Point]:
+    """Step away from the nearest obstacle while that gains room: off walls, and into the middle of doors."""
+    room, gap = _room_at(space, point)
+    step = space.window.cell_m
+    for _ in range(_NUDGES):
+        wanted = space.radius_m + COMFORT_M - room
+        if wanted < 0.005 or room == 0:
+            break
+        moved = along(point, gap, -min(step, wanted) / room)
+        moved = clamped(moved, point_of(space.fence[0]), point_of(space.fence[1]))
+        new_room, new_gap = _room_at(space, moved)
+        if new_room > room + 1e-3:
+            point, room, gap = moved, new_room, new_gap
+        else:
+            step /= 2
+    return room, point
+
+
+@kernel
+def mend(space: Space, points: Array, keep_last: bool) -> Array:
+    """Points (N, 3) -> rows x, y, z, room, with a clear step between each two. No rows where it is blocked."""
+    out = np.empty((len(points) + _MOST_DETOUR_POINTS, 4))
+    out[0, 0], out[0, 1], out[0, 2], out[0, 3] = points[0, 0], points[0, 1], points[0, 2], np.inf
+    count = 1
+    for n in range(1, len(points)):
+        last, point = point_of(out[count - 1]), point_of(points[n])
+        is_end = n == len(points) - 1
+        room, point = (_room_at(space, point)[0], point) if is_end and keep_last else _nudged(space, point)
+        if room < space.radius_m:
+            if is_end:
+                return out[:0]
+            continue
+        if not is_clear(space.occupied, False, space.window, last, point, space.radius_m):
+            added = detour(space, last, point, out[count : len(out) - len(points) + n])
+            if added == 0:
+                return out[:0]
+            for row in range(count, count + added):
+                out[row, 3] = _room_at(space, point_of(out[row]))[0]
+            count += added
+        out[count, 0], out[count, 1], out[count, 2] = point
+        out[count, 3] = room
+        count += 1
+    return out[:count]
+
+
+@kernel
+def _can_shortcut(space: Space, chain: Array, first: int, last: int) -> bool:
+    """Whether the straight leg keeps as much room as the points that it replaces."""
+    a, b = point_of(chain[first]), point_of(chain[last])
+    room = np.inf
+    for n in range(first, last + 1):
+        room = min(room, chain[n, 3])
+    if first == 0:
+        off_start = along(a, minus(b, a), min(_OFF_START_M / max(norm(minus(b, a)), 1e-9), 1.0))
+        if not is_clear(space.occupied, False, space.window, a, off_start, space.radius_m):
+            return False
+        a = off_start
+    wanted = max(room - _SHORTCUT_SLACK_M, (room + space.radius_m) / 2)
+    return is_clear(space.occupied, False, space.window, a, b, wanted)
+
+
+@kernel
+def shorten(space: Space, chain: Array) -> Array:
+    """A mended chain (N, 4) -> the ends (L + 1, 3) of legs, each as long as a bisection finds."""
+    ends = np.empty((len(chain), 3))
+    first = count = 0
+    while True:
+        ends[count, 0], ends[count, 1], ends[count, 2] = point_of(chain[first])
+        count += 1
+        if first == len(chain) - 1:
+            return ends[:count]
+        good, bad, trial = first + 1, len(chain), len(chain) - 1
+        while bad - good > 1:
+            good, bad = (trial, bad) if _can_shortcut(space, chain, first, trial) else (good, trial)
+            trial = (good + bad) // 2
+        first = good
+
+
+@kernel
+def split(ends: Array, longest_m: float) -> Array:
+    """Legs (L + 1, 3), each cut into equal parts no longer than given."""
+    parts = np.empty(len(ends) - 1, np.int64)
+    for leg in range(len(parts)):
+        parts[leg] = max(math.ceil(norm(minus(point_of(ends[leg + 1]), point_of(ends[leg]))) / longest_m), 1)
+    out = np.empty((parts.sum() + 1, 3))
+    row = 0
+    for leg in range(len(parts)):
+        step = minus(point_of(ends[leg + 1]), point_of(ends[leg]))
+        for part in range(parts[leg]):
+            out[row, 0], out[row, 1], out[row, 2] = along(point_of(ends[leg]), step, part / parts[leg])
+            row += 1
+    out[row, 0], out[row, 1], out[row, 2] = point_of(ends[-1])
+    return out
+
+
+@kernel
+def length_of(points: Array) -> float:
+    total = 0.0
+    for n in range(len(points) - 1):
+        total += norm(minus(point_of(points[n + 1]), point_of(points[n])))
+    return total
+
+
+@kernel
+def point_along(points: Array, distance_m: float) -> Point:
+    """The point so far along a polyline (N, 3), or its end."""
+    for n in range(len(points) - 1):
+        step = minus(point_of(points[n + 1]), point_of(points[n]))
+        if distance_m < norm(step):
+            return along(point_of(points[n]), step, distance_m / norm(step))
+        distance_m -= norm(step)
+    return point_of(points[-1])
+
+
+@kernel
+def first_ahead(points: Array, position: Point) -> int:
+    """The index of the point after the first one that is nearer to a position than the next two."""
+    best = 0
+    for n in range(1, len(points)):
+        if norm(minus(point_of(points[n]), position)) <= norm(minus(point_of(points[best]), position)):
+            best = n
+        elif n > best + 1:
+            break
+    return min(best + 1, len(points) - 1)

@@ -1,0 +1,182 @@
+"""Coarse, bounded memory of where the vehicle can pass. It outlasts the grid, and takes the unknown as open.
+
+A block is 4 x 4 x 4 cells, which is one word. Of its open cells only the largest connected piece counts, and a
+face is open where two blocks' pieces touch. So a chain of blocks never leaks through a thin wall, and still
+finds a door one cell wide.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner._jit import Array, kernel
+from mighty_planner.perception.columns import HEIGHT, WRAP, Window, has_cell, lowered, span
+from mighty_planner.perception.grid import Grid
+from mighty_planner.perception.growing import BLOCK, BLOCKS
+
+SHAPE = (1024, 1024, 64)  # blocks, indexed modulo these
+TIGHT = 8  # a flag for a block with a cell too near an obstacle; flag 1 << axis shuts the face on its far side
+_ROLL = 16
+_SWEEPS = 8  # scans over which remembered walls are compared with the grid
+
+# Bit 16 u + 4 v + w of a block's word is its cell (u, v, w).
+_STRIDES = (16, 4, 1)
+_NEAR_FACES = (0xFFFF, 0x000F000F000F000F, 0x1111111111111111)
+
+
+class Memory:
+    def __init__(self) -> None:
+        self.flags = np.zeros(SHAPE, np.uint8)
+        self._corner: list[int] = []
+        self._updates = 0
+
+    def bounds(self, grid: Grid) -> Array:
+        """The lowest and highest block (2, 3) that is both remembered and inside the fence."""
+        corner = np.array(self._corner)
+        return np.clip(grid.fence_cells // BLOCK, corner, corner + SHAPE - 1)
+
+    def update(self, grid: Grid) -> None:
+        """Take in what changed in the grid."""
+        self._roll(grid.window)
+        self._updates += 1
+        _doubt_remembered(self.flags, grid.free, grid.window, self._updates % _SWEEPS, grid.redone_blocks)
+        # New returns only shut: a wall half seen on coming back must not open the half that is remembered.
+        for changes, reopen in ((grid.closed_blocks, False), (grid.redone_blocks, True)):
+            _take_in(self.flags, grid.grown, grid.window, grid.fence_cells, changes, reopen)
+
+    def forget(self) -> None:
+        self.flags = np.zeros(SHAPE, np.uint8)
+
+    def _roll(self, window: Window) -> None:
+        middle = (window.x // BLOCK + BLOCKS // 2, window.y // BLOCK + BLOCKS // 2, (window.z + HEIGHT // 2) // BLOCK)
+        wanted = [centre - size // 2 for centre, size in zip(middle, SHAPE)]
+        self._corner = self._corner or wanted
+        for axis, (old, new) in enumerate(zip(self._corner, wanted)):
+            if abs(new - old) >= _ROLL:
+                planes = np.moveaxis(self.flags, axis, 0)
+                for index in range(min(old, new), min(old, new) + min(abs(new - old), SHAPE[axis])):
+                    planes[index % SHAPE[axis]] = 0
+                self._corner[axis] = new
+
+
+@kernel
+def slot(x: int, y: int, z: int) -> tuple[int, int, int]:
+    """A block's index in the flags."""
+    return x & (SHAPE[0] - 1), y & (SHAPE[1] - 1), z & (SHAPE[2] - 1)
+
+
+@kernel
+def _block_word(layer: Array, window: Window, x: int, y: int, z: int) -> int:
+    """A layer's cells in one block; none outside the window."""
+    word = 0
+    if has_cell(window, x * BLOCK, y * BLOCK, z * BLOCK):
+        for u in range(BLOCK):
+            for v in range(BLOCK):
+                column = layer[(x * BLOCK + u) & WRAP, (y * BLOCK + v) & WRAP]
+                word |= ((column >> (z * BLOCK - window.z)) & 15) << (16 * u + 4 * v)
+    return word
+
+
+@kernel
+def _inside_fence(fence_cells: Array, block: tuple[int, int, int]) -> int:
+    word = -1
+    for axis in range(3):
+        for layer in range(BLOCK):
+            if not fence_cells[0, axis] <= block[axis] * BLOCK + layer <= fence_cells[1, axis]:
+                word &= ~(_NEAR_FACES[axis] << (layer * _STRIDES[axis]))
+    return word
+
+
+@kernel
+def _bit_count(word: int) -> int:
+    count = 0
+    while word:
+        word &= word - 1
+        count += 1
+    return count
+
+
+@kernel
+def _flood(seed: int, within: int) -> int:
+    """The cells of a block that are joined to the seed by faces."""
+    while True:
+        wider = seed
+        for axis in range(3):
+            wider |= ((seed << _STRIDES[axis]) & ~_NEAR_FACES[axis]) | lowered(
+                seed & ~_NEAR_FACES[axis], _STRIDES[axis]
+            )
+        if wider & within == seed:
+            return seed
+        seed = wider & within
+
+
+@kernel
+def main_piece(grown: Array, window: Window, fence_cells: Array, x: int, y: int, z: int) -> int:
+    """The word of a block's largest connected piece of open cells."""
+    barred = _block_word(grown, window, x, y, z)
+    left, best = ~barred & _inside_fence(fence_cells, (x, y, z)), 0
+    if barred == 0:
+        return left
+    while left:
+        piece = _flood(left & -left, left)
+        left &= ~piece
+        if best == 0 or _bit_count(piece) > _bit_count(best):
+            best = piece
+    return best
+
+
+@kernel
+def _touch(near: int, far: int, axis: int) -> bool:
+    """Whether the pieces of a block and of the next one along an axis meet."""
+    return lowered(near, 3 * _STRIDES[axis]) & far & _NEAR_FACES[axis] != 0
+
+
+@kernel
+def _update_block(
+    flags: Array, grown: Array, window: Window, fence_cells: Array, x: int, y: int, z: int, reopen: bool
+) -> None:
+    piece = main_piece(grown, window, fence_cells, x, y, z)
+    own = TIGHT if _block_word(grown, window, x, y, z) else 0
+    for axis in range(3):
+        dx, dy, dz = int(axis == 0), int(axis == 1), int(axis == 2)
+        if not (piece and _touch(piece, main_piece(grown, window, fence_cells, x + dx, y + dy, z + dz), axis)):
+            own |= 1 << axis
+        before = slot(x - dx, y - dy, z - dz)
+        if not (piece and _touch(main_piece(grown, window, fence_cells, x - dx, y - dy, z - dz), piece, axis)):
+            flags[before] |= 1 << axis
+        elif reopen:
+            flags[before] &= ~(1 << axis)
+    flags[slot(x, y, z)] = own if reopen else own | flags[slot(x, y, z)]
+
+
+@kernel
+def _take_in(flags: Array, grown: Array, window: Window, fence_cells: Array, changes: Array, reopen: bool) -> None:
+    """Update the blocks named by changes (BLOCKS, BLOCKS), words of cells, and reset those."""
+    for x in range(window.x // BLOCK, window.x // BLOCK + BLOCKS):
+        for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
+            word = changes[x % BLOCKS, y % BLOCKS]
+            if word:
+                changes[x % BLOCKS, y % BLOCKS] = 0
+                for level in range(0, HEIGHT, BLOCK):
+                    if (word >> level) & 15:
+                        _update_block(flags, grown, window, fence_cells, x, y, (window.z + level) // BLOCK, reopen)
+
+
+@kernel
+def _doubt_remembered(flags: Array, free: Array, window: Window, phase: int, changes: Array) -> None:
+    """In every _SWEEPS-th row, name the flagged blocks that are now seen to be wholly free."""
+    for x in range(window.x // BLOCK + phase, window.x // BLOCK + BLOCKS, _SWEEPS):
+        for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
+            seen = -1
+            for u in range(BLOCK):
+                for v in range(BLOCK):
+                    seen &= free[(x * BLOCK + u) & WRAP, (y * BLOCK + v) & WRAP]
+            for level in range(0, HEIGHT if seen else 0, BLOCK):
+                if (seen >> level) & 15 == 15 and flags[slot(x, y, (window.z + level) // BLOCK)]:
+                    changes[x % BLOCKS, y % BLOCKS] |= span(level, level)
+
+
+def block_of(position: Array, cell_m: float) -> Array:
+    return np.array([math.floor(value / cell_m) // BLOCK for value in position])

@@ -1,0 +1,137 @@
+"""Bends a route around moving obstacles, and finds a resting place that nothing is heading for."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner._jit import Array, kernel
+from mighty_planner.config import Config
+from mighty_planner.perception.distance import along, is_clear, minus, norm, point_of
+from mighty_planner.perception.grid import Space, in_fence
+from mighty_planner.route.dodge import STRIDE, Crowd, danger, danger_along, dodge
+from mighty_planner.route.legs import length_of, point_along
+from mighty_planner.trajectory.limits import Limits
+from mighty_planner.trajectory.separation import Movers
+from mighty_planner.trajectory.spline import Spline
+
+LEAST_GAP_M = 0.25  # between the vehicle and a moving obstacle
+_COMFORT_SLACK_M = 0.25  # costs start this far outside the wished gap, so that they have force at its edge
+_NEGLIGIBLE = 0.05  # danger
+_REFUGES = np.array([shift for shift in np.ndindex(9, 9, 5)]) - [4.0, 4.0, 2.0]
+_REFUGES = 0.6 * _REFUGES[np.argsort(np.linalg.norm(_REFUGES, axis=1), kind="stable")]
+
+
+class Passage(NamedTuple):
+    """What the solver is given."""
+
+    legs: Array
+    warm: Spline | None
+    movers: Movers | None = None
+    leg_times: Array | None = None
+
+
+def crowd_from(movers: Movers, config: Config) -> Crowd:
+    body = movers.radii + config.vehicle.radius
+    least = body + config.vehicle.tracking_margin + LEAST_GAP_M
+    comfortable = np.maximum(body + config.movers.clearance, least) + _COMFORT_SLACK_M
+    return Crowd(movers.positions, least, comfortable, movers.step_s)
+
+
+def pass_through(space: Space, crowd: Crowd, legs: Array, start: Array, limits: Limits, warm: Spline | None) -> Passage:
+    """The route as it is where nothing is in its way, and else the search's way."""
+    times = np.arange(crowd.positions.shape[1]) * crowd.step_s
+    last_plan = np.ascontiguousarray(warm.sample(times)[:, 0]) if warm else np.empty((0, 3))
+    places = _cruise(legs, start, limits, times)
+    if danger_along(crowd, places) > _NEGLIGIBLE:
+        way = dodge(space, crowd, legs, start, limits, last_plan)
+        if len(way):
+            knots, durations = _as_spline(space, way, start, legs[-1], STRIDE * crowd.step_s)
+            guide = Spline(knots, durations)
+            corners = _corners(space, knots)
+            movers = _room_left(crowd, np.ascontiguousarray(guide.sample(times)[:, 0]))
+            leg_times = np.add.reduceat(durations, corners[:-1])
+            return Passage(np.ascontiguousarray(knots[corners, 0]), guide, movers, leg_times)
+    return Passage(legs, warm, _room_left(crowd, places))
+
+
+def refuge(space: Space, crowd: Crowd, goal: Array, position: Array, last: Array) -> Array:
+    """The goal if it is safe to rest there, and else a safe place near it. `last` is the last answer."""
+    row = _best_refuge(space, crowd, goal, position, last, _REFUGES)
+    return goal + _REFUGES[row] if row else goal
+
+
+def _room_left(crowd: Crowd, places: Array) -> Movers:
+    """Balls for the solver: comfortable, but no larger than a guide at places (S, 3) leaves room for."""
+    distances = np.linalg.norm(crowd.positions - places, axis=2)
+    give = np.minimum(0.04 + 0.3 * crowd.step_s * np.arange(len(places)), 0.3)
+    radii = np.minimum(crowd.comfortable - _COMFORT_SLACK_M, np.maximum(distances - give, 0))
+    return Movers(crowd.positions, np.maximum(radii, np.minimum(crowd.least, distances - 0.04)), crowd.step_s)
+
+
+@kernel
+def _cruise(legs: Array, start: Array, limits: Limits, times: Array) -> Array:
+    """Roughly where (S, 3) the vehicle would be if it flew along the legs as fast as it may."""
+    places, speed, gone = np.empty((len(times), 3)), norm(point_of(start[1])), 0.0
+    for n in range(len(times)):
+        if n:
+            before, speed = speed, min(speed + 0.5 * limits.a_max * (times[n] - times[n - 1]), limits.v_max)
+            gone += (before + speed) / 2 * (times[n] - times[n - 1])
+        places[n, 0], places[n, 1], places[n, 2] = point_along(legs, min(gone, length_of(legs)))
+    return places
+
+
+@kernel
+def _as_spline(space: Space, way: Array, start: Array, end: Array, step_s: float) -> tuple[Array, Array]:
+    """Knots through the search's rows (N, 6), and on to rest: at the route's end if that is near."""
+    knots = np.zeros((len(way) + 1, 3, 3))
+    for n in range(len(way)):
+        for axis in range(3):
+            knots[n, 0, axis], knots[n, 1, axis] = way[n, axis], way[n, 3 + axis]
+            if 0 < n < len(way) - 1:
+                knots[n, 2, axis] = (way[n + 1, 3 + axis] - way[n - 1, 3 + axis]) / (2 * step_s)
+    last, velocity = point_of(knots[-2, 0]), point_of(knots[-2, 1])
+    stop = along(last, velocity, step_s)
+    if norm(minus(stop, point_of(end))) < 0.5 + norm(velocity) * step_s:
+        stop = point_of(end)
+    if not (in_fence(space, stop) and is_clear(space.occupied, False, space.window, last, stop, space.radius_m)):
+        stop = last
+    for axis in range(3):
+        knots[0, 2, axis], knots[-1, 0, axis] = start[2, axis], stop[axis]
+    durations = np.full(len(way), step_s)
+    durations[-1] = 2 * step_s
+    return knots, durations
+
+
+@kernel
+def _corners(space: Space, knots: Array) -> Array:
+    """The knots at which legs end: every second or third one, where the leg that skips the others is clear."""
+    corners, count = np.zeros(len(knots), np.int64), 1
+    while corners[count - 1] < len(knots) - 1:
+        first = corners[count - 1]
+        last = len(knots) - 1 if first + 3 >= len(knots) - 1 else first + 2
+        a, b = point_of(knots[first, 0]), point_of(knots[last, 0])
+        clear = is_clear(space.occupied, False, space.window, a, b, space.radius_m + 0.05)
+        corners[count] = last if clear else first + 1
+        count += 1
+    return corners[:count]
+
+
+@kernel
+def _best_refuge(space: Space, crowd: Crowd, goal: Array, position: Array, last: Array, shifts: Array) -> int:
+    """The row of shifts (N, 3) from the goal, nearest first, with the least danger and distance."""
+    best, least = 0, np.inf
+    for row in range(len(shifts)):
+        place, cost = along(point_of(goal), point_of(shifts[row]), 1.0), norm(point_of(shifts[row]))
+        if cost >= least:
+            break
+        if row:
+            cost += 0.5 * min(norm(minus(place, point_of(position))), 3.0)
+            cost += 0.3 * min(norm(minus(place, point_of(last))), 1.0)
+            cost += 0.0 if in_fence(space, place) else np.inf
+        for s in range(crowd.positions.shape[1] - 1):
+            cost += 0.5 * danger(crowd, s, place, place) if cost < least else 0.0
+        if cost < least and (row == 0 or is_clear(space.free, True, space.window, place, place, space.radius_m + 0.1)):
+            best, least = row, cost
+    return best

@@ -1,0 +1,196 @@
+"""Any-angle A* over the memory's blocks (Lazy Theta*, Nash, Koenig and Tovey 2010)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner._jit import Array, inline_kernel, kernel
+from mighty_planner.route.heap import pop, push
+from mighty_planner.route.memory import TIGHT, slot
+
+Block = tuple[int, int, int]
+FOUND, NO_WAY, OVER_BUDGET = range(3)
+MOST_NODES = 600_000
+HEIGHT_COST = 2.5  # so that climbs are spread into slopes that the lidar can see along
+_TIGHT_COST = 0.25  # in blocks, for each tight one crossed
+_LONGEST_LEG = 40  # blocks; it bounds the cost of a line of sight
+_TABLE = 1 << 21
+_NEW, _CHECKED, _CLOSED = range(3)
+_PARENT, _STATE, _SLOT = 3, 4, 5  # columns of a node, after its block
+
+
+class Search:
+    """Holds the scratch arrays."""
+
+    def __init__(self) -> None:
+        self._table = np.zeros(_TABLE, np.int32)  # a hash of blocks, holding node numbers from 1
+        self._nodes = np.empty((MOST_NODES + 8, 6), np.int32)
+        self._costs = np.empty(MOST_NODES + 8)
+        self._heap = np.empty((3 * MOST_NODES, 2))
+
+    def run(
+        self, flags: Array, bounds: Array, start: Array, goal: Array, near: int, greed: float, budget: int
+    ) -> tuple[int, Array]:
+        """How it ended, and corner blocks (N, 3) to within `near` blocks of the goal, or else as near as it got."""
+        ends = tuple(start.tolist()), tuple(goal.tolist())
+        scratch = self._table, self._nodes, self._costs, self._heap
+        outcome, last, count = _search(flags, bounds, *ends, near, greed, budget, *scratch)
+        self._table[self._nodes[1:count, _SLOT]] = 0
+        return outcome, _corners(self._nodes, last)
+
+
+@kernel
+def _distance(a: Block, b: Block) -> float:
+    return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (HEIGHT_COST * (a[2] - b[2])) ** 2)
+
+
+@kernel
+def _moved(block: Block, axis: int, sign: int) -> Block:
+    return block[0] + sign * (axis == 0), block[1] + sign * (axis == 1), block[2] + sign * (axis == 2)
+
+
+@inline_kernel
+def _is_shut(flags: Array, here: Block, there: Block, axis: int, sign: int) -> bool:
+    x, y, z = here if sign > 0 else there
+    return flags[slot(x, y, z)] & (1 << axis) != 0
+
+
+@kernel
+def next_on_line(a: Block, b: Block, here: Block) -> tuple[Block, int, int]:
+    """The block after `here` on the line from a to b, and the axis and sign of that step."""
+    soonest, axis = np.inf, 0
+    for k in range(3):
+        crossing = (abs(here[k] - a[k]) + 0.5) / abs(b[k] - a[k]) if here[k] != b[k] else np.inf
+        if crossing < soonest:
+            soonest, axis = crossing, k
+    sign = 1 if b[axis] > a[axis] else -1
+    return _moved(here, axis, sign), axis, sign
+
+
+@kernel
+def line_cost(flags: Array, a: Block, b: Block) -> float:
+    """The cost of the straight way between two blocks; infinite where a face on it is shut."""
+    cost, here = _distance(a, b), a
+    while here != b:
+        there, axis, sign = next_on_line(a, b, here)
+        if _is_shut(flags, here, there, axis, sign):
+            return np.inf
+        cost += _TIGHT_COST if flags[slot(there[0], there[1], there[2])] & TIGHT else 0.0
+        here = there
+    return cost
+
+
+@inline_kernel
+def block_in(rows: Array, row: int) -> Block:
+    return np.int64(rows[row, 0]), np.int64(rows[row, 1]), np.int64(rows[row, 2])
+
+
+@inline_kernel
+def _find(table: Array, nodes: Array, block: Block) -> int:
+    """The place in the table that holds a block's node, or that is free for it."""
+    place = (((block[0] * 73856093) ^ (block[1] * 19349663)) * 8 + block[2]) & (_TABLE - 1)
+    while table[place] and block_in(nodes, table[place]) != block:
+        place = (place + 40507) & (_TABLE - 1)
+    return place
+
+
+@kernel
+def _check_parent(flags: Array, table: Array, nodes: Array, costs: Array, node: int) -> None:
+    """A node's cost assumed a clear line from its parent: make it true, by that line or from a closed neighbour."""
+    here, parent = block_in(nodes, node), nodes[node, _PARENT]
+    hoped, short = costs[node], _distance(block_in(nodes, parent), here) <= _LONGEST_LEG
+    costs[node] = costs[parent] + line_cost(flags, block_in(nodes, parent), here) if short else np.inf
+    nodes[node, _STATE] = _CHECKED
+    for move in range(6 if costs[node] > hoped + 1e-9 else 0):
+        there = _moved(here, move >> 1, 2 * (move & 1) - 1)
+        other = table[_find(table, nodes, there)]
+        if other and nodes[other, _STATE] == _CLOSED:
+            cost = costs[other] + line_cost(flags, there, here)
+            if cost < costs[node]:
+                costs[node], nodes[node, _PARENT] = cost, other
+
+
+@inline_kernel
+def _add(table: Array, nodes: Array, costs: Array, place: int, block: Block, node: int) -> None:
+    table[place], costs[node] = node, np.inf
+    nodes[node, 0], nodes[node, 1], nodes[node, 2] = block
+    nodes[node, _PARENT], nodes[node, _STATE], nodes[node, _SLOT] = node, _NEW, place
+
+
+@kernel
+def _search(
+    flags: Array,
+    bounds: Array,
+    start: Block,
+    goal: Block,
+    near: int,
+    greed: float,
+    budget: int,
+    table: Array,
+    nodes: Array,
+    costs: Array,
+    heap: Array,
+) -> tuple[int, int, int]:
+    """How it ended, the node nearest the goal, and the count of nodes. Bounds (2, 3) are inclusive."""
+    _add(table, nodes, costs, _find(table, nodes, start), start, 1)
+    costs[1], count, best = 0.0, 2, 1
+    waiting = push(heap, 0, 0.0, 1)
+    while waiting:
+        node, waiting = pop(heap, waiting)
+        here = block_in(nodes, node)
+        if nodes[node, _STATE] == _CLOSED:
+            continue
+        if nodes[node, _STATE] == _NEW:
+            _check_parent(flags, table, nodes, costs, node)
+        rank = costs[node] + greed * _distance(here, goal)
+        if waiting and rank > heap[0, 0] + 1e-6:
+            waiting = push(heap, waiting, rank, node)
+            continue
+        nodes[node, _STATE] = _CLOSED
+        best = node if _distance(here, goal) < _distance(block_in(nodes, best), goal) else best
+        if max(abs(here[0] - goal[0]), abs(here[1] - goal[1]), abs(here[2] - goal[2])) <= near:
+            return FOUND, node, count
+        if count >= budget or waiting + 8 > len(heap):
+            return OVER_BUDGET, best, count
+        parent = nodes[node, _PARENT]
+        for move in range(6):
+            axis, sign = move >> 1, 2 * (move & 1) - 1
+            there = _moved(here, axis, sign)
+            if not bounds[0, axis] <= there[axis] <= bounds[1, axis] or _is_shut(flags, here, there, axis, sign):
+                continue
+            place = _find(table, nodes, there)
+            if table[place] == 0:
+                _add(table, nodes, costs, place, there, count)
+                count += 1
+            other = table[place]
+            hoped = costs[parent] + _distance(block_in(nodes, parent), there)
+            if nodes[other, _STATE] != _CLOSED and hoped < costs[other] - 1e-9:
+                costs[other], nodes[other, _PARENT], nodes[other, _STATE] = hoped, parent, _NEW
+                waiting = push(heap, waiting, hoped + greed * _distance(there, goal), other)
+    return NO_WAY, best, count
+
+
+def _corners(nodes: Array, last: int) -> Array:
+    chain = [last]
+    while chain[-1] != 1:
+        chain.append(nodes[chain[-1], _PARENT])
+    return nodes[chain[::-1], :3].astype(np.int64)
+
+
+@kernel
+def blocks_along(corners: Array) -> Array:
+    """Corners (N, 3) -> every block (M, 3) on the lines between them, each beside the last."""
+    steps = 0
+    for leg in range(len(corners) - 1):
+        for axis in range(3):
+            steps += abs(corners[leg + 1, axis] - corners[leg, axis])
+    out = np.empty((steps + 1, 3), np.int64)
+    here, leg = block_in(corners, 0), 0
+    for n in range(steps + 1):
+        out[n, 0], out[n, 1], out[n, 2] = here
+        if n < steps:
+            leg += here == block_in(corners, leg + 1)
+            here = next_on_line(block_in(corners, leg), block_in(corners, leg + 1), here)[0]
+    return out

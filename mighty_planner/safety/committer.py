@@ -1,0 +1,77 @@
+"""Chooses what to fly next: the new plan, the one before, what is committed already, or a stop."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mighty_planner.journal import Journal
+from mighty_planner.outputs import State
+from mighty_planner.safety.guard import Guard, Part
+from mighty_planner.safety.handover import Start
+from mighty_planner.trajectory.separation import Movers
+from mighty_planner.trajectory.spline import Spline
+
+_ON_PLAN = 1e-4  # in m, m/s and m/s² alike
+_SOON_S = 0.1
+
+
+class Committer:
+    """Each choice is a Part to commit, or None to leave the commit in force."""
+
+    def __init__(self, guard: Guard, journal: Journal) -> None:
+        self._guard, self._journal = guard, journal
+        self._plan: tuple[float, Spline] | None = None  # the last hopeful plan that was followed, and its start
+
+    def plan_left(self, start: Start) -> Spline | None:
+        """What remains of the last plan, if the vehicle is still on it."""
+        if self._plan is None:
+            return None
+        left = self._plan[1].after(start.time_s - self._plan[0])
+        on_it = start.time_s < self._plan[0] + self._plan[1].duration
+        return left if on_it and np.abs(left.knots[0] - start.knot).max() < _ON_PLAN else None
+
+    def drop_plan(self) -> None:
+        self._plan = None
+
+    def follow(
+        self, start: Start, hopeful: Spline | None, last: Spline | None, movers: Movers | None, failure: str
+    ) -> Part | None:
+        """`last` is `plan_left(start)`, and `failure` says why there is no new plan."""
+        part = self._first_part(start, (hopeful, last), movers)
+        if part is None and movers and not (start.committed and self._guard.avoids(start.committed, movers)):
+            # Stopping is no refuge from a moving obstacle. The plan was proved clear of it, if its tail is not.
+            part = self._first_part(start, (hopeful,), None) or self._guard.stop(start.knot, movers)
+            if part:
+                self._journal.say(State.FLYING, "a moving obstacle is near")
+                return part
+        if part is None and start.tail_in_s < _SOON_S:
+            self._journal.say(State.BRAKING, failure or "the way ahead is not known to be free")
+        return part or self.keep(start)
+
+    def stop(self, start: Start, movers: Movers | None) -> Part | None:
+        self._plan = None
+        if start.committed is None or (start.tail_in_s > 0 and not start.resting):
+            return self._guard.stop(start.knot, movers) or self.keep(start)
+        return self.keep(start)
+
+    def keep(self, start: Start) -> Part | None:
+        """Check the commit in force against the map as it now is, and brake if it is blocked."""
+        if start.committed is not None and (start.resting or self._guard.is_free(start.committed)):
+            return None
+        part = self._guard.stop(start.knot, None) or self._guard.least_harm(start.knot, start.committed)
+        if start.committed is not None:
+            self._journal.say(State.BRAKING, "the committed trajectory is blocked")
+        return part
+
+    def unchanged(self, start: Start) -> Part | None:
+        """The commit in force once more, to carry a new yaw."""
+        if start.committed is None or not self._guard.keeps_limits(start.committed):
+            return None
+        return Part(start.committed, max(start.tail_in_s, 0.0))
+
+    def _first_part(self, start: Start, plans: tuple[Spline | None, ...], movers: Movers | None) -> Part | None:
+        for plan in plans:
+            if plan and (part := self._guard.first_part(plan, movers)):
+                self._plan = (start.time_s, plan) if plan is plans[0] else self._plan
+                return part
+        return None

@@ -1,0 +1,115 @@
+"""The safety rule: what may be committed, and what to do when the commit in force is blocked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.perception.distance import nearest
+from mighty_planner.perception.grid import Grid
+from mighty_planner.safety.braking import brake
+from mighty_planner.safety.sweep import clear_time, least_room
+from mighty_planner.trajectory.check import within_limits
+from mighty_planner.trajectory.limits import Limits
+from mighty_planner.trajectory.separation import Movers, clear_of_movers
+from mighty_planner.trajectory.spline import Spline
+
+_FIRST_PARTS_S = (0.8, 0.5, 0.3, 0.18, 0.1)  # tried in turn
+_WHOLE_S = 2.0  # a plan that ends sooner needs no tail
+_REST_S = 0.4  # for which a resting place must stay clear of moving obstacles
+# Shares of the acceleration and jerk limits, and whether to level first. Tails keep a reserve for emergencies.
+_TAILS = ((0.8, 0.9, False), (0.8, 0.998, True))
+_EMERGENCIES = ((0.99, 0.99, False), (0.99, 0.998, True), (0.9, 0.9, False))
+
+
+class Part(NamedTuple):
+    """A spline that ends at rest, and when its braking begins."""
+
+    spline: Spline
+    tail_start_s: float
+
+
+class Guard:
+    def __init__(self, grid: Grid, limits: Limits, trust_unseen: bool) -> None:
+        self._grid, self.limits = grid, limits
+        self.layer = (grid.occupied, False) if trust_unseen else (grid.free, True)
+
+    def change_limits(self, limits: Limits, knot: Array) -> bool:
+        """Take new limits as soon as the vehicle can stop within them."""
+        if limits != self.limits:
+            old, self.limits = self.limits, limits
+            if next(self._brakes(knot, _TAILS), None) is None:
+                self.limits = old
+        return limits == self.limits
+
+    def first_part(self, hopeful: Spline, movers: Movers | None) -> Part | None:
+        """The longest start of a plan that can be flown, with its tail, in free space and within the limits."""
+        for part in self._parts(hopeful):
+            if self.keeps_limits(part.spline) and self.avoids(part.spline, movers):
+                return part
+        return None
+
+    def stop(self, knot: Array, movers: Movers | None) -> Part | None:
+        """A stop that is safe, gentle if it can be."""
+        for tail in self._brakes(knot, _TAILS + _EMERGENCIES):
+            if self.is_free(tail) and self.avoids(tail, movers):
+                return Part(tail, 0.0)
+        return None
+
+    def least_harm(self, knot: Array, committed: Spline | None) -> Part | None:
+        """No stop is safe: the one that keeps farthest from every return, or None if the committed one does."""
+        grid, stops = self._grid, list(self._brakes(knot, _EMERGENCIES))
+        if committed is None:
+            stops = stops or [Spline(*brake(knot, self.limits, *_TAILS[0]))]
+        else:
+            stops = [stop for stop in stops if self._clear_time(stop, 0.0) == math.inf] + [committed]
+        # Contact that cannot be avoided comes slowest with the hardest stop, which is first and so wins ties.
+        rooms = [least_room(s.knots, s.durations, grid.occupied, grid.window, grid.radius_m) for s in stops]
+        best = next(stop for stop, room in zip(stops, rooms) if room >= max(rooms) - 0.01)
+        return None if best is committed else Part(best, 0.0)
+
+    def is_free(self, spline: Spline) -> bool:
+        return self._clear_time(spline, self._grid.radius_m) == math.inf
+
+    def keeps_limits(self, spline: Spline) -> bool:
+        return within_limits(spline.knots, spline.durations, self.limits)
+
+    def avoids(self, spline: Spline, movers: Movers | None) -> bool:
+        if movers is None:
+            return True
+        samples = math.ceil((spline.duration + _REST_S) / movers.step_s) + 1
+        positions, radii = (np.ascontiguousarray(values[:, :samples]) for values in movers[:2])
+        return clear_of_movers(spline.knots, spline.durations, positions, radii, movers.step_s)
+
+    def obstruction(self, hopeful: Spline) -> Array | None:
+        """A point in the cell that first bars a plan."""
+        grid = self._grid
+        time = self._clear_time(hopeful, grid.radius_m)
+        if time == math.inf:
+            return None
+        place = hopeful.state(time)[0]
+        distance, gap = nearest(*self.layer, grid.window, tuple(place), tuple(place), grid.radius_m + 0.05, 0.0)
+        return place + np.array(gap) * (1 + 0.01 / max(distance, 1e-9)) if any(gap) else None
+
+    def _parts(self, hopeful: Spline) -> Iterator[Part]:
+        whole = hopeful.duration <= _WHOLE_S
+        free_s = self._clear_time(hopeful if whole else hopeful.until(_FIRST_PARTS_S[0]), self._grid.radius_m)
+        if whole and free_s == math.inf:
+            yield Part(hopeful, hopeful.duration)
+        for length_s in _FIRST_PARTS_S:
+            if length_s < min(free_s, hopeful.duration):
+                first = hopeful.until(length_s)
+                tail = next(self._brakes(first.knots[-1], _TAILS), None)
+                if tail and self.is_free(first.then(tail)):
+                    yield Part(first.then(tail), first.duration)
+
+    def _brakes(self, knot: Array, styles: tuple[tuple[float, float, bool], ...]) -> Iterator[Spline]:
+        return filter(self.keeps_limits, (Spline(*brake(knot, self.limits, *style)) for style in styles))
+
+    def _clear_time(self, spline: Spline, radius_m: float) -> float:
+        grid = self._grid
+        return clear_time(spline.knots, spline.durations, *self.layer, grid.window, radius_m, grid.fence)

@@ -1,0 +1,76 @@
+"""Proves that the ball swept along a spline lies in free cells, and its centre inside the fence.
+
+A Bézier piece lies in the hull of its control points, and so in a capsule around its chord. Where that capsule
+touches something the piece is halved, until it is proved clear or too short to matter.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mighty_planner._jit import Array, kernel
+from mighty_planner.perception.columns import Window
+from mighty_planner.perception.distance import along, dot, is_clear, minus, nearest, norm, point_of
+from mighty_planner.trajectory.bezier import control_points, halve
+from mighty_planner.trajectory.spline import sample_spline
+
+_DEPTH = 14
+_FENCE_SLACK_M = 1e-3
+
+
+@kernel
+def _bulge(points: Array) -> float:
+    """The greatest distance of control points (6, 3) from their chord."""
+    first = point_of(points[0])
+    chord = minus(point_of(points[5]), first)
+    most = 0.0
+    for n in range(1, 5):
+        offset = minus(point_of(points[n]), first)
+        share = min(max(dot(offset, chord) / max(dot(chord, chord), 1e-18), 0.0), 1.0)
+        most = max(most, norm(along(offset, chord, -share)))
+    return most
+
+
+@kernel
+def _inside(points: Array, fence: Array) -> bool:
+    for n in range(len(points)):
+        for axis in range(3):
+            if not fence[0, axis] - _FENCE_SLACK_M <= points[n, axis] <= fence[1, axis] + _FENCE_SLACK_M:
+                return False  # also for NaN
+    return True
+
+
+@kernel
+def clear_time(
+    knots: Array, durations: Array, layer: Array, unset: bool, window: Window, radius_m: float, fence: Array
+) -> float:
+    """How long a spline is proved to keep off the layer's set cells, or its unset ones; infinite for all of it."""
+    stack, depths = np.empty((_DEPTH + 2, 6, 3)), np.zeros(_DEPTH + 2, np.int64)
+    time = 0.0
+    for segment in range(len(durations)):
+        control_points(knots[segment], knots[segment + 1], durations[segment], stack[0])
+        top, depths[0] = 0, 0
+        while top >= 0:
+            piece = stack[top]
+            first, last, bulge = point_of(piece[0]), point_of(piece[5]), _bulge(piece)
+            tight = bulge < window.cell_m and _inside(piece, fence)
+            if tight and is_clear(layer, unset, window, first, last, radius_m + bulge):
+                time += durations[segment] / (1 << depths[top])
+                top -= 1
+            elif depths[top] == _DEPTH or (bulge < 1e-5 and norm(minus(last, first)) < 0.1 * window.cell_m):
+                return time
+            else:
+                halve(stack, top)
+                depths[top] += 1
+                depths[top + 1] = depths[top]
+                top += 1
+    return np.inf
+
+
+@kernel
+def least_room(knots: Array, durations: Array, occupied: Array, window: Window, reach_m: float) -> float:
+    """About how near a spline comes to an occupied cell, up to a reach. It ranks stops, and proves nothing."""
+    places = sample_spline(knots, durations, np.linspace(0, durations.sum(), 30))
+    for n in range(len(places) - 1):
+        reach_m = nearest(occupied, False, window, point_of(places[n, 0]), point_of(places[n + 1, 0]), reach_m, 0.0)[0]
+    return reach_m

@@ -1,0 +1,58 @@
+"""Compiles the flight path's kernels, or loads them from the cache, so that no replan has to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.config import Config
+from mighty_planner.flight_limits import flight_limits
+from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
+from mighty_planner.perception.distance import nearest
+from mighty_planner.perception.grid import Grid
+from mighty_planner.perception.intruders import clusters, shape_of
+from mighty_planner.planner import Planner
+from mighty_planner.route.viewpoint import find_viewpoint, is_unknown, unknown_along
+from mighty_planner.safety.guard import Guard
+from mighty_planner.safety.moves import straight_move, way_out
+
+_START, _GOAL = np.array([0.0, 0.0, 2.0]), np.array([3.0, 0.0, 2.0])
+
+
+def warm_up(config: Config) -> None:
+    """Only the choice of solver is taken from the configuration."""
+    config = Config().with_values({"planner.solver": config.planner.solver})
+    directions = np.random.default_rng(0).normal(size=(20_000, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    _fly_in_a_dome(config, 8 * directions)
+    _rare_kernels(config, directions[:50])
+
+
+def _fly_in_a_dome(config: Config, dome: Array) -> None:
+    """First alone, and then with a ball crossing the way."""
+    planner = Planner(config)
+    planner.set_goals([Waypoint(_GOAL, np.array([1.0, 0.0, 0.0]))])
+    for step in range(8):
+        time_s = 0.1 * step
+        planner.add_odometry(Odometry(time_s, _START, np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3)))
+        if step == 5:
+            path = _GOAL + np.array([[0.0, 3.0, 0.0], [-2.0, -3.0, 0.0]])
+            planner.set_obstacles([MovingObstacle(0, np.array([0.0, 4.0]), path, 0.3)], time_s)
+        planner.add_scan(Scan(time_s, dome))
+        planner.replan(time_s)
+    planner.occupied_points()
+    planner.column_is_clear(1.0)
+
+
+def _rare_kernels(config: Config, ball: Array) -> None:
+    grid, limits = Grid(0.3, config.fence), flight_limits(config)
+    grid.centre_on(_START)
+    grid.add_returns(_GOAL + 0.3 * ball)
+    grid.erase(_GOAL, 1.0)
+    space, move = grid.space(), straight_move(_START, _GOAL, limits)
+    shape_of(clusters(ball)[0], _START)
+    nearest(grid.free, True, grid.window, tuple(_START), tuple(_GOAL), 1.0, 0.0)
+    is_unknown(space, tuple(_GOAL))
+    find_viewpoint(space, config.lidar, _START, 0.0, unknown_along(space, np.array([_START, _GOAL])), True)
+    way_out(space, _START, 0.05)
+    Guard(grid, limits, False).least_harm(move.state(1.0), move.after(1.0))
