@@ -79,11 +79,13 @@ $(HUMBLE)/.test: scripts/humble-versions.txt
 	touch $@
 
 $(ROS)/.built: .venv/.ros CMakeLists.txt $(wildcard msg/*.msg test/interfaces/*/msg/*.msg)
-	mkdir -p $(ROS)
+	@# From a copy, since CMake refuses to export numpy's headers from a .venv inside the source folder.
+	rm -rf $(ROS)/src && mkdir -p $(ROS)/src
+	cp -rp package.xml CMakeLists.txt msg resource mighty_planner $(wildcard config launch rviz) $(ROS)/src
 	env -u PYTHONPATH -u COLCON_PREFIX_PATH MAKEFLAGS=-j2 PATH="$(CURDIR)/$(BIN):$$PATH" \
 	  AMENT_PREFIX_PATH="$(CURDIR)/.venv" CMAKE_PREFIX_PATH="$(CURDIR)/.venv" \
 	  colcon --log-base $(ROS)/log build --merge-install --build-base $(ROS)/build --install-base $(ROS)/install \
-	  --paths . $(wildcard test/interfaces/*/) --cmake-args -DBUILD_TESTING=OFF -Wno-dev --no-warn-unused-cli
+	  --paths $(ROS)/src $(wildcard test/interfaces/*/) --cmake-args -DBUILD_TESTING=OFF -Wno-dev --no-warn-unused-cli
 	touch $@
 
 clean:
