@@ -95,11 +95,17 @@ class Follower:
         reason = report.reason if report.hold and self.handover else ""
         if reason != self._hold_reason:
             self._hold_reason = reason
-            self._planner.hold(reason) if reason else self._planner.resume()
+            if reason:
+                self._planner.hold(reason)
+            else:
+                self._planner.resume()
 
     def give_up(self) -> None:
         """Send nothing more until the next hand-over."""
         self.handover, self._sent = 0, None
+        if self._hold_reason:
+            self._hold_reason = ""
+            self._planner.resume()
 
     def to_send(self, commit: Commit | None, now_s: float) -> Commit | None:
         """A replan's result, or else the last one again where the stream has not seen it."""

@@ -15,6 +15,7 @@ from mighty_planner.inputs import Odometry
 
 # The frame in which each source gives its twist. FAST-LIO gives none.
 TWIST_FRAMES = {"dlio": "world", "ros": "body", "fast_lio": None}
+USUAL_TOPICS = {"dlio": "dlio/odom_node/odom", "ros": "odom", "fast_lio": "/Odometry"}
 _AHEAD_S = 0.2  # how far a stamp may lead the clock, which in simulation arrives in steps
 _BASELINE_S = 0.08  # of a velocity taken from positions
 _JUMP_M, _JUMP_RAD = 0.3, 0.25  # beyond what these allow:
@@ -78,7 +79,11 @@ class OdometrySource:
             return "odometry has stopped" if self.latest else "no odometry has arrived"
         if not self._stamp_s:
             return "odometry has a zero stamp; DLIO sends that until it hears the IMU"
-        if self.latest and self._stamp_s <= self.latest.time_s and self._heard_s - self._arrived_s > self._timeout_s / 2:
+        if (
+            self.latest
+            and self._stamp_s <= self.latest.time_s
+            and self._heard_s - self._arrived_s > self._timeout_s / 2
+        ):
             return "odometry is frozen: its stamp does not advance; has its IMU stopped?"
         lag_s = self._heard_s - self._stamp_s
         side = "behind" if lag_s > 0 else "ahead of"

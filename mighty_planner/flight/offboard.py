@@ -67,7 +67,8 @@ class Offboard:
         self._note = ""  # why the phase was entered, or what PX4 refused
         self._hold = ""  # why the vehicle must stay
         self._held_by_request = False
-        self._top_m = 0.0
+        self._top_m = -math.inf  # of a take-off that is not over
+        self._speed_mps = 0.0
         self._asked: px4.Command | None = None
         self._asked_s, self._tries = 0.0, 0
 
@@ -109,7 +110,11 @@ class Offboard:
         return "stopping, then handing over to PX4's Land mode"
 
     def on_ack(self, command: int, result: int) -> None:
-        if self._asked and command == self._asked.number and result not in (px4.Result.ACCEPTED, px4.Result.IN_PROGRESS):
+        if (
+            self._asked
+            and command == self._asked.number
+            and result not in (px4.Result.ACCEPTED, px4.Result.IN_PROGRESS)
+        ):
             self._refused(f"PX4 refused {self._asked.name}: {px4.name_of(px4.Result, result).lower()}")
 
     def on_commit(self, handover: int, commit: Commit) -> bool:
@@ -131,6 +136,7 @@ class Offboard:
         command = steps.get(self.phase, self._wait)(now_s)
         stream = self.relay.stream
         setpoint = self._watch.alignment.to_ned(stream.sample(now_s)) if stream else None
+        self._speed_mps = math.hypot(*setpoint.velocity) if setpoint else 0.0
         return Output(self.phase not in (Phase.STANDBY, Phase.YIELDED), setpoint, command)
 
     def report(self, now_s: float) -> StreamReport:
@@ -139,6 +145,12 @@ class Offboard:
         reason = "; ".join(dict.fromkeys(filter(None, (self._note, self._hold, waiting))))
         held = relay.stream.latest if relay.stream else None
         return StreamReport(self.phase.value, reason, relay.handover, bool(self._hold), relay.offered_id, held)
+
+    def is_moving(self, now_s: float) -> bool:
+        """Whether the setpoints have yet to come to rest."""
+        if self.relay.stream is None or self._at_rest(now_s):
+            return False
+        return bool(np.ptp(self._latest.spline.knots[:, 0], axis=0).max() > 1e-3 or self._speed_mps > 1e-3)
 
     def _wait(self, now_s: float) -> None:
         if self.phase == Phase.YIELDED and not self._watch.px4.status.armed:
@@ -151,7 +163,6 @@ class Offboard:
             self._enter(Phase.STANDBY, f"no longer ready for Offboard: {problem}")
         elif self._in_offboard:
             self._enter(Phase.FLYING)
-            self._top_m = -math.inf
             self.relay.hand_over(self._hover_as_measured(now_s), self._steady_s)
 
     def _start(self, now_s: float) -> px4.Command | None:
@@ -188,11 +199,10 @@ class Offboard:
 
     def _land(self, now_s: float) -> px4.Command | None:
         self._stay_if("landing", now_s)
-        stream = self.relay.stream
-        if stream and (self._at_rest(now_s) or not np.any(np.abs(stream.latest.spline.knots[:, 1]) > 1e-3)):
-            self.relay.withdraw()
-            return self._ask(px4.LAND)
-        return None
+        if self.is_moving(now_s):
+            return None
+        self.relay.withdraw()
+        return self._ask(px4.LAND)
 
     def _stay_if(self, reason: str, now_s: float) -> None:
         """Work out whether the vehicle must stop. The planner brakes for that; during the climb, we do."""
@@ -244,6 +254,7 @@ class Offboard:
         if phase not in _STREAMING:
             self.relay.withdraw()
             self.relay.stream, self._hold, self._held_by_request = None, "", False
+            self._top_m = -math.inf
 
     def _follow_clock(self, now_s: float) -> None:
         """Across a step of the clock the last commit is flown on to its end, and then the planner starts anew."""

@@ -1,0 +1,52 @@
+"""The planner node on a recording. It can never command a vehicle.
+
+No setpoint node is started, the planner marks its trajectories as ones that no setpoint node flies, its topics lie in
+a namespace of their own, and of the bag only the sensors and transforms are played, never recorded commands.
+"""
+
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import ExecuteProcess, RegisterEventHandler
+from launch.event_handlers import OnProcessIO
+
+from mighty_planner.config import Config
+from mighty_planner.errors import InputError
+from mighty_planner.ros import launching
+
+
+def actions(given: launching.Arguments) -> list[Any]:
+    if not given["bag"]:
+        raise InputError("name a bag, as in bag:=my_flight")
+    recorded = {topic: launching.full_name(given, topic) for topic in ("cloud", "odom", "goal_pose", "waypoints")}
+    if any("/fmu/" in name for name in recorded.values()):
+        raise InputError("cloud and odom must be the lidar's and the odometry's topics, not PX4's")
+    # The recorded sensors and goals are renamed too, so that no live node takes them for its own.
+    arguments = {"namespace": "mighty_replay", "rviz": given["rviz"], "frame": given["frame"]}
+    renames = [f"{name}:={launching.full_name(arguments, topic)}" for topic, name in recorded.items()]
+    play = ["ros2", "bag", "play", given["bag"], "--clock", "100", "--rate", given["rate"]]
+    play += ["--loop"] * launching.is_on(given, "loop") + ["--delay", "1"]
+    play += ["--topics", *recorded.values(), "/tf", "/tf_static", "--remap", *renames]
+    waiting = [ExecuteProcess(cmd=play, output="screen")]
+    config = launching.config_from(given, Config())
+    planner = launching.node("planner_node", arguments, config, use_sim_time=True, replay=True)
+
+    def play_once_ready(event: Any) -> Any:
+        return waiting.pop() if waiting and b": ready" in event.text else None
+
+    start = OnProcessIO(target_action=planner, on_stdout=play_once_ready, on_stderr=play_once_ready)
+    return [RegisterEventHandler(start), planner, *launching.viewer(arguments, use_sim_time=True)]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = {
+        "bag": ("", "The recording; give namespace if its topics have one"),
+        "config": (launching.shared_file("config", "vehicle.yaml"), "The vehicle's parameter file"),
+        "cloud": ("livox/lidar", "The lidar's topic in the bag"),
+        "odom": ("dlio/odom_node/odom", "The odometry's topic in the bag"),
+        "rate": ("1.0", "Speed of play"),
+        "loop": ("false", "Play again and again"),
+        "rviz": ("true", "Start RViz, whose 2D Goal tool sets the goal"),
+        "frame": ("odom", "RViz's fixed frame: the odometry's"),
+    }
+    return launching.description(arguments, actions)

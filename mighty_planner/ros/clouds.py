@@ -1,0 +1,62 @@
+"""A subscription that takes its type and QoS from the publisher: Livox uses one topic name for two types."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from mighty_planner.errors import InputError
+from mighty_planner.formats.livox import decode_custom
+from mighty_planner.formats.pointcloud2 import decode_cloud
+from mighty_planner.inputs import Scan
+from mighty_planner.ros.convert import frame_of
+
+POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
+
+
+def scan_of(message: Any) -> tuple[Scan, str]:
+    """The scan and its frame. A CustomMsg comes as bytes, since rclpy would make an object of every point."""
+    if isinstance(message, bytes):
+        scan, frame = decode_custom(message)
+        return scan, frame.lstrip("/")
+    return decode_cloud(message), frame_of(message)
+
+
+class CloudSubscription:
+    """Call `match` now and then."""
+
+    def __init__(self, node: Node, topic: str, callback: Callable[[Any], None]) -> None:
+        self._node, self._topic, self._callback = node, topic, callback
+        self.full_name: str = node.resolve_topic_name(topic)
+        self.type_name, self.reliable, self.advertised = "", False, False
+        self._subscription = None
+
+    def match(self) -> None:
+        publishers = self._node.get_publishers_info_by_topic(self.full_name)
+        self.advertised = bool(publishers)
+        type_name = publishers[0].topic_type if publishers else self.type_name or POINT_CLOUD
+        # Best effort loses many large clouds, but is all that hears a best-effort publisher.
+        reliable = all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
+        if (type_name, reliable) == (self.type_name, self.reliable):
+            return
+        kind = message_type(type_name)
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+        qos = QoSProfile(depth=2, reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT)
+        raw = type_name != POINT_CLOUD
+        self._subscription = self._node.create_subscription(kind, self._topic, self._callback, qos, raw=raw)
+        self.type_name, self.reliable = type_name, reliable
+
+
+def message_type(name: str) -> type:
+    package, _, kind = name.partition("/msg/")
+    if name != POINT_CLOUD and not (package.startswith("livox") and kind == "CustomMsg"):
+        raise InputError(f"its type is {name}, not PointCloud2 or Livox's CustomMsg")
+    try:
+        return getattr(import_module(f"{package}.msg"), kind)
+    except ImportError:
+        raise InputError(f"its type is {name}; source the workspace that holds {package}") from None

@@ -1,0 +1,123 @@
+"""Between ROS messages and the library's types. What cannot be used raises InputError."""
+
+from __future__ import annotations
+
+import array
+import math
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
+from std_msgs.msg import Header
+
+from mighty_planner._jit import Array
+from mighty_planner.errors import InputError
+from mighty_planner.flight.frames import Pose
+from mighty_planner.flight.handover import StreamReport
+from mighty_planner.formats.pointcloud2 import stamp_seconds
+from mighty_planner.inputs import MovingObstacle, Odometry, Waypoint
+from mighty_planner.msg import StreamStatus, Trajectory
+from mighty_planner.trajectory.commit import Commit
+from mighty_planner.trajectory.spline import Spline
+
+
+def header(time_s: float, frame: str = "") -> Header:
+    seconds, nanoseconds = divmod(round(time_s * 1e9), 10**9)
+    return Header(stamp=Time(sec=seconds, nanosec=nanoseconds), frame_id=frame)
+
+
+def frame_of(message: Any) -> str:
+    return str(message.header.frame_id).lstrip("/")
+
+
+def xyz(vector: Any) -> Array:
+    return np.array([vector.x, vector.y, vector.z])
+
+
+def xyzw(rotation: Any) -> Array:
+    return np.array([rotation.x, rotation.y, rotation.z, rotation.w])
+
+
+def point(position: Array, kind: Any = Point) -> Any:
+    x, y, z = map(float, position)
+    return kind(x=x, y=y, z=z)
+
+
+def quaternion(orientation_xyzw: Array) -> Quaternion:
+    x, y, z, w = map(float, orientation_xyzw)
+    return Quaternion(x=x, y=y, z=z, w=w)
+
+
+def doubles(values: Array) -> array.array:
+    """The one sequence that rclpy takes without a loop."""
+    return array.array("d", np.asarray(values, dtype=float).tobytes())
+
+
+def transform(time_s: float, parent: str, child: str, pose: Pose) -> TransformStamped:
+    message = TransformStamped(header=header(time_s, parent), child_frame_id=child)
+    message.transform.translation = point(pose.position, Vector3)
+    message.transform.rotation = quaternion(pose.orientation_xyzw)
+    return message
+
+
+def reading_of(message: Any) -> tuple[Odometry, str, str]:
+    """An Odometry message with its twist as published, its frame, and its child frame."""
+    pose, time_s = message.pose.pose, stamp_seconds(message.header.stamp)
+    reading = Odometry(time_s, xyz(pose.position), xyzw(pose.orientation), xyz(message.twist.twist.linear))
+    return reading, frame_of(message), message.child_frame_id.lstrip("/")
+
+
+def waypoint_of(message: Any) -> Waypoint:
+    velocity = xyz(message.velocity)
+    return Waypoint(xyz(message.position), velocity if velocity.any() else None)
+
+
+def obstacles_of(message: Any, now_s: float) -> list[MovingObstacle]:
+    stamp_s, obstacles = stamp_seconds(message.header.stamp) or now_s, []
+    for ball in message.obstacles:
+        times, positions = np.array(ball.times), np.array(ball.positions)
+        if not len(times) or len(positions) != 3 * len(times):
+            raise InputError(f"obstacle {ball.id} needs a time or more, and x, y and z for each")
+        if not np.isfinite([*times, *positions, ball.radius, ball.growth]).all() or min(ball.radius, ball.growth) < 0:
+            raise InputError(f"obstacle {ball.id} needs finite numbers, and no negative radius or growth")
+        if (np.diff(times) <= 0).any():
+            raise InputError(f"the times of obstacle {ball.id} must ascend")
+        obstacles.append(MovingObstacle(ball.id, stamp_s + times, positions.reshape(-1, 3), ball.radius, ball.growth))
+    return obstacles
+
+
+def trajectory(commit: Commit, handover: int, now_s: float, frame: str) -> Trajectory:
+    return Trajectory(
+        header=header(now_s, frame),
+        handover=handover,
+        id=int(commit.id),
+        start_time=float(commit.start_time_s),
+        knots=doubles(commit.spline.knots),
+        durations=doubles(commit.spline.durations),
+        tail_start=float(commit.tail_start_s),
+        yaws=doubles(commit.yaws_rad),
+        restart=bool(commit.restart),
+    )
+
+
+def commit_of(message: Trajectory) -> Commit:
+    knots, durations, yaws = np.array(message.knots), np.array(message.durations), np.array(message.yaws)
+    if not len(durations) or not len(yaws) or len(knots) != 9 * (len(durations) + 1):
+        raise InputError("it needs a duration and a yaw or more, and 9 numbers for each knot")
+    if not math.isfinite(knots.sum() + durations.sum() + yaws.sum() + message.start_time) or durations.min() < 1e-6:
+        raise InputError("it needs finite numbers and positive durations")
+    if np.abs(knots[-6:]).max() > 1e-6:
+        raise InputError("it does not end at rest")
+    spline = Spline(knots.reshape(-1, 3, 3), durations)
+    return Commit(message.id, message.start_time, spline, message.tail_start, yaws, message.restart)
+
+
+def stream_status(report: StreamReport, now_s: float, frame: str) -> StreamStatus:
+    held = [trajectory(report.held, report.handover, now_s, frame)] if report.held else []
+    return StreamStatus(header=header(now_s, frame), **report._replace(held=held)._asdict())  # type: ignore[arg-type]
+
+
+def report_of(message: StreamStatus) -> StreamReport:
+    held = commit_of(message.held[0]) if message.held else None
+    return StreamReport(message.phase, message.reason, message.handover, message.hold, message.offered_id, held)

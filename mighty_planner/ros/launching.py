@@ -1,0 +1,101 @@
+"""The pieces that the launch files share. They read their arguments from a launch context."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from mighty_planner.config import Config
+from mighty_planner.errors import InputError
+from mighty_planner.formats.parameters import read_parameters
+
+PACKAGE = "mighty_planner"
+_RECORDED = ("goal_pose", "waypoints", "mission", "obstacles", "trajectory", "status", "stream_status")
+_RECORDED_GLOBAL = ("/tf", "/tf_static", "/diagnostics")
+_VIEWED = ("cloud", "markers", "occupancy", "goal_pose")
+
+Arguments = Mapping[str, str]
+
+
+def shared_file(*parts: str) -> str:
+    return str(Path(get_package_share_directory(PACKAGE), *parts))
+
+
+def description(
+    arguments: Mapping[str, tuple[str, str]], actions: Callable[[Arguments], list[Any]]
+) -> LaunchDescription:
+    """A launch file from its arguments, each with a default and a meaning. `namespace` is added to them."""
+    declared = {"namespace": ("", "Of all nodes and topics, so that vehicles can share a network"), **arguments}
+    declarations = [DeclareLaunchArgument(n, default_value=v, description=text) for n, (v, text) in declared.items()]
+    start = OpaqueFunction(function=lambda context: actions({n: context.launch_configurations[n] for n in declared}))
+    return LaunchDescription([*declarations, start])
+
+
+def is_on(arguments: Arguments, name: str) -> bool:
+    if arguments[name].lower() not in ("true", "false", "1", "0"):
+        raise InputError(f"{name} must be true or false, not {arguments[name]!r}")
+    return arguments[name].lower() in ("true", "1")
+
+
+def config_from(arguments: Arguments, base: Config) -> Config:
+    """`base` under the file that `config` names. It is read here, since ROS's own parser refuses [0, 0, 0.5]."""
+    return base.with_values(read_parameters(Path(arguments["config"]).expanduser())) if arguments["config"] else base
+
+
+def node(executable: str, arguments: Arguments, config: Config, **options: Any) -> Node:
+    """One of our nodes. Arguments named `cloud` and `odom` remap those topics."""
+    values = {p.name: list(p.value) if isinstance(p.value, tuple) else p.value for p in config.parameters()} | options
+    return Node(
+        package=PACKAGE,
+        executable=executable,
+        namespace=arguments["namespace"],
+        parameters=[{n: ParameterValue([v], value_type=str) if isinstance(v, str) else v for n, v in values.items()}],
+        remappings=[(topic, arguments[topic]) for topic in ("cloud", "odom") if topic in arguments],
+        additional_env={"OPENBLAS_NUM_THREADS": "1"},  # its threads would only spin
+        output="screen",
+        sigterm_timeout="12",  # the setpoint node comes to rest first
+    )
+
+
+def flight_nodes(arguments: Arguments, config: Config, use_sim_time: bool) -> list[Node]:
+    return [node(name, arguments, config, use_sim_time=use_sim_time) for name in ("planner_node", "setpoint_node")]
+
+
+def viewer(arguments: Arguments, use_sim_time: bool) -> list[Node]:
+    """RViz with the shipped layout, if `rviz` is on."""
+    if not is_on(arguments, "rviz"):
+        return []
+    return [
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            namespace=arguments["namespace"],
+            arguments=["-d", shared_file("rviz", "mighty.rviz"), "-f", arguments.get("frame", "odom")],
+            parameters=[{"use_sim_time": use_sim_time}],
+            remappings=[(f"/{topic}", full_name(arguments, topic)) for topic in _VIEWED],
+        )
+    ]
+
+
+def recorder(arguments: Arguments, use_sim_time: bool, more: Sequence[str] = ()) -> list[ExecuteProcess]:
+    """An MCAP bag in the working folder, if `record` is on. `mighty replay` and Foxglove both open it."""
+    if not is_on(arguments, "record"):
+        return []
+    topics = [full_name(arguments, topic) for topic in ("cloud", "odom", *_RECORDED, *_RECORDED_GLOBAL, *more)]
+    name = time.strftime(f"mighty{arguments['namespace'].replace('/', '_')}_%Y-%m-%d_%H-%M-%S")
+    command = ["ros2", "bag", "record", "--storage", "mcap", "--output", name, *["--use-sim-time"] * use_sim_time]
+    return [ExecuteProcess(cmd=[*command, *topics], output="screen")]
+
+
+def full_name(arguments: Arguments, topic: str) -> str:
+    """A topic's name after remapping, and within the namespace."""
+    topic = arguments.get(topic, topic) if topic in ("cloud", "odom") else topic
+    return topic if topic.startswith("/") else "/" + "/".join(filter(None, [arguments["namespace"].strip("/"), topic]))

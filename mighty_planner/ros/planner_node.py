@@ -1,0 +1,222 @@
+"""The planner node. Callbacks only queue what arrives; one other thread maps, plans, publishes and draws."""
+
+from __future__ import annotations
+
+import math
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry, Path
+from rcl_interfaces.msg import SetParametersResult
+from sensor_msgs.msg import PointCloud2, PointField
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from mighty_planner.errors import InputError
+from mighty_planner.flight.planning import Planning
+from mighty_planner.formats.pointcloud2 import XYZ_LAYOUT, encode_cloud
+from mighty_planner.inputs import Scan, Waypoint
+from mighty_planner.msg import Mission, Obstacles, Status, StreamStatus, Trajectory
+from mighty_planner.outputs import State
+from mighty_planner.planner import Planner
+from mighty_planner.ros import convert, shell
+from mighty_planner.ros.clouds import CloudSubscription, scan_of
+from mighty_planner.ros.markers import Drawing
+from mighty_planner.ros.transforms import MissingTransforms, add_transforms
+from mighty_planner.warm_up import warm_up
+
+_OPTIONS = {"replay": (False, "Plan from the measured state, in trajectories that no setpoint node will fly")}
+_MARKERS_PERIOD_S, _OCCUPANCY_PERIOD_S = 0.19, 0.99
+_ROUTINE = (State.FLYING, State.LOOKING, State.BRAKING)  # these alternate too often to be logged
+
+
+class PlannerNode(shell.Shell):
+    changeable = ("limits.",)
+
+    def __init__(self, **node_options: Any) -> None:
+        super().__init__("mighty_planner", _OPTIONS, **node_options)
+        self.get_logger().info("loading the kernels; compiling them takes minutes, the first time only")
+        warm_up(self.config)
+        self._planning = Planning(self.config, Planner(self.config), shadow=self.options["replay"])
+        self._trajectories = self.create_publisher(Trajectory, "trajectory", 10)
+        self._statuses = self.create_publisher(Status, "status", 10)
+        self._markers = self.create_publisher(MarkerArray, "markers", 1)
+        self._occupancy = self.create_publisher(PointCloud2, "occupancy", 1)
+        self._transforms, self._drawing = MissingTransforms(self, self._planning), Drawing()
+        self._status, self._drawn_s = Status(state=State.WAITING.value), {"markers": -math.inf, "occupancy": -math.inf}
+
+        self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._clouds: deque[Any] = deque(maxlen=2)  # under load, older ones are dropped
+        self._wake, self._due, self._ending = threading.Event(), threading.Event(), False
+        self._subscribe()
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self.create_timer(1 / self.config.planner.rate, self._on_timer)
+        self.every(0.25, self._look_around)
+        self._worker = threading.Thread(target=self._work, daemon=True)
+        self._worker.start()
+
+    def _subscribe(self) -> None:
+        planning = self._planning
+        inputs: list[tuple[type, str, Any, str, Callable[[Any, float], None]]] = [
+            (Odometry, "odom", shell.best_effort(50), "odometry", lambda m, t: planning.on_odometry(*convert.reading_of(m), t)),
+            (StreamStatus, "stream_status", 10, "a stream status", lambda m, t: planning.on_stream(convert.report_of(m), t)),
+            (PoseStamped, "goal_pose", 10, "a goal", self._on_goal),
+            (Path, "waypoints", 10, "a goal", self._on_path),
+            (Mission, "mission", 10, "a goal", self._on_mission),
+            (Obstacles, "obstacles", shell.best_effort(10), "a list of obstacles", self._on_obstacles),
+            (TFMessage, "/tf", shell.best_effort(50), "a transform", lambda m, t: add_transforms(planning.tree, m, t)),
+            (TFMessage, "/tf_static", shell.LATCHED, "a transform", lambda m, t: add_transforms(planning.tree, m, None)),
+        ]  # fmt: skip
+        for kind, topic, qos, what, handler in inputs:
+            self.create_subscription(kind, topic, self._queued(self.guarded(what, handler)), qos)
+        self._cloud_topic = CloudSubscription(self, "cloud", self._on_cloud)
+        self._look_around()
+
+    # On the executor's thread.
+
+    def _queued(self, handler: Callable[[Any, float], None]) -> Callable[[Any], None]:
+        def callback(message: Any) -> None:
+            self._inbox.put(lambda: handler(message, self.now_s()))
+            if self._inbox.qsize() > 100:  # the clock, and so the timer, stands still
+                self._wake.set()
+
+        return callback
+
+    def _on_cloud(self, message: Any) -> None:
+        self._clouds.append(message)
+        self._wake.set()
+
+    def _on_timer(self) -> None:
+        self._due.set()
+        self._wake.set()
+
+    def _look_around(self) -> None:
+        if hasattr(self, "_worker") and not self._worker.is_alive():
+            raise RuntimeError("planning has failed, as told above; the vehicle flies its last trajectory to rest")
+        self.guarded("the cloud", CloudSubscription.match)(self._cloud_topic)
+        self._planning.cloud_is_advertised = self._cloud_topic.advertised
+
+    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        try:
+            config = self.config.with_values(
+                {p.name: p.value for p in parameters if p.name.startswith(self.changeable)}
+            )
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.config = config
+        self._inbox.put(partial(self._planning.set_config, config))
+        return SetParametersResult(successful=True)
+
+    def health(self) -> tuple[bytes, str, dict[str, Any]]:
+        status = self._status
+        troubled = status.warnings or status.state in (State.HOLDING, State.UNREACHABLE)
+        text = "; ".join(dict.fromkeys(filter(None, [status.state, status.reason, *status.warnings])))
+        return shell.WARN if troubled else shell.OK, text, {"replan ms": f"{status.replan_ms:.1f}"}
+
+    def destroy_node(self) -> None:
+        self._ending = True
+        self._wake.set()
+        self._worker.join()
+        super().destroy_node()
+
+    # On the planning thread.
+
+    def _work(self) -> None:
+        while self._wake.wait() and not self._ending:
+            self._wake.clear()
+            now_s = self._read_inbox()
+            if self._clouds:
+                self.guarded("a cloud", self._take_cloud)(self._clouds.popleft(), now_s)
+                if self._clouds:
+                    self._wake.set()
+            self.guarded("a cloud", self._planning.map_scans)(now_s)
+            if self._due.is_set():
+                self._due.clear()
+                self._replan(self._read_inbox())
+                if not self._wake.is_set():
+                    self._draw(self._status)
+
+    def _read_inbox(self) -> float:
+        """Returns the time afterwards. Only this thread reads the clock for the planner, so it never seems to go back."""
+        while not self._inbox.empty():
+            self._inbox.get()()
+        return self.now_s()
+
+    def _replan(self, now_s: float) -> None:
+        planning, began = self._planning, time.perf_counter()
+        if result := planning.replan(now_s):
+            self._trajectories.publish(convert.trajectory(result[1], result[0], now_s, planning.odometry.frame))
+        replan_ms, status = 1000 * (time.perf_counter() - began), planning.status(now_s)
+        self._status = Status(
+            header=convert.header(now_s, planning.odometry.frame),
+            state=status.state.value,
+            reason=status.reason,
+            phase=planning.follower.report.phase,
+            warnings=planning.warnings(now_s),
+            goals_reached=int(status.goal_index),
+            goal_count=len(planning.goals),
+            handover=planning.follower.handover,
+            takeoff_blocker=planning.takeoff_blocker(now_s),
+            dropped=self.dropped,
+            replan_ms=replan_ms,
+        )
+        self._statuses.publish(self._status)
+        self._transforms.publish(now_s)
+        for event in planning.planner.take_events():
+            if event.kind not in _ROUTINE:
+                self.get_logger().info(f"{event.kind}: {event.reason}" if event.reason else event.kind)
+
+    def _draw(self, status: Status) -> None:
+        """One drawing at most, in the time left after a replan, and only for a viewer."""
+        now_s, frame = self.now_s(), self._planning.odometry.frame
+        if not frame:
+            return
+        if self._occupancy.get_subscription_count() and self._is_due("occupancy", _OCCUPANCY_PERIOD_S, now_s):
+            cloud = encode_cloud(Scan(now_s, self._planning.planner.occupied_points()), XYZ_LAYOUT, PointField)
+            self._occupancy.publish(PointCloud2(header=convert.header(now_s, frame), **cloud))
+        elif self._markers.get_subscription_count() and self._is_due("markers", _MARKERS_PERIOD_S, now_s):
+            caption = "\n".join(dict.fromkeys(filter(None, [status.state, status.reason, *status.warnings])))
+            self._markers.publish(self._drawing.markers(self._planning, caption, now_s))
+
+    def _is_due(self, drawing: str, period_s: float, now_s: float) -> bool:
+        due = abs(now_s - self._drawn_s[drawing]) >= period_s
+        self._drawn_s[drawing] = now_s if due else self._drawn_s[drawing]
+        return due
+
+    def _take_cloud(self, message: Any, now_s: float) -> None:
+        self._planning.on_scan(*scan_of(message), now_s)
+
+    def _on_goal(self, message: PoseStamped, _: float) -> None:
+        position = convert.xyz(message.pose.position)
+        self._planning.on_goals([Waypoint(position)], convert.frame_of(message), planar=position[2] == 0)
+
+    def _on_path(self, message: Path, _: float) -> None:
+        frames = {convert.frame_of(part) for part in (message, *message.poses)} - {""}
+        if len(frames) > 1:
+            raise InputError(f"its poses must share one frame, not {sorted(frames)}")
+        goals = [Waypoint(convert.xyz(stamped.pose.position)) for stamped in message.poses]
+        self._planning.on_goals(goals, next(iter(frames), ""), planar=not any(goal.position[2] for goal in goals))
+
+    def _on_mission(self, message: Mission, _: float) -> None:
+        self._planning.on_goals([convert.waypoint_of(entry) for entry in message.waypoints], convert.frame_of(message))
+
+    def _on_obstacles(self, message: Obstacles, now_s: float) -> None:
+        self._planning.on_obstacles(convert.obstacles_of(message, now_s), convert.frame_of(message), now_s)
+
+    def drop(self, reason: str) -> None:
+        super().drop(reason)
+        self._planning.refusal = reason
+
+
+def main() -> int:
+    return shell.run(PlannerNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,92 @@
+"""The PX4 stand-in on PX4's topics, with its QoS and its rates."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from px4_msgs import msg
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from mighty_planner.flight.px4 import ARMED, Mode
+from mighty_planner.flight.stream import Setpoint
+from mighty_planner.inputs import Odometry
+from mighty_planner.ros.px4_topics import topic_of
+from mighty_planner.ros.shell import best_effort
+from mighty_planner.sim.px4 import Px4StandIn, Request
+
+_OUT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_STATUS_PERIODS_S = (0.2, 0.5)  # after a change, and without one
+_POSITION_PERIOD_S = 0.019
+
+
+class SimulatedPx4:
+    def __init__(self, node: Node, px4: Px4StandIn, namespace: str) -> None:
+        self.px4 = px4
+        self._stamp_us = 0
+        self._sent: dict[type, tuple[float, Any]] = {}
+        kinds = msg.VehicleStatus, msg.VehicleControlMode, msg.VehicleLocalPosition, msg.VehicleCommandAck
+        self.publishers = {kind: node.create_publisher(kind, topic_of(kind, "out", namespace), _OUT) for kind in kinds}
+        handlers = {
+            msg.TrajectorySetpoint: self._on_setpoint,
+            msg.OffboardControlMode: lambda m: px4.on_heartbeat(m.position or m.velocity, self._age_s(m.timestamp)),
+            msg.VehicleCommand: self._on_command,
+            msg.VehicleOdometry: lambda m: px4.on_vision(self._age_s(m.timestamp_sample)),
+        }
+        for kind, handler in handlers.items():
+            node.create_subscription(kind, topic_of(kind, "in", namespace), handler, best_effort(10))
+
+    def publish(self, estimate: Odometry, now_s: float) -> None:
+        """`estimate` is in the world's frame, and on the ROS clock."""
+        px4, self._stamp_us = self.px4, round(now_s * 1e6)
+        state, offboard = (px4.armed, px4.mode, px4.failsafe), px4.mode == Mode.OFFBOARD
+        if self._is_due(msg.VehicleControlMode, now_s, state, (0.0, _STATUS_PERIODS_S[1])):
+            self._send(msg.VehicleControlMode(flag_armed=px4.armed, flag_control_offboard_enabled=offboard))
+        if self._is_due(msg.VehicleStatus, now_s, state, _STATUS_PERIODS_S):
+            arming = ARMED if px4.armed else 1
+            facts = {
+                "nav_state": int(px4.mode),
+                "failsafe": px4.failsafe,
+                "system_id": px4.system_id,
+                "component_id": 1,
+            }
+            self._send(msg.VehicleStatus(arming_state=arming, **facts))
+        if self._is_due(msg.VehicleLocalPosition, now_s, None, (_POSITION_PERIOD_S,) * 2):
+            self._send(self._local_position(estimate))
+
+    def _local_position(self, estimate: Odometry) -> Any:
+        px4, valid = self.px4, self.px4.position_is_valid
+        m = msg.VehicleLocalPosition(xy_valid=valid, z_valid=True, v_xy_valid=valid, v_z_valid=True)
+        m.timestamp_sample, m.heading = round(estimate.time_s * 1e6), px4.heading_of(estimate.orientation_xyzw)
+        m.x, m.y, m.z = px4.to_ned(estimate.position).tolist()
+        m.vx, m.vy, m.vz = px4.to_ned(estimate.velocity, is_position=False).tolist()
+        m.xy_reset_counter, m.z_reset_counter, m.heading_reset_counter = px4.reset_counters
+        m.delta_xy[0], m.delta_xy[1], m.delta_z, m.delta_heading = px4.reset_deltas.tolist()
+        return m
+
+    def _on_setpoint(self, m: Any) -> None:
+        position, velocity, acceleration, jerk = np.array([m.position, m.velocity, m.acceleration, m.jerk], float)
+        self.px4.on_setpoint(Setpoint(position, velocity, acceleration, jerk, m.yaw, m.yawspeed))
+
+    def _on_command(self, m: Any) -> None:
+        result = self.px4.on_request(Request(*(getattr(m, field) for field in Request._fields)))
+        if result is not None and m.from_external:
+            self._send(msg.VehicleCommandAck(command=m.command, result=int(result), target_system=m.source_system))
+
+    def _age_s(self, stamp_us: int) -> float:
+        """Zero means on arrival, and no stamp lies in the future."""
+        return max(self._stamp_us - stamp_us, 0) * 1e-6 if stamp_us else 0.0
+
+    def _is_due(self, kind: type, now_s: float, state: Any, periods_s: tuple[float, ...]) -> bool:
+        sent_s, sent_state = self._sent.get(kind, (-math.inf, None))
+        due = abs(now_s - sent_s) >= periods_s[state == sent_state]
+        if due:
+            self._sent[kind] = now_s, state
+        return due
+
+    def _send(self, message: Any) -> None:
+        message.timestamp = self._stamp_us
+        if publisher := self.publishers.get(type(message)):
+            publisher.publish(message)

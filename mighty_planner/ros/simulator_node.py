@@ -1,0 +1,182 @@
+"""The simulator node: a world, a vehicle, a lidar, odometry and a stand-in for PX4, with a pilot who starts the flight.
+
+It owns /clock, and waits for the two nodes at each step, so a loaded machine slows the flight and does not change it.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from rclpy.executors import SingleThreadedExecutor
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
+
+from mighty_planner.config import Config
+from mighty_planner.errors import InputError
+from mighty_planner.flight.px4 import Mode
+from mighty_planner.formats.bag_writer import EPOCH_S
+from mighty_planner.formats.pointcloud2 import stamp_seconds
+from mighty_planner.inputs import Odometry
+from mighty_planner.msg import Obstacle, Obstacles, Status, StreamStatus
+from mighty_planner.ros import convert, shell
+from mighty_planner.ros.simulated_px4 import SimulatedPx4
+from mighty_planner.ros.simulated_sensors import SimulatedSensors
+from mighty_planner.sim.lidar import Lidar
+from mighty_planner.sim.log import SETPOINT_RATE_HZ
+from mighty_planner.sim.px4 import Px4StandIn
+from mighty_planner.sim.vehicles import config_for, make_vehicle
+from mighty_planner.sim.world import load_world
+
+OPTIONS = {
+    "world": ("forest", "A world file, or the name of a built-in world"),
+    "seed": (0, "Sets the noise, the scan pattern, and the layout of a built-in world"),
+    "vehicle_model": ("quadrotor", "ideal or quadrotor"),
+    "cloud_format": ("livox", "livox (PointCloud2), custom (CustomMsg), or dlio (deskewed, in the odometry frame)"),
+    "airborne": (True, "Begin hovering at the world's start; off begins disarmed on the ground below it"),
+    "pilot": (True, "Call resume and select Offboard, or call takeoff, without being asked"),
+    "send_goals": (True, "Send the world's goals once the planner has the vehicle"),
+    "known_movers": (False, "Publish the movers' paths on obstacles"),
+    "system_id": (1, "Of the PX4 stand-in"),
+    "pace": (1.0, "Greatest ratio of simulated to real time; 0 sets none"),
+    "patience": (5.0, "Real seconds to wait for a node before going on without it"),
+}
+_STEP_S = 1 / SETPOINT_RATE_HZ
+_PLAN_S, _REPORT_S = 0.02, 0.06  # what a replan may take, and the time between stream statuses
+_STREAMING = ("climbing", "flying", "landing")
+
+
+class SimulatorNode(shell.Shell):
+    """Call `step` in place of spinning it."""
+
+    def __init__(self, **node_options: Any) -> None:
+        super().__init__("mighty_simulator", OPTIONS, **node_options)
+        options, ground_m = self.options, self.config.vehicle.radius + 0.05
+        self.world = self.world.as_flown(self.config)
+        start = self.world.start if options["airborne"] else np.append(self.world.start[:2], ground_m)
+        self.vehicle = make_vehicle(options["vehicle_model"], start, options["seed"])
+        self.px4 = Px4StandIn(start, ground_m, options["airborne"], options["system_id"])
+        self.px4.needs_vision = self.config.px4.external_vision
+        self.px4_topics = SimulatedPx4(self, self.px4, self.config.px4.namespace)
+        lidar = Lidar(self.world, self.config, options["seed"])
+        self.sensors = SimulatedSensors(self, lidar, self.config, options["cloud_format"])
+        self.spoil_odometry: Callable[[Odometry], Odometry] = lambda state: state
+        self.stream, self.status = StreamStatus(), Status()
+        self.steps, self.began_step = 0, -1  # the world's own time starts once the planner has the vehicle
+        self.clock_offset_s = EPOCH_S
+        self.waits_given_up = 0
+        self._absent: dict[str, Any] = {"stream": self.stream, "status": self.status}  # not waited for until they speak
+        self._published_s, self._due_s, self._pilot_done = -math.inf, 0.0, not options["pilot"]
+
+        self._clock_topic = self.create_publisher(Clock, "/clock", 10)
+        self._goals = self.create_publisher(Path, "waypoints", 1)
+        self._obstacles = self.create_publisher(Obstacles, "obstacles", 1)
+        self.create_subscription(StreamStatus, "stream_status", lambda m: setattr(self, "stream", m), 10)
+        self.create_subscription(Status, "status", lambda m: setattr(self, "status", m), 10)
+        self._start = self.create_client(Trigger, "resume" if options["airborne"] else "takeoff")
+        self.spinner = SingleThreadedExecutor(context=self.context)
+        self.spinner.add_node(self)
+
+    def base_config(self) -> Config:
+        if self.options["seed"] < 0:
+            raise InputError(f"the seed must be 0 or more, not {self.options['seed']}")
+        self.world = load_world(self.options["world"], self.options["seed"])
+        return config_for(self.world, self.options["vehicle_model"])
+
+    @property
+    def time_s(self) -> float:
+        """What /clock says."""
+        return self.clock_offset_s + self.steps * _STEP_S
+
+    @property
+    def world_time_s(self) -> float:
+        return 0.0 if self.began_step < 0 else (self.steps - self.began_step) * _STEP_S
+
+    def step(self) -> None:
+        """Publish the state and the next time, wait for the answer, and fly on."""
+        estimate = self._on_clock(self.vehicle.odometry())
+        self.sensors.publish(self._on_clock(self.vehicle.truth), self.spoil_odometry(estimate), self.world_time_s)
+        self.steps += 1
+        self.px4_topics.publish(estimate, self.time_s)
+        self._tick()
+        self.vehicle.step(self.steps * _STEP_S, self.px4.steer(self.steps * _STEP_S))
+        self._act_as_pilot()
+        if self.options["known_movers"] and self.steps % 10 == 0:
+            self._publish_movers()
+
+    def send_goals(self, goals: Any) -> None:
+        """Positions (G, 3); none cancels."""
+        message = Path(header=convert.header(self.time_s, "odom"), poses=[PoseStamped() for _ in goals])
+        for stamped, goal in zip(message.poses, goals):
+            stamped.pose.position = convert.point(goal)
+        self._goals.publish(message)
+
+    def _tick(self) -> None:
+        went_back, setpoints = self.time_s < self._published_s, self.px4.setpoints
+        self._published_s, clock = self.time_s, Clock(clock=convert.header(self.time_s).stamp)
+        pace = self.options["pace"] or (1.0 if self._absent else math.inf)
+        self._due_s = max(self._due_s + _STEP_S / pace, time.monotonic() - 0.05)
+        deadline_s, repeat_s = time.monotonic() + self.options["patience"], 0.0
+        while True:
+            if time.monotonic() >= repeat_s:  # nodes hear /clock best effort
+                self._clock_topic.publish(clock)
+                repeat_s = time.monotonic() + 0.2
+            self.spinner.spin_once(timeout_sec=min(max(self._due_s - time.monotonic(), 0.001), 0.05))
+            awaited = [] if went_back else self._awaited(setpoints)
+            if awaited and time.monotonic() > deadline_s:
+                self._absent.update({name: getattr(self, name) for name in awaited})
+                self.waits_given_up += 1
+            elif not awaited and time.monotonic() >= self._due_s:
+                return
+
+    def _awaited(self, setpoints_before: int) -> list[str]:
+        self._absent = {name: last for name, last in self._absent.items() if getattr(self, name) is last}
+        stream_lag_s, status_lag_s = (self.time_s - stamp_seconds(m.header.stamp) for m in (self.stream, self.status))
+        owes_setpoint = self.stream.phase in _STREAMING and self.px4.setpoints == setpoints_before
+        late = {
+            "stream": owes_setpoint or stream_lag_s > _REPORT_S - 1e-6,
+            "status": status_lag_s > 1 / self.config.planner.rate + _PLAN_S - 1e-6,
+        }
+        return [name for name in late if late[name] and name not in self._absent]
+
+    def _on_clock(self, state: Odometry) -> Odometry:
+        return replace(state, time_s=state.time_s + self.clock_offset_s)
+
+    def _act_as_pilot(self) -> None:
+        if not self._pilot_done and self.steps % 20 == 0:
+            if self.stream.phase == "offering":
+                self.px4.select(Mode.OFFBOARD)
+            elif self.stream.phase == "standby" and not (
+                self.stream.reason or self.status.takeoff_blocker and not self.px4.armed
+            ):
+                self._start.call_async(Trigger.Request())
+            self._pilot_done = self.stream.phase in _STREAMING
+        if self.began_step < 0 and self.status.handover and self._goals.get_subscription_count():
+            self.began_step = self.steps
+            if self.options["send_goals"]:
+                self.send_goals(self.world.goals)
+
+    def _publish_movers(self) -> None:
+        now_s, message = self.world_time_s, Obstacles(header=convert.header(self.time_s, "odom"))
+        for path in self.world.mover_paths(now_s):
+            times, positions = convert.doubles(path.times_s - now_s), convert.doubles(path.positions)
+            message.obstacles.append(Obstacle(id=path.id, radius=path.radius_m, times=times, positions=positions))
+        self._obstacles.publish(message)
+
+    def health(self) -> tuple[bytes, str, dict[str, Any]]:
+        text = f"going on without: {', '.join(self._absent)}" if self._absent else "running"
+        return shell.WARN if self._absent else shell.OK, text, {"world time": f"{self.world_time_s:.1f}"}
+
+
+def main() -> int:
+    return shell.run(SimulatorNode, SimulatorNode.step)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
