@@ -1,4 +1,4 @@
-"""How the planner and the stream agree on what is being flown. `Relay` is the stream's end, `Follower` the planner's."""
+"""How the planner and the stream agree on what is flown. `Relay` is the stream's end, `Follower` the planner's."""
 
 from __future__ import annotations
 

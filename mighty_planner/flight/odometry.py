@@ -116,7 +116,7 @@ class TwistCheck:
 
     def __init__(self, source: str) -> None:
         self._source = source
-        self.mismatch = ""
+        self.mismatch, self.confirmed = "", False
         self.restart()
 
     @property
@@ -151,7 +151,7 @@ class TwistCheck:
         if frame in fits:
             # Rest, or flight along the first heading, fits every reading, and so clears nothing.
             if len(fits) == 1 or ("zero" in self.mismatch and speed > 0.5):
-                self.mismatch = ""
+                self.mismatch, self.confirmed = "", len(fits) == 1
             return
         actual = "zero" if not means["world"].any() else f"in the {fits.pop()} frame" if fits else "in neither frame"
         better = [s for s, f in TWIST_FRAMES.items() if actual == (f"in the {f} frame" if f else "zero")]

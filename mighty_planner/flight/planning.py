@@ -14,13 +14,12 @@ from mighty_planner.errors import InputError
 from mighty_planner.flight.frames import IDENTITY, Pose, lidar_mount
 from mighty_planner.flight.handover import Follower, StreamReport
 from mighty_planner.flight.odometry import OdometrySource
-from mighty_planner.flight.transforms import TransformTree
+from mighty_planner.flight.transforms import TransformTree, is_world_frame
 from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
 from mighty_planner.outputs import State, Status
 from mighty_planner.planner import Planner
 from mighty_planner.trajectory.commit import Commit
 
-_WORLD_FRAMES = ("map", "odom", "world", "camera_init")  # by convention never a lidar's
 _ODOMETRY_WAIT_S = 0.15  # FAST-LIO's pose comes after the scan that it was made from
 _STREAM_TIMEOUT_S = 1.0
 
@@ -175,7 +174,7 @@ class Planning:
         """The scan in the lidar's frame, or else in the one that is planned in."""
         odometry = self.odometry
         fixed = frame == odometry.frame or self.tree.is_above(frame, odometry.published_frame, self._now_s)
-        if fixed or frame.rpartition("/")[2] in _WORLD_FRAMES:
+        if fixed or is_world_frame(frame):
             return Scan(scan.time_s, _moved(scan, self._pose_of(frame)).points, in_sensor_frame=False)
         if frame == odometry.child_frame:
             return _moved(scan, self._mount.inverse()) if odometry.levelling is IDENTITY else scan

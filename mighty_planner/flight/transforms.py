@@ -9,6 +9,11 @@ _MAX_AGE_S = 5.0
 _MAX_FRAMES = 1000
 
 
+def is_world_frame(frame: str) -> bool:
+    """Whether convention gives the name to a fixed frame, and never to a lidar."""
+    return frame.rpartition("/")[2] in ("map", "odom", "world", "camera_init")
+
+
 class TransformTree:
     def __init__(self) -> None:
         self._links: dict[str, tuple[str, Pose, float | None]] = {}

@@ -60,23 +60,22 @@ class PlannerNode(shell.Shell):
         self.every(0.25, self._look_around)
         self._worker = threading.Thread(target=self._work, daemon=True)
         self._worker.start()
+        self._look_around()
 
     def _subscribe(self) -> None:
-        planning = self._planning
         inputs: list[tuple[type, str, Any, str, Callable[[Any, float], None]]] = [
-            (Odometry, "odom", shell.best_effort(50), "odometry", lambda m, t: planning.on_odometry(*convert.reading_of(m), t)),
-            (StreamStatus, "stream_status", 10, "a stream status", lambda m, t: planning.on_stream(convert.report_of(m), t)),
+            (Odometry, "odom", shell.best_effort(50), "odometry", self._on_odometry),
+            (StreamStatus, "stream_status", 10, "a stream status", self._on_stream),
             (PoseStamped, "goal_pose", 10, "a goal", self._on_goal),
             (Path, "waypoints", 10, "a goal", self._on_path),
             (Mission, "mission", 10, "a goal", self._on_mission),
             (Obstacles, "obstacles", shell.best_effort(10), "a list of obstacles", self._on_obstacles),
-            (TFMessage, "/tf", shell.best_effort(50), "a transform", lambda m, t: add_transforms(planning.tree, m, t)),
-            (TFMessage, "/tf_static", shell.LATCHED, "a transform", lambda m, t: add_transforms(planning.tree, m, None)),
-        ]  # fmt: skip
+            (TFMessage, "/tf", shell.best_effort(50), "a transform", self._on_transforms),
+            (TFMessage, "/tf_static", shell.LATCHED, "a transform", lambda m, _: self._on_transforms(m, None)),
+        ]
         for kind, topic, qos, what, handler in inputs:
             self.create_subscription(kind, topic, self._queued(self.guarded(what, handler)), qos)
         self._cloud_topic = CloudSubscription(self, "cloud", self._on_cloud)
-        self._look_around()
 
     # On the executor's thread.
 
@@ -97,7 +96,7 @@ class PlannerNode(shell.Shell):
         self._wake.set()
 
     def _look_around(self) -> None:
-        if hasattr(self, "_worker") and not self._worker.is_alive():
+        if not self._worker.is_alive():
             raise RuntimeError("planning has failed, as told above; the vehicle flies its last trajectory to rest")
         self.guarded("the cloud", CloudSubscription.match)(self._cloud_topic)
         self._planning.cloud_is_advertised = self._cloud_topic.advertised
@@ -143,7 +142,7 @@ class PlannerNode(shell.Shell):
                     self._draw(self._status)
 
     def _read_inbox(self) -> float:
-        """Returns the time afterwards. Only this thread reads the clock for the planner, so it never seems to go back."""
+        """Returns the time afterwards. Only this thread times inputs, so that times never seem to go back."""
         while not self._inbox.empty():
             self._inbox.get()()
         return self.now_s()
@@ -191,6 +190,15 @@ class PlannerNode(shell.Shell):
 
     def _take_cloud(self, message: Any, now_s: float) -> None:
         self._planning.on_scan(*scan_of(message), now_s)
+
+    def _on_odometry(self, message: Odometry, now_s: float) -> None:
+        self._planning.on_odometry(*convert.reading_of(message), now_s)
+
+    def _on_stream(self, message: StreamStatus, now_s: float) -> None:
+        self._planning.on_stream(convert.report_of(message), now_s)
+
+    def _on_transforms(self, message: TFMessage, heard_s: float | None) -> None:
+        add_transforms(self._planning.tree, message, heard_s)
 
     def _on_goal(self, message: PoseStamped, _: float) -> None:
         position = convert.xyz(message.pose.position)
