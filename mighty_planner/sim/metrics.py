@@ -110,6 +110,8 @@ def outcome(referee: Referee, status: Status, ending: str) -> tuple[str, str]:
         return "reached", ""
     if status.state is State.UNREACHABLE:
         return "unreachable", status.reason
+    if referee.arrival_s is not None:
+        return "timeout", f"it arrived after {referee.arrival_s:g} s, and the limit was {referee.world.time_limit:g} s"
     state = f"{status.state.value} ({status.reason})" if status.reason else status.state.value
     return "timeout", f"{ending} with {referee.goals_reached} of {len(referee.goals)} goals reached; it was {state}"
 

@@ -1,0 +1,48 @@
+"""A campaign from its jobs to its files."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from mighty_planner.campaign import tables
+from mighty_planner.campaign.grid import Job
+from mighty_planner.campaign.plots import plots_png
+from mighty_planner.campaign.result import ERROR, Result, Task
+from mighty_planner.campaign.statistics import summarise
+from mighty_planner.campaign.store import open_store
+from mighty_planner.campaign.workers import on_dask, on_local_cores
+from mighty_planner.formats.output import output_folder, write_whole
+
+
+def fly_campaign(jobs: Sequence[Job], folder: Path, workers: int = 1, scheduler: str | None = None) -> list[Result]:
+    """The jobs' results, in their order. Only what the folder lacks is flown, and what ended in an error."""
+    with open_store(output_folder(folder)) as store:
+        done = {key for key, result in store.results.items() if result["outcome"] != ERROR}
+        left = [job for job in jobs if job.key not in done]
+        failed = sum(not store.results[job.key]["success"] for job in jobs if job.key in done)
+        tasks = map(Task.of, left)
+        arriving = on_dask(tasks, scheduler) if scheduler else on_local_cores(tasks, workers)
+        bar = tqdm(total=len(jobs), initial=len(jobs) - len(left), unit="flight", disable=None, smoothing=0)
+        with bar, closing(arriving):
+            for result in arriving if left else ():
+                store.add(result)
+                failed += not result["success"]
+                bar.set_postfix_str(f"{failed} failed", refresh=False)
+                bar.update()
+        return [{"group": job.group, **store.results[job.key]} for job in jobs]
+
+
+def write_outputs(results: Sequence[Result], folder: Path) -> dict[str, Any]:
+    """Returns the summary."""
+    summary = summarise(results)
+    write_whole(folder / "summary.json", json.dumps(summary, indent=2) + "\n")
+    write_whole(folder / "summary.md", tables.markdown(summary))
+    write_whole(folder / "flights.csv", tables.flights_csv(results))
+    write_whole(folder / "plots.png", plots_png(results))
+    return summary
