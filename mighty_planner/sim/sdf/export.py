@@ -1,0 +1,59 @@
+"""A world as SDF, with the parameters that suit it and its vehicle."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+from mighty_planner.config import Config
+from mighty_planner.errors import InputError
+from mighty_planner.formats.output import write_whole
+from mighty_planner.formats.parameters import format_parameters
+from mighty_planner.sim.sdf import quadrotor, x500
+from mighty_planner.sim.sdf.elements import FORTRESS, HARMONIC, STEP_S, WORLD_NAME, named, tag
+from mighty_planner.sim.sdf.obstacles import obstacle_models
+from mighty_planner.sim.world import World, load_world
+
+
+class Export(NamedTuple):
+    world: World
+    sdf_file: Path
+    parameter_file: Path
+
+
+def export_world(name_or_path: str, seed: int, px4: bool, values: Mapping[str, Any], folder: Path) -> Export:
+    """Write `world.sdf` and `parameters.yaml`. `values` are the user's parameters, which win."""
+    settings = x500.SETTINGS if px4 else quadrotor.SETTINGS
+    world = load_world(name_or_path, seed)
+    if world.vehicle_radius < settings["vehicle.radius"]:
+        world = load_world(name_or_path, seed, radius=settings["vehicle.radius"])
+    config = Config().with_values({**settings, **world.settings(), **values})
+    if config.vehicle.radius < settings["vehicle.radius"]:
+        raise InputError(f"vehicle.radius must be at least {settings['vehicle.radius']} m, the size of Gazebo's vehicle")
+    export = Export(world, folder / "world.sdf", folder / "parameters.yaml")
+    write_whole(export.sdf_file, world_sdf(world.as_flown(config), config, px4))
+    write_whole(export.parameter_file, format_parameters(config))
+    return export
+
+
+def world_sdf(world: World, config: Config, px4: bool) -> str:
+    """For Fortress with our quadrotor, or for Harmonic with PX4's x500."""
+    release = HARMONIC if px4 else FORTRESS
+    if px4:
+        vehicle = [*x500.px4_world_parts(), x500.x500_model(world.start, config.lidar)]
+    else:
+        vehicle = [quadrotor.quadrotor_model(world.start, config.lidar)]
+    content = named(
+        "world",
+        WORLD_NAME,
+        tag("physics", {"name": "steady", "type": "dart"}, max_step_size=STEP_S, real_time_factor=1),
+        *(release.system(name) for name in ("Physics", "UserCommands", "SceneBroadcaster", "Sensors")),
+        tag("light", {"name": "sun", "type": "directional"}, direction=(-0.5, 0.3, -0.8), diffuse=(0.9, 0.9, 0.9, 1)),
+        *obstacle_models(world, release),
+        *vehicle,
+    )
+    root = tag("sdf", {"version": "1.9"}, content)
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, "unicode", xml_declaration=True) + "\n"
