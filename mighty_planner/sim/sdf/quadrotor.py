@@ -20,6 +20,7 @@ SETTINGS: dict[str, Any] = {
 # What the controller is to the adapter: acceleration = gain * velocity error, which the tilt follows after a lag.
 VELOCITY_GAIN_PER_S = 4.0
 TILT_LAG_S = 0.08
+DRAG_PER_S = 0.08  # of the four rotors at hovering speed
 
 _MASS_KG = 1.0
 _MOMENTS_KGM2 = (0.006, 0.006, 0.01)
