@@ -30,5 +30,7 @@ def velocity_command(setpoint: Setpoint, state: Odometry) -> tuple[Array, float]
     correction /= max(1.0, float(np.linalg.norm(correction)) / _GREATEST_CORRECTION_MPS)
     velocity = setpoint.velocity + _DELAY_S * setpoint.acceleration + acceleration / VELOCITY_GAIN_PER_S + correction
     turn = setpoint.yaw_rate_radps + _YAW_GAIN_PER_S * wrapped(setpoint.yaw_rad - yaw_of(state.orientation_xyzw))
-    attitude = Rotation.from_rotvec([0, 0, _DELAY_S * setpoint.yaw_rate_radps]) * Rotation.from_quat(state.orientation_xyzw)
+    attitude = Rotation.from_rotvec([0, 0, _DELAY_S * setpoint.yaw_rate_radps]) * Rotation.from_quat(
+        state.orientation_xyzw
+    )
     return attitude.apply(velocity, inverse=True), float(np.clip(turn, -_GREATEST_TURN_RADPS, _GREATEST_TURN_RADPS))

@@ -96,6 +96,10 @@ class Release(NamedTuple):
 
 
 FORTRESS = Release(
-    ("ign", "gazebo", "--force-version", "6"), "ignition-gazebo", "ignition::gazebo", "ignition.msgs", "ignition_frame_id"
+    ("ign", "gazebo", "--force-version", "6"),
+    "ignition-gazebo",
+    "ignition::gazebo",
+    "ignition.msgs",
+    "ignition_frame_id",
 )
 HARMONIC = Release(("gz", "sim", "--force-version", "8"), "gz-sim", "gz::sim", "gz.msgs", "gz_frame_id")

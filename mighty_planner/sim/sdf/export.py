@@ -14,11 +14,12 @@ from mighty_planner.formats.parameters import format_parameters
 from mighty_planner.sim.sdf import quadrotor, x500
 from mighty_planner.sim.sdf.elements import FORTRESS, HARMONIC, STEP_S, WORLD_NAME, named, tag
 from mighty_planner.sim.sdf.obstacles import obstacle_models
+from mighty_planner.sim.sdf.sensors import SENSOR_SETTINGS
 from mighty_planner.sim.world import World, load_world
 
 
 class Export(NamedTuple):
-    world: World
+    config: Config
     sdf_file: Path
     parameter_file: Path
 
@@ -29,11 +30,14 @@ def export_world(name_or_path: str, seed: int, px4: bool, values: Mapping[str, A
     world = load_world(name_or_path, seed)
     if world.vehicle_radius < settings["vehicle.radius"]:
         world = load_world(name_or_path, seed, radius=settings["vehicle.radius"])
-    config = Config().with_values({**settings, **world.settings(), **values})
+    takeoff = x500.takeoff_settings(world.start) if px4 else {}
+    config = Config().with_values({**SENSOR_SETTINGS, **settings, **takeoff, **world.settings(), **values})
     if config.vehicle.radius < settings["vehicle.radius"]:
-        raise InputError(f"vehicle.radius must be at least {settings['vehicle.radius']} m, the size of Gazebo's vehicle")
-    export = Export(world, folder / "world.sdf", folder / "parameters.yaml")
-    write_whole(export.sdf_file, world_sdf(world.as_flown(config), config, px4))
+        raise InputError(
+            f"vehicle.radius must be at least {settings['vehicle.radius']} m, the size of Gazebo's vehicle"
+        )
+    export = Export(config, folder / "world.sdf", folder / "parameters.yaml")
+    write_whole(export.sdf_file, world_sdf(world, config, px4))
     write_whole(export.parameter_file, format_parameters(config))
     return export
 

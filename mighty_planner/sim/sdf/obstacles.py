@@ -73,7 +73,11 @@ def _timed_box(index: int, box: Array, release: Release) -> Iterator[Element]:
     # The controller creeps over any distance that is less than one step at full speed, so leave it just a millimetre.
     speed_mps = (depth_m - 0.001) / STEP_S
     yield release.system(
-        "JointPositionController", joint_name=f"{name}_joint", topic=topic, use_velocity_commands=True, cmd_max=speed_mps
+        "JointPositionController",
+        joint_name=f"{name}_joint",
+        topic=topic,
+        use_velocity_commands=True,
+        cmd_max=speed_mps,
     )
     if first > 0:
         yield release.publish_at(first, topic, "Double", f"data: {-start_m}")

@@ -13,7 +13,14 @@ from mighty_planner.sim.sdf.sensors import VEHICLE_NAME, lidar_sensor, odometry_
 
 SETTINGS: dict[str, Any] = {
     "vehicle.radius": 0.25,
-    "vehicle.tracking_margin": 0.12,
+    # The margin was measured within the limits that follow it (docs/gazebo.md).
+    "vehicle.tracking_margin": 0.18,
+    "vehicle.tilt_max": 0.6,
+    "vehicle.thrust_min": 5.0,
+    "vehicle.thrust_max": 15.0,
+    "vehicle.jerk_max": 20.0,
+    "vehicle.climb_max": 2.5,
+    "vehicle.descent_max": 1.5,
     "lidar.position": (0.0, 0.0, 0.13),  # high enough to see over the rotors
 }
 

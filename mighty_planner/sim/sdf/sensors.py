@@ -9,6 +9,7 @@ from mighty_planner.config import LidarConfig
 from mighty_planner.sim.sdf.elements import Release, pose, tag
 
 VEHICLE_NAME = "vehicle"
+SENSOR_SETTINGS = {"odometry.source": "ros"}
 # A Mid-360's 20,000 rays ten times a second, but on a fixed grid.
 _COLUMNS, _ROWS = 500, 40
 

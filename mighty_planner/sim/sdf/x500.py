@@ -15,8 +15,14 @@ SETTINGS: dict[str, Any] = {
     "vehicle.tracking_margin": 0.3,  # a cautious guess, not a measurement
     "vehicle.jerk_max": 8.0,
     "lidar.position": (0.0, 0.0, 0.22),  # high enough to see over the rotors
+    "px4.external_vision": False,  # it flies on its simulated GNSS, with PX4's parameters as shipped
 }
 _STANDING_HEIGHT_M = 0.24
+
+
+def takeoff_settings(start: Array) -> dict[str, Any]:
+    """The take-off ends at the world's start, as far as the parameter's range allows."""
+    return {"px4.takeoff_height": min(max(float(start[2]) - _STANDING_HEIGHT_M, 0.3), 20.0)}
 
 
 def x500_model(start: Array, lidar: LidarConfig) -> Element:

@@ -1,0 +1,61 @@
+"""Gazebo, its bridge, the nodes and RViz: Fortress with our quadrotor, or Harmonic with PX4's x500."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import ExecuteProcess, RegisterEventHandler, Shutdown
+from launch.event_handlers import OnShutdown
+from launch_ros.actions import Node
+
+from mighty_planner.errors import InputError
+from mighty_planner.formats.parameters import read_parameters
+from mighty_planner.ros import gazebo_programs, launching
+from mighty_planner.sim.sdf.export import export_world
+
+
+def actions(arguments: launching.Arguments) -> list[Any]:
+    if not arguments["seed"].isdecimal():
+        raise InputError(f"seed must be a whole number from 0 up, not {arguments['seed']!r}")
+    px4_folder = Path(arguments["px4_dir"]).expanduser().resolve() if launching.is_on(arguments, "px4") else None
+    values = read_parameters(Path(arguments["config"]).expanduser()) if arguments["config"] else {}
+    folder = tempfile.TemporaryDirectory(prefix="mighty-gazebo-")
+    export = export_world(arguments["world"], int(arguments["seed"]), bool(px4_folder), values, Path(folder.name))
+
+    gui = launching.is_on(arguments, "gui")
+    programs = [gazebo_programs.gazebo(export.sdf_file, gui, arguments["render_engine"], px4_folder)]
+    if px4_folder:
+        programs += gazebo_programs.px4_and_agent(px4_folder, export.config.px4.namespace or arguments["namespace"])
+    bridge = Node(
+        package="ros_gz_bridge",
+        executable="parameter_bridge",
+        namespace=arguments["namespace"],
+        parameters=[{"config_file": launching.shared_file("gazebo", "bridge.yaml")}],
+        additional_env=gazebo_programs.transport_environment(),
+        output="screen",
+    )
+    nodes = ("planner_node", "setpoint_node" if px4_folder else "gazebo_node")
+    return [
+        RegisterEventHandler(OnShutdown(on_shutdown=lambda event, context: folder.cleanup())),
+        *(ExecuteProcess(cmd=c, additional_env=env, output="screen", on_exit=Shutdown()) for c, env in programs),
+        bridge,
+        *(launching.node(name, arguments, export.config, use_sim_time=True) for name in nodes),
+        *launching.viewer(arguments, use_sim_time=True),
+        *launching.recorder(arguments, use_sim_time=True),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = {
+        "world": ("forest", "A world file, or the name of a built-in world"),
+        "seed": ("0", "The layout of a built-in world"),
+        "config": ("", "A parameter file, laid over the settings of the vehicle and the world"),
+        "px4": ("false", "Fly PX4 SITL's x500 on Harmonic, in place of our quadrotor on Fortress"),
+        "px4_dir": ("~/PX4-Autopilot", "A checkout of PX4 in which 'make px4_sitl' has run"),
+        "gui": ("true", "Open Gazebo's window"),
+        "render_engine": ("ogre2", "ogre2, or ogre where there is no graphics card"),
+        "rviz": ("true", "Start RViz, whose 2D Goal tool sets the goal"),
+        "record": ("false", "Record a bag in the working folder"),
+    }
+    return launching.description(arguments, actions)

@@ -1,0 +1,56 @@
+"""Keeps the setpoint stream for a vehicle that has no autopilot: it is always in the air, and always ours."""
+
+from __future__ import annotations
+
+import math
+
+from mighty_planner._jit import Array
+from mighty_planner.config import Config
+from mighty_planner.flight.frames import yaw_of
+from mighty_planner.flight.handover import Relay, StreamReport
+from mighty_planner.flight.odometry import OdometrySource
+from mighty_planner.inputs import Odometry
+from mighty_planner.ros.gazebo_control import velocity_command
+from mighty_planner.trajectory.commit import Commit
+
+
+class Pilot:
+    """Its clock is the odometry's stamps, so that each state is compared with the setpoint of the same moment."""
+
+    def __init__(self, config: Config) -> None:
+        self.relay, self.odometry = Relay(), OdometrySource(config)
+        self.planner_handover: int | None = None  # as the planner last reported it
+        self.held = False
+        self.now_s, self.tracking_error_m = math.inf, 0.0
+        self._jumps = 0
+
+    def step(self, reading: Odometry, frame: str, child_frame: str) -> tuple[Array, float] | None:
+        """The body-frame velocity and yaw rate to command, or None for a reading that says nothing new."""
+        state = self.odometry.add(reading, frame, child_frame, reading.time_s)
+        if state is None:
+            return None
+        if state.time_s < self.now_s or self.odometry.jumps != self._jumps:
+            # The first reading, a Gazebo that was started anew, or a vehicle that was dragged elsewhere.
+            self.relay.fly(Commit.hover(0, state.time_s, state.position, yaw_of(state.orientation_xyzw)))
+        self.now_s, self._jumps = state.time_s, self.odometry.jumps
+        self._keep_handed_over()
+        assert self.relay.stream
+        setpoint = self.relay.stream.sample(self.now_s)
+        self.tracking_error_m = math.dist(setpoint.position, state.position)
+        return velocity_command(setpoint, state)
+
+    def report(self) -> StreamReport:
+        relay, reason = self.relay, "held by request" if self.held else ""
+        if relay.stream is None:
+            return StreamReport("standby", "no odometry has arrived; is Gazebo running, and the bridge?")
+        return StreamReport("flying", reason, relay.handover, self.held, relay.offered_id, relay.stream.latest)
+
+    def _keep_handed_over(self) -> None:
+        """A planner that does not know what is being flown gets the vehicle once that has come to rest."""
+        if self.planner_handover is None or self.relay.stream is None:
+            return
+        self.relay.confirm(self.planner_handover, self.now_s)
+        last = self.relay.stream.latest
+        if not self.relay.handover and self.now_s >= last.end_time_s:
+            hover = Commit.hover(0, self.now_s, last.state(self.now_s)[0], last.yaw(self.now_s)[0])
+            self.relay.hand_over(hover, self.now_s)
