@@ -1,0 +1,1 @@
+"""Planning along a recording."""

@@ -1,0 +1,128 @@
+"""Drives a planner along a bag. Each plan starts from the recorded state, and none moves the vehicle."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from mighty_planner._jit import Array
+from mighty_planner.errors import InputError
+from mighty_planner.formats.bags.records import Record
+from mighty_planner.formats.local_frame import shifted
+from mighty_planner.formats.problems import result_of
+from mighty_planner.inputs import Odometry, Scan, Waypoint
+from mighty_planner.outputs import Event, State
+from mighty_planner.planner import Planner
+from mighty_planner.replay.feed import Feed, Goals, Input, Obstacles
+from mighty_planner.replay.setup import Setup
+from mighty_planner.report.clearance import clearances
+from mighty_planner.report.record import Recorder
+from mighty_planner.trajectory.commit import Commit
+
+_MOVING_M = 0.05
+_GOALS_DRAWN = 200
+
+
+class Replay:
+    """`on_result` gets each replan's result as it is made, in the bag's own coordinates and time."""
+
+    def __init__(self, setup: Setup, on_result: Callable[[dict[str, Any]], None]) -> None:
+        self.recorder = Recorder(setup.config)
+        self.feed = Feed(setup)
+        self.moving_plans = 0
+        self.now_s = 0.0
+        self.goals_drawn: list[Array] = []
+        self._setup, self._on_result = setup, on_result
+        self._planner = Planner(setup.config, stopwatch=time.perf_counter)
+        self._odometry: Odometry | None = None
+        self._goals: list[Waypoint] = []
+        self._occupied = np.empty((0, 3))
+        self._due_s = 0.0
+        self._results = 0
+        self._scanned = self._unplanned_scan = False
+        self._set_goals([Waypoint(goal - setup.origin) for goal in setup.goals])
+
+    def run(self, records: Iterable[Record]) -> None:
+        for record in records:
+            for given in self.feed.inputs(record):
+                self._take(given, record.topic.name)
+        for given in self.feed.rest():
+            self._take(given, self._setup.cloud.name)
+        if self._unplanned_scan:
+            self._replan()
+
+    def summary(self) -> dict[str, Any]:
+        """A replay cannot collide, and its time limit is the end of the bag."""
+        status = self._planner.status
+        if status.state in (State.REACHED, State.UNREACHABLE):
+            outcome, reason = status.state.value, status.reason
+        else:
+            outcome = "timeout"
+            reason = f"the recording ended with the planner {status.state.value}{status.reason and ': '}{status.reason}"
+        counts = {"duration_s": round(self.now_s, 3), "moving_plans": self.moving_plans}
+        return {"outcome": outcome, "reason": reason, **counts, **self.recorder.summary()}
+
+    def _take(self, given: Input, topic: str) -> None:
+        try:
+            self._tell_planner(given)
+        except InputError as error:
+            self.feed.count_fault(topic, "dropped", str(error))
+        if self._scanned and self.now_s >= self._due_s - 1e-4:
+            period_s = 1 / self._setup.config.planner.rate
+            self._due_s = max(self._due_s + period_s, self.now_s + period_s / 2)
+            self._replan()
+
+    def _tell_planner(self, given: Input) -> None:
+        if isinstance(given, Odometry):
+            self._planner.add_odometry(given)
+            self._odometry, self.now_s = given, max(self.now_s, given.time_s)
+        elif isinstance(given, Scan):
+            started = time.perf_counter()
+            self._planner.add_scan(given)
+            self.now_s = max(self.now_s, given.time_s)  # so that the planner notices when odometry has stopped
+            self.recorder.add_scan(self.now_s, 1e3 * (time.perf_counter() - started))
+            self._occupied, self._scanned, self._unplanned_scan = self._planner.occupied_points(), True, True
+        elif isinstance(given, Goals):
+            self._set_goals(given.waypoints)
+        elif isinstance(given, Obstacles):
+            self._planner.set_obstacles(given.balls, self.now_s)
+        else:
+            self.recorder.add_event(Event(self.now_s, "reset", f"the stamps jumped back by {given.back_s:.1f} s"))
+            self._planner.reset()
+            self._planner.set_goals(self._goals)
+
+    def _set_goals(self, goals: list[Waypoint]) -> None:
+        self._planner.set_goals(goals)
+        self._goals = goals
+        self.goals_drawn = [*self.goals_drawn, *(goal.position for goal in goals)][-_GOALS_DRAWN:]
+
+    def _replan(self) -> None:
+        started = time.perf_counter()
+        commit = self._planner.replan(self.now_s, from_measured=True)
+        elapsed_ms = 1e3 * (time.perf_counter() - started)
+        self._unplanned_scan = False
+        self.recorder.add_replan(self._planner, self.now_s, commit, elapsed_ms)
+        self._record_worst_of(commit)
+        status = self._planner.status
+        spline = None if commit is None else shifted(commit.spline, self._setup.origin)
+        result = result_of(f"replan_{self._results}", spline, status.reason or status.state.value, elapsed_ms)
+        start_s = self.now_s if commit is None else commit.start_time_s
+        result |= {"time": round(start_s + self.feed.epoch_s, 6), "state": status.state.value}
+        self._on_result(result if commit is None else result | {"tail_start": commit.tail_start_s})
+        self._results += 1
+
+    def _record_worst_of(self, commit: Commit | None) -> None:
+        """One row of the report: where the vehicle was, and the extremes of the plan made there."""
+        assert self._odometry is not None
+        worst = np.full(4, np.nan)
+        if commit is not None:
+            states = commit.spline.sample(np.linspace(0, commit.spline.duration, 60))
+            gap_m = clearances(states[:, 0], self._occupied, self._setup.config.vehicle.radius).min()
+            worst = np.append(np.linalg.norm(states[:, 1:], axis=2).max(axis=0), gap_m)
+            leads_on = self._planner.status.state in (State.FLYING, State.LOOKING)
+            self.moving_plans += bool(leads_on and np.linalg.norm(states[-1, 0] - states[0, 0]) > _MOVING_M)
+        speed = np.linalg.norm(self._odometry.velocity)
+        self.recorder.add_rows(np.array([[self.now_s, *self._odometry.position, speed, *worst]]))
