@@ -50,7 +50,8 @@ def run(args: argparse.Namespace) -> int:
         except InputError as error:
             raise InputError(" ".join([f"{args.bag}: {error}.", *bag.warnings[:1]])) from None
         out = output_folder(args.out)
-        warm_up(setup.config)
+        with tqdm(bar_format="compiling, which takes a minute or two the first time", disable=None, leave=False):
+            warm_up(setup.config)
         started = time.perf_counter()
         replay = _replay(bag, survey, setup, out / "trajectories.jsonl")
         elapsed_s = time.perf_counter() - started

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _OTHER_CLOCK_S = 2.5
 _SCAN_WAIT_S = 0.3  # how long a scan waits for the odometry that deskews it
 _STANDING_STEP_S = 0.01
 _STANDING_GAP_S = 2.0
+_STANDING_SCANS = 10  # the planner trusts no space after a scan or two
 
 
 class Goals(NamedTuple):
@@ -55,6 +57,7 @@ class Feed:
         self._last: Odometry | None = None
         self._logged_at_zero_s = 0.0  # the recorder's clock when replay time was zero
         self._scans: deque[Scan] = deque()
+        self._standing: deque[Record] = deque(maxlen=_STANDING_SCANS)
         self._early: dict[str, Record] = {}  # the newest of each topic that came before any odometry
 
     def inputs(self, record: Record) -> Iterator[Input]:
@@ -79,8 +82,11 @@ class Feed:
             self.count_fault(record.topic.name, "dropped", str(error))
 
     def rest(self) -> Iterator[Input]:
-        """The scans that still wait when the bag ends."""
-        return self._ready_scans(np.inf, np.inf)
+        """The scans that still wait when the bag ends. From a fixed pose, a handful of scans is played again."""
+        yield from self._ready_scans(np.inf, np.inf)
+        for record in islice(cycle(list(self._standing)), _STANDING_SCANS - len(self._standing)):
+            self.count_fault(record.topic.name, "played again", "the bag has too few scans to plan on")
+            yield from self._on_standing_scan(record._replace(logged_ns=self._standing[-1].logged_ns + 10**8))
 
     def count_fault(self, topic: str, action: str, cause: str) -> None:
         self._faults[topic, action] += 1
@@ -88,7 +94,7 @@ class Feed:
 
     def notes(self) -> list[str]:
         return [
-            f"Messages on {topic} {action}: {count}. Of the first, {self._causes[topic, action]}."
+            f"Messages on {topic} {action}: {count} ({self._causes[topic, action]})."
             for (topic, action), count in self._faults.items()
         ]
 
@@ -121,6 +127,7 @@ class Feed:
     def _on_standing_scan(self, record: Record) -> Iterator[Input]:
         """Made-up odometry up to a little after the scan, on the recorder's clock, since a lidar's may be anything."""
         logged_s, scan = record.logged_ns * 1e-9, self._placed(*scan_of(record))
+        self._standing.append(record)
         length_s = _end_s(scan) - scan.time_s
         since_s = logged_s - length_s if self._last is None else self._last.time_s + self.epoch_s + _STANDING_STEP_S
         for stamp_s in np.arange(max(since_s, logged_s - _STANDING_GAP_S), logged_s, _STANDING_STEP_S):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mighty_planner._jit import Array
+from mighty_planner.flight_limits import flight_limits
 from mighty_planner.inputs import MovingObstacle
 from mighty_planner.report import record
 from mighty_planner.report.record import Frame, Recorder
@@ -36,7 +37,7 @@ def page_data(recorder: Recorder, story: Story) -> dict[str, Any]:
             "goals": goals,
             "fence": np.array([config.fence.min, config.fence.max]),
             "radius": config.vehicle.radius,
-            "limits": vars(config.limits) | {"period_ms": 1e3 / config.planner.rate},
+            "limits": flight_limits(config)._asdict() | {"period_ms": 1e3 / config.planner.rate},
             "length": recorder.length_m,
             "parameters": [(p.name, p.value, p.unit, p.meaning) for p in config.parameters()],
             "world": _shapes(story.world) if story.world else None,

@@ -15,7 +15,7 @@ from mighty_planner.report import record
 from mighty_planner.report.record import Recorder
 from mighty_planner.report.story import Story
 
-_INK, _OBSTACLE, _LIMIT, _LINE = "#1c2433", "#66788c", "#d1344b", "#2563c9"
+_INK, _OBSTACLE, _LIMIT, _LINE = "#1c2433", "#a3b1c2", "#d1344b", "#2563c9"
 _WIDTH_IN = 12.0
 
 
@@ -87,11 +87,13 @@ def _draw_map(axes: Any, points: Array, heights_m: Array) -> None:
 
 def _draw_flight(axes: Any, track: Array, goals: Array, v_max: float) -> Any:
     from matplotlib.collections import LineCollection
+    from matplotlib.colors import LinearSegmentedColormap
 
     xy = track[:, record.POSITION][:, :2]
-    line = LineCollection(list(np.stack([xy[:-1], xy[1:]], axis=1)), cmap="plasma", linewidth=2.4, capstyle="round")
+    colours = LinearSegmentedColormap.from_list("speed", ["#241a9c", "#a626a8", "#f2541b"])
+    line = LineCollection(list(np.stack([xy[:-1], xy[1:]], axis=1)), cmap=colours, linewidth=2.2, capstyle="round")
     line.set_array(track[:-1, record.SPEED])
-    line.set_clim(0, 1.12 * v_max)  # plasma's last yellow is lost on white
+    line.set_clim(0, v_max)
     axes.add_collection(line)
     axes.plot(*xy[:1].T, "o", color="white", markeredgecolor=_INK, markersize=7)
     axes.plot(*goals.T[:2], "*", color="#12a56b", markeredgecolor=_INK, markeredgewidth=0.5, markersize=14)

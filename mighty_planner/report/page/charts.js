@@ -19,9 +19,11 @@ function drawLimits(element, data, spans, timeRange) {
   const layout = {
     ...CHART_STYLE, margin: { l: 64, r: 64, t: 8, b: 40 }, showlegend: false, hovermode: "x", annotations: [],
     xaxis: { ...AXIS_STYLE, title: { text: "time, s" }, range: [...timeRange], anchor: "y4" },
-    shapes: spans.filter((span) => span.state !== "flying").slice(0, 300).map((span) => (
-      { type: "rect", x0: span.from, x1: span.to, yref: "paper", y0: 0, y1: 1, fillcolor: colourOf(span.state), opacity: 0.12, line: { width: 0 }, layer: "below" })),
+    shapes: spans.filter(isHindered).slice(0, 300).map((span) => (
+      { type: "rect", x0: span.from, x1: span.to, yref: "paper", y0: 0, y1: 1, fillcolor: spanColour(span), opacity: 0.2, line: { width: 0 }, layer: "below" })),
   };
+  const starts = spans.map(({ from }) => from);
+  const why = track.t.map((time) => spans[lastUpTo(starts, time)]).map((span) => (span ? asLabel(`${span.state} ${span.reason}`) : ""));
   const traces = rows.map(([name, unit, values, limit], n) => {
     const suffix = n ? n + 1 : "";
     const [least, most] = [Math.min(0, ...values), Math.max(limit, ...values) || 1];
@@ -29,7 +31,7 @@ function drawLimits(element, data, spans, timeRange) {
     layout[`yaxis${suffix}`] = { ...AXIS_STYLE, title: { text: `${name}<br>${unit}` }, domain: [0.77 - n * 0.256, 0.99 - n * 0.256], range: [least - 0.06 * top, 1.1 * top], fixedrange: true };
     layout.shapes.push(limitLine(`y${suffix}`, limit));
     layout.annotations.push(limitLabel(`y${suffix}`, limit, limit ? `limit ${limit}` : "contact"));
-    return { x: track.t, y: values, yaxis: `y${suffix}`, mode: "lines", line: { color: "#2563c9", width: 1.5 }, hovertemplate: `%{y:.2f} ${unit}<extra></extra>` };
+    return { x: track.t, y: values, yaxis: `y${suffix}`, mode: "lines", line: { color: "#2563c9", width: 1.5 }, text: why, hovertemplate: `%{y:.2f} ${unit}${n ? "" : "<br>%{text}"}<extra></extra>` };
   });
   return Plotly.newPlot(element, traces, layout, CHART_CONFIG);
 }

@@ -8,6 +8,8 @@ const STATE_COLOURS = new Map(Object.entries({
   holding: "#c26a00", timeout: "#c26a00", restart: "#d1344b", unreachable: "#d1344b", collision: "#d1344b", failed: "#d1344b",
 }));
 const colourOf = (state) => STATE_COLOURS.get(state) ?? "#6b7686";
+const isHindered = ({ state, reason }) => state !== "flying" || reason !== "";
+const spanColour = ({ state, reason }) => (state === "flying" && reason ? "#2fb4d6" : colourOf(state));
 const quantity = (value, digits, unit) => (Number.isFinite(value) ? `${value.toFixed(digits)} ${unit}` : "–");
 const lastUpTo = (times, time) => times.findLastIndex((value) => value <= time + 1e-6);
 
@@ -60,7 +62,7 @@ function fillHeader() {
   setTerms("figures", figures.filter(([, value]) => value !== "–"));
   const shifted = data.origin.some(Boolean) ? [`The 3D view's axes count from (${data.origin.join(", ")}).`] : [];
   byId("notes").append(...[...data.notes, ...shifted].map((note) => element("li", note)));
-  byId("caption").textContent = `${data.caption} Shading marks a state other than flying. Click to go to a moment; drag to zoom.`;
+  byId("caption").textContent = `${data.caption} Where it is shaded, point at the speed to see why. Click to go to a moment; drag to zoom.`;
   setRows("summary", Object.entries(summary));
   setRows("parameters", data.parameters);
 }
@@ -75,7 +77,7 @@ function fillEvents() {
   if (remark) byId("events").append(Object.assign(element("li", remark), { className: "plain" }));
   const percent = (seconds) => `${100 * seconds / (timeRange[1] - timeRange[0] || 1)}%`;
   byId("states").append(...spans.map(({ from, to, state, reason }) => Object.assign(
-    element("span", [], { left: percent(from - timeRange[0]), width: percent(to - from), background: colourOf(state), zIndex: Number(state !== "flying") }),
+    element("span", [], { left: percent(from - timeRange[0]), width: percent(to - from), background: spanColour({ state, reason }), zIndex: Number(isHindered({ state, reason })) }),
     { title: `${state} ${reason}` })));
 }
 
@@ -83,6 +85,7 @@ function wireControls() {
   Object.assign(byId("time"), { min: timeRange[0], max: timeRange[1], oninput: (event) => goTo(Number(event.target.value)) });
   byId("play").onclick = () => setPlaying(playedAt === null);
   for (const button of byId("views").children) button.onclick = () => setView(button.dataset.view);
+  byId("cut").onchange = (event) => { scene.cutAway = event.target.checked; goTo(now); };
   byId("layers").append(...scene.layers.map((layer) => {
     const box = Object.assign(element("input", [], { accentColor: layer.colour }), { type: "checkbox", checked: !layer.off });
     box.onchange = () => { layer.off = !box.checked; goTo(now); };
