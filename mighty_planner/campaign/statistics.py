@@ -11,7 +11,7 @@ from scipy import stats
 
 from mighty_planner.campaign.result import ERROR, Result
 
-_OPTIMISER_STAGE = "optimize"
+_OPTIMISER_STAGE = "solve"
 _OVER_SUCCESSES = ("travel_s", "length_m", "jerk_integral", "jerk_rms")
 _LEAST = ("clearance_m", "mover_clearance_m", "commit_clearance_m")
 

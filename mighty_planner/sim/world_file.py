@@ -36,11 +36,22 @@ def read_world(path: str | Path, built_in_names: Sequence[str] = ()) -> World:
     try:
         return world_from_dict(json.loads(text, object_pairs_hook=_without_repeats), path.stem)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}: not JSON: {error.msg} at line {error.lineno}, column {error.colno}") from None
+        raise InputError(f"{path}: not JSON at line {error.lineno}, column {error.colno}: {_cause(error)}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply to be a world") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _cause(error: json.JSONDecodeError) -> str:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
+    if not rest or error.msg.startswith("Unterminated"):
+        return "the file is cut off" if before else "the file is empty"
+    if rest.startswith(("//", "/*", "#")):
+        return "comments are not allowed"
+    if (before.endswith(",") and rest[0] in "]}") or "trailing comma" in error.msg:
+        return "a comma must not come before a closing bracket"
+    return f"{error.msg}, found {rest.splitlines()[0][:20]!r}"
 
 
 def world_from_dict(content: Any, name: str = "world") -> World:
@@ -170,7 +181,8 @@ def _numbers(value: Any, where: str, count: int) -> list[float]:
 
 def _number(value: Any, where: str) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= _MAX_NUMBER:
-        raise InputError(f"{where} must be a number within ±{_MAX_NUMBER:g}, not {reprlib.repr(value)}")
+        wanted = "without quotes" if isinstance(value, str) else f"within ±{_MAX_NUMBER:g}"
+        raise InputError(f"{where} must be a number {wanted}, not {reprlib.repr(value)}")
     return float(value)
 
 

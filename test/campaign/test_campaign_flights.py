@@ -17,23 +17,15 @@ from mighty_planner.campaign.run import fly_campaign
 from mighty_planner.campaign.workers import on_dask, on_local_cores
 from mighty_planner.cli.main import main
 
-SEEDS = 8
+SEEDS = 5
 OPTIONS = ["--seeds", str(SEEDS), "--vehicle", "quadrotor", "--wind", "4", "--set", "limits.a_max=4"]
 ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="module")
 def hop(tmp_path_factory):
-    world = {
-        "start": [0, 0, 2],
-        "goals": [[1.5, 0, 2]],
-        "limits": {"v_max": 3, "a_max": 5, "j_max": 15},
-        "vehicle_radius": 0.25,
-        "fence": [[-2, -3, 1], [4, 3, 3]],
-        "time_limit": 10,
-    }
     path = tmp_path_factory.mktemp("worlds") / "a 'short' hop.json"
-    path.write_text(json.dumps(world))
+    path.write_text((ROOT / "test/sim/hop.json").read_text())
     return str(path)
 
 

@@ -1,43 +1,31 @@
 """`mighty sim`, with the real planner on a short course."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from mighty_planner.cli.main import main
 
-
-@pytest.fixture
-def hop(tmp_path):
-    world = {
-        "start": [0, 0, 2],
-        "goals": [[3, 0, 2]],
-        "limits": {"v_max": 3, "a_max": 5, "j_max": 15},
-        "vehicle_radius": 0.25,
-        "fence": [[-2, -3, 1], [5, 3, 3]],
-        "time_limit": 15,
-        "cylinders": [[2, 2, 0.3, 5]],
-    }
-    (tmp_path / "hop.json").write_text(json.dumps(world))
-    return str(tmp_path / "hop.json")
+HOP = str(Path(__file__).with_name("hop.json"))
 
 
-def test_it_writes_what_it_flew(hop, tmp_path):
+def test_it_writes_what_it_flew(tmp_path):
     for library in ("plotly", "matplotlib", "rosbags"):
         pytest.importorskip(library)
     out = tmp_path / "out"
-    assert main(["sim", hop, "--out", str(out), "--set", "limits.v_max=1.5", "--record"]) == 0
+    assert main(["sim", HOP, "--out", str(out), "--set", "limits.v_max=1.2", "--record"]) == 0
     names = {"flight.csv", "summary.json", "world.json", "report.html", "flight.png", "flight.mcap"}
     assert {path.name for path in out.iterdir()} == names
     summary, world = (json.loads((out / name).read_text()) for name in ("summary.json", "world.json"))
     log = np.genfromtxt(out / "flight.csv", delimiter=",", names=True)
     assert summary["outcome"] == "reached" and {"median", "p99", "max"} <= summary["scan_ms"].keys()
-    assert 1 < log["vx"].max() <= 1.501 and world["limits"]["v_max"] == 1.5 and log["t"][-1] == summary["duration_s"]
+    assert 1 < log["vx"].max() <= 1.201 and world["limits"]["v_max"] == 1.2 and log["t"][-1] == summary["duration_s"]
 
 
-def test_a_failed_flight_has_status_1_and_its_cause(hop, tmp_path, capsys):
-    assert main(["sim", hop, "--out", str(tmp_path), "--time-limit", "0.5", "--no-report"]) == 1
+def test_a_failed_flight_has_status_1_and_its_cause(tmp_path, capsys):
+    assert main(["sim", HOP, "--out", str(tmp_path), "--time-limit", "0.5", "--no-report"]) == 1
     assert "Failed: timeout: " in capsys.readouterr().err
 
 

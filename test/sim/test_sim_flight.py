@@ -32,7 +32,7 @@ BALL = {"center": [2, 0, 2], "scale": [0.5, 0.5, 0.1], "phase": 0, "slowness": 2
 class Scripted:
     """Flies to each goal in a straight line, blind, and notes what it is told."""
 
-    stage_ms = {"optimize": 1.0}
+    stage_ms = {"solve": 1.0}
 
     def __init__(self, leg_s=3.0, lead_s=0.06, offset=(0, 0, 0), ending=State.REACHED):
         self.leg_s, self.lead_s, self.offset, self.ending = leg_s, lead_s, offset, ending

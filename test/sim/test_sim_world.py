@@ -72,13 +72,15 @@ def test_a_bad_world_is_refused_with_its_cause(tmp_path, change, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (json.dumps(WORLD).encode()[:100], "not JSON.*line 1"),
-        (b"", "not JSON"),
+        (json.dumps(WORLD).encode()[:100], "not JSON at line 1.*cut off"),
+        (b"", "is empty"),
+        (b'{"goals": [1, 2,]}', "a comma must not"),
+        (b"// mine\n{}", "comments are not allowed"),
         (b"[]", "must be an object"),
         (b"[" * 100_000, "nested too deeply|not JSON"),
         (b'{"boxes": [], "boxes": []}', "appears twice"),
     ],
-    ids=["cut off", "empty", "a list", "nested", "repeated key"],
+    ids=["cut off", "empty", "comma", "comment", "a list", "nested", "repeated key"],
 )
 def test_a_broken_file_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
