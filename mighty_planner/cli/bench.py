@@ -16,11 +16,15 @@ from mighty_planner.errors import InputError
 from mighty_planner.formats.output import output_folder, write_whole
 from mighty_planner.formats.problems import Result, read_problems, read_results
 
-_PEER_NOTE = "A peer's times are those recorded in its file. They compare with ours only if taken on the same machine.\n"
+_PEER_NOTE = (
+    "A peer's times are those recorded in its file. They compare with ours only if taken on the same machine.\n"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("experiments", nargs="*", metavar="EXPERIMENT", help=f"{', '.join(EXPERIMENTS)}; all by default")
+    parser.add_argument(
+        "experiments", nargs="*", metavar="EXPERIMENT", help=f"{', '.join(EXPERIMENTS)}; all by default"
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="for bench.md, bench.json and a plot of each table")
     parser.add_argument("--problems", type=Path, metavar="FILE", help=f"your own, for {', '.join(ON_GIVEN_PROBLEMS)}")
     parser.add_argument(

@@ -94,5 +94,14 @@ def solve_fronts(fronts: Array, step: Array) -> None:
 
 
 @kernel
+def take_step(step: Array, share: float, knots: Array, durations: Array) -> None:
+    """Move a spline by a share of a step (M + 1, 10)."""
+    for s in range(len(durations)):
+        durations[s] += share * (step[s + 1, TIME] - step[s, TIME])
+        for k in range(9 if s else 0):
+            knots[s, k // 3, k % 3] += share * step[s, k]
+
+
+@kernel
 def _dot(one: tuple[float, float, float], other: tuple[float, float, float]) -> float:
     return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]

@@ -8,6 +8,7 @@ _FIRST_SLACK = 0.2
 _TO_BOUNDARY = 0.99
 # Each bound yields by this much of its dual, so that a step exists even where the bounds contradict each other.
 _GIVE = 1e-6
+_HOPELESS = 2e-3  # a bound that yields this much is contradicted
 
 
 @kernel
@@ -16,6 +17,15 @@ def centre(values: Array, barrier: float, slacks: Array, duals: Array) -> None:
     for r in range(len(values)):
         slacks[r] = max(abs(values[r]), _FIRST_SLACK)
         duals[r] = barrier / slacks[r]
+
+
+@kernel
+def contradicted(duals: Array) -> bool:
+    """Whether some bound is being forced so hard that they cannot all be met."""
+    forced = 0
+    for r in range(len(duals)):
+        forced += _GIVE * duals[r] > _HOPELESS
+    return forced > 0
 
 
 @kernel

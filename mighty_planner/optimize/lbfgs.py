@@ -16,6 +16,7 @@ from mighty_planner.optimize import avoidance
 from mighty_planner.optimize.avoidance import find_encounters
 from mighty_planner.optimize.guess import Guess, guesses
 from mighty_planner.optimize.objective import EXACT_GRAM, SURROGATE_GRAM, Objective, sample_basis
+from mighty_planner.optimize.smoothing import smooth
 from mighty_planner.optimize.task import Task
 from mighty_planner.optimize.variables import evaluate, pack
 from mighty_planner.trajectory.allowance import tightened
@@ -23,8 +24,8 @@ from mighty_planner.trajectory.spline import Spline
 
 BUDGET = 1000  # iterations for each round
 _MEMORY = 32
-# Stop when the cost falls by less than this share over this many iterations.
-_SETTLED, _PATIENCE = 3e-4, 10
+# Stop when the cost falls by less than this share over this many iterations; later rounds wait longer.
+_SETTLED, _PATIENCE = 3e-4, 15
 # For each round: the weight of the penalties, the share taken off the limits, and the intervals in a segment.
 _ROUNDS = ((5.0, 0.015, 12), (30.0, 0.02, 20), (200.0, 0.03, 30), (2000.0, 0.03, 60))
 _MARGIN_M = 0.03
@@ -36,9 +37,13 @@ def lbfgs_candidates(
 ) -> Iterator[tuple[Guess, int]]:
     """Results to check, each with its iterations."""
     for guess in guesses(task, warm):
+        smooth(guess, task.jerk_weight)
         for stage in range(len(_ROUNDS)):
             objective = make_objective(task, guess, stage, exact_jerk)
-            yield guess, _minimise(objective, guess, scaled, pack(guess, scaled))
+            yield (
+                guess,
+                _minimise(objective, guess, scaled, pack(guess, scaled), _freedom(guess), _PATIENCE * (1 + stage)),
+            )
 
 
 def make_objective(task: Task, guess: Guess, stage: int, exact_jerk: bool) -> Objective:
@@ -57,8 +62,17 @@ def make_objective(task: Task, guess: Guess, stage: int, exact_jerk: bool) -> Ob
     )
 
 
+def _freedom(guess: Guess) -> Array:
+    """The diagonal (10 M,) of the first inverse Hessian.
+
+    A knot beside a short segment is stiff, and its v and a move the curve much less than its p does.
+    """
+    shorter = np.minimum(guess.durations, np.roll(guess.durations, 1)) / guess.finest_s
+    return (shorter[:, None] ** 2 * np.repeat([1, 10, 400, 1], [3, 3, 3, 1])).ravel()
+
+
 @kernel
-def _minimise(objective: Objective, guess: Guess, scaled: bool, unknowns: Array) -> int:
+def _minimise(objective: Objective, guess: Guess, scaled: bool, unknowns: Array, freedom: Array, patience: int) -> int:
     """Leave the result in the guess. Returns the number of iterations."""
     size = len(unknowns)
     gradient, direction, trial, trial_gradient = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
@@ -67,7 +81,7 @@ def _minimise(objective: Objective, guess: Guess, scaled: bool, unknowns: Array)
     history[0] = evaluate(objective, guess, scaled, unknowns, gradient)
     done = 0
     while done < BUDGET:
-        _descent(gradient, moves, turns, inverses, done, direction)
+        _descent(gradient, freedom, moves, turns, inverses, done, direction)
         cost = _line_search(
             objective, guess, scaled, unknowns, history[done], gradient, direction, trial, trial_gradient
         )
@@ -81,14 +95,16 @@ def _minimise(objective: Objective, guess: Guess, scaled: bool, unknowns: Array)
         inverses[slot] = 1 / curvature if curvature > 0 else 0.0
         done += 1
         history[done] = cost
-        if done >= _PATIENCE and history[done - _PATIENCE] - cost < _SETTLED * cost:
+        if done >= patience and history[done - patience] - cost < _SETTLED * cost:
             break
     evaluate(objective, guess, scaled, unknowns, gradient)
     return done
 
 
 @kernel
-def _descent(gradient: Array, moves: Array, turns: Array, inverses: Array, done: int, out: Array) -> None:
+def _descent(
+    gradient: Array, freedom: Array, moves: Array, turns: Array, inverses: Array, done: int, out: Array
+) -> None:
     """The two-loop recursion over the remembered moves and changes of gradient, each (memory, N)."""
     shares, newest = np.empty(_MEMORY), (done - 1) % _MEMORY
     out.fill(0.0)
@@ -97,12 +113,13 @@ def _descent(gradient: Array, moves: Array, turns: Array, inverses: Array, done:
         slot = (newest - age) % _MEMORY
         shares[slot] = inverses[slot] * _dot(moves[slot], out)
         _add(out, -shares[slot], turns[slot])
-    if done and inverses[newest] > 0:
-        scale = 1 / (inverses[newest] * _dot(turns[newest], turns[newest]))
-    else:
-        scale = 0.1 / math.sqrt(_dot(gradient, gradient))
+    remembered = done > 0 and inverses[newest] > 0
+    probe, size = turns[newest] if remembered else gradient, 0.0
     for i in range(len(out)):
-        out[i] *= scale
+        size += freedom[i] * probe[i] ** 2
+    scale = 1 / (inverses[newest] * size) if remembered else 0.1 / math.sqrt(size)
+    for i in range(len(out)):
+        out[i] *= scale * freedom[i]
     for age in range(min(done, _MEMORY) - 1, -1, -1):
         slot = (newest - age) % _MEMORY
         _add(out, shares[slot] - inverses[slot] * _dot(turns[slot], out), moves[slot])

@@ -10,12 +10,13 @@ import numpy as np
 from mighty_planner._jit import Array, kernel
 from mighty_planner.optimize import avoidance
 from mighty_planner.optimize.avoidance import Encounters, avoidance_cost, find_encounters
-from mighty_planner.optimize.banded import TIME, add_quadratics, solve_fronts
+from mighty_planner.optimize.banded import TIME, add_quadratics, solve_fronts, take_step
 from mighty_planner.optimize.bounds import Bounds, bound_steps, limit_table, make_bounds, measure_bounds
 from mighty_planner.optimize.guess import Guess, guesses
-from mighty_planner.optimize.interior import advance, centre, springs
-from mighty_planner.optimize.newton_system import add_anchors, add_bounds, add_couplings, start_system
+from mighty_planner.optimize.interior import advance, centre, contradicted, springs
+from mighty_planner.optimize.newton_system import add_bounds, add_couplings, start_system
 from mighty_planner.optimize.probes import EFFORT, LIFT, POSITION, TURN, Probes, make_probes, place_probes, probe_steps
+from mighty_planner.optimize.smoothing import smooth
 from mighty_planner.optimize.task import Task
 from mighty_planner.trajectory.allowance import tightened, widened
 from mighty_planner.trajectory.spline import Spline
@@ -36,6 +37,7 @@ _FIRST_DAMPING, _LAST_DAMPING = 0.4, 300.0
 def newton_candidates(task: Task, warm: Spline | None) -> Iterator[tuple[Guess, int]]:
     """Results to check, each with its iterations."""
     for attempt, guess in enumerate(guesses(task, warm)):
+        smooth(guess, task.jerk_weight)
         probes, bounds = constrain(task, guess)
         encounters = find_encounters(*task.movers, task.start[0], task.start_limits.v_max, len(guess.durations))
         yield guess, _iterate(guess, probes, bounds, encounters, task.jerk_weight, avoidance.WEIGHT * 8**attempt)
@@ -67,15 +69,7 @@ def _iterate(
     slacks, duals, change = np.empty(rows), np.empty(rows), np.empty(rows)
     stiffness, force = np.empty(rows), np.empty(rows)
     best, least_cost = np.empty((segments, 10)), math.inf
-
-    # One step with no bounds smooths the guess's velocities and accelerations.
-    place_probes(probes, knots, durations)
-    start_system(fronts, quadratics, guess, probes, jerk_weight, 1e9)
-    add_anchors(fronts, guess.followed)
-    add_quadratics(fronts, probes.first, probes.weights, probes.stretch, no_shift, quadratics)
-    solve_fronts(fronts, step)
-    barrier = _FIRST_BARRIER * _take(step, 1.0, knots, durations) / segments
-
+    barrier = _FIRST_BARRIER * durations.mean()
     last_barrier, damping = _LAST_BARRIER * guess.finest_s, _FIRST_DAMPING
     previous_cost, length, headway, iteration = math.inf, 0.0, 1.0, 0
     while True:
@@ -91,6 +85,8 @@ def _iterate(
             break
         if iteration == 0:
             centre(bounds.value, barrier, slacks, duals)
+        elif contradicted(duals):
+            break
         springs(bounds.value, slacks, duals, barrier, stiffness, force)
         add_bounds(quadratics, bounds, stiffness, force, duals)
         add_couplings(fronts, quadratics, probes, bounds, durations, stiffness, force, duals)
@@ -102,7 +98,7 @@ def _iterate(
         probe_steps(probes, step, moves)
         bound_steps(bounds, moves, change)
         length, barrier = advance(slacks, duals, barrier, stiffness, force, change, _longest(step, durations))
-        _take(step, length, knots, durations)
+        take_step(step, length, knots, durations)
         if barrier <= 5 * last_barrier:
             barrier, damping = max(barrier, last_barrier), min(2 * damping, _LAST_DAMPING)
         previous_cost, headway, iteration = cost, 0.7 * headway + 0.3 * length, iteration + 1
@@ -118,18 +114,6 @@ def _longest(step: Array, durations: Array) -> float:
     for s in range(len(durations)):
         share = min(share, _MOST_STRETCH * durations[s] / abs(step[s + 1, TIME] - step[s, TIME]))
     return share
-
-
-@kernel
-def _take(step: Array, share: float, knots: Array, durations: Array) -> float:
-    """Take a share of a step (M + 1, 10). Returns the new travel time."""
-    total = 0.0
-    for s in range(len(durations)):
-        durations[s] += share * (step[s + 1, TIME] - step[s, TIME])
-        total += durations[s]
-        for k in range(9 if s else 0):
-            knots[s, k // 3, k % 3] += share * step[s, k]
-    return total
 
 
 @kernel

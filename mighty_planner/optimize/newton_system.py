@@ -13,8 +13,6 @@ from mighty_planner.optimize.guess import Guess
 from mighty_planner.optimize.plain_costs import REFERENCE_WEIGHT, reference_cost, time_cost
 from mighty_planner.optimize.probes import EFFORT, Probes
 
-_ANCHOR = 100.0
-
 
 @kernel
 def start_system(
@@ -43,14 +41,6 @@ def start_system(
                 cost += jerk_weight * value[i, axis] ** 2
                 quadratics[i, 6 + axis] = 2 * jerk_weight * value[i, axis]
     return cost
-
-
-@kernel
-def add_anchors(fronts: Array, followed: int) -> None:
-    """Hold each knot near its position, and the first `followed` knots near their whole state."""
-    for s in range(len(fronts)):
-        for k in range(9 if s < followed else 3):
-            fronts[s, k, k] += _ANCHOR
 
 
 @kernel

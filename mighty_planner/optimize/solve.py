@@ -10,7 +10,7 @@ from mighty_planner.optimize.guess import Guess
 from mighty_planner.optimize.lbfgs import lbfgs_candidates
 from mighty_planner.optimize.newton import newton_candidates
 from mighty_planner.optimize.problem import Problem, Solution
-from mighty_planner.optimize.task import Task, obvious_flaw, prepare
+from mighty_planner.optimize.task import Task, likely_cause, obvious_flaw, prepare
 from mighty_planner.trajectory.check import LIMIT_NAMES, SOLVER_TOLERANCE, broken_limit, within_corridor
 from mighty_planner.trajectory.separation import clear_of_movers
 from mighty_planner.trajectory.spline import Spline
@@ -31,14 +31,15 @@ def solve(problem: Problem, solver: str = "newton", warm: Spline | None = None) 
     if solver not in SOLVERS:
         raise InputError(f"the solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
     task = prepare(problem)
-    reason, iterations = obvious_flaw(task), 0
-    if not reason:
-        for candidate, spent in SOLVERS[solver](task, warm):
-            iterations += spent
-            reason = _flaw(task, candidate)
-            if not reason:
-                return Solution(Spline(candidate.knots, candidate.durations), "", iterations)
-    return Solution(None, reason, iterations)
+    if reason := obvious_flaw(task):
+        return Solution(None, reason, 0)
+    iterations = 0
+    for candidate, spent in SOLVERS[solver](task, warm):
+        iterations += spent
+        reason = _flaw(task, candidate)
+        if not reason:
+            return Solution(Spline(candidate.knots, candidate.durations), "", iterations)
+    return Solution(None, reason + likely_cause(task), iterations)
 
 
 def _flaw(task: Task, candidate: Guess) -> str:

@@ -81,6 +81,18 @@ def obvious_flaw(task: Task) -> str:
         return "the goal is outside the corridor"
     if not task.limits.thrust_min < task.limits.gravity < task.limits.thrust_max:
         return "the thrust limits do not allow a hover"
+    centres, radii, _ = task.movers
+    if len(radii) and not (((centres[:, 0] - task.start[0]) ** 2).sum(axis=1) >= radii[:, 0] ** 2).all():
+        return "the start is too near a moving obstacle"
+    return ""
+
+
+def likely_cause(task: Task) -> str:
+    """What is odd about a problem that could not be solved, as a clause to add to the reason; or an empty string."""
+    for vertex in range(1, len(task.path) - 1):
+        depths = (depth_inside(task.faces, task.first_face, side, task.path[vertex]) for side in (vertex - 1, vertex))
+        if min(depths) < -CORRIDOR_TOLERANCE_M:
+            return f"; polytopes {vertex - 1} and {vertex} do not overlap where the path crosses"
     return ""
 
 

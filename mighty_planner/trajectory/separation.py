@@ -10,7 +10,7 @@ import numpy as np
 from mighty_planner._jit import Array, kernel
 from mighty_planner.trajectory.bezier import control_points, derivatives_at, halve
 
-_DEPTH = 10
+_DEPTH = 16
 
 
 class Movers(NamedTuple):

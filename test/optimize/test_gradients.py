@@ -45,12 +45,16 @@ def shaken(seed, terms):
     guess.knots[1:-1] += rng.normal(0, 0.3, guess.knots[1:-1].shape)
     limits = Limits(1e3)._replace(**{name: TIGHT[name] for name in terms if name in TIGHT})
     task = prepare(problem)._replace(limits=limits, start_limits=limits)
+    if terms:  # so that jerk does not drown the term under test
+        task = task._replace(jerk_weight=1e-3 * task.jerk_weight)
     task.faces[:, 3] += -0.5 if "corridor" in terms else 100
     return task, guess
 
 
 def differences(function, point, step=1e-6):
-    return np.array([function(point + move) - function(point - move) for move in step * np.eye(len(point))]) / (2 * step)
+    return np.array([function(point + move) - function(point - move) for move in step * np.eye(len(point))]) / (
+        2 * step
+    )
 
 
 @pytest.mark.parametrize("terms", [[], *([term] for term in TERMS), TERMS], ids=lambda terms: "+".join(terms) or "jerk")
@@ -64,9 +68,11 @@ def test_objective_gradient(terms, scaled, exact_jerk):
         expected = differences(lambda point: evaluate(objective, guess, scaled, point, scratch), unknowns)  # noqa: B023
         assert gradient == pytest.approx(expected, rel=1e-5, abs=1e-7 * cost)
         bare_task, bare = shaken(seed, [])
-        bare.knots[:] = guess.knots
         if terms and len(bare.durations) == len(guess.durations):
-            assert cost > 1.001 * evaluate(make_objective(bare_task, bare, 0, exact_jerk), bare, scaled, unknowns, scratch)
+            bare_task = bare_task._replace(jerk_weight=task.jerk_weight)
+            assert cost > 1.001 * evaluate(
+                make_objective(bare_task, bare, 0, exact_jerk), bare, scaled, unknowns, scratch
+            )
 
 
 def test_exact_jerk_cost_is_the_integral_in_both_solvers():
@@ -76,7 +82,9 @@ def test_exact_jerk_cost_is_the_integral_in_both_solvers():
     integral = (BPoly.from_derivatives(edges, guess.knots)(times, 3) ** 2).sum(axis=1).mean() * edges[-1]
     unknowns = pack(guess, True)
     light, heavy = (task._replace(jerk_weight=weight) for weight in (0.0, 1.0))
-    lbfgs = [evaluate(make_objective(one, guess, 0, True), guess, True, unknowns, unknowns * 0) for one in (light, heavy)]
+    lbfgs = [
+        evaluate(make_objective(one, guess, 0, True), guess, True, unknowns, unknowns * 0) for one in (light, heavy)
+    ]
     newton = [NewtonModel(one, guess).cost(np.zeros(10 * len(edges))) for one in (light, heavy)]
     assert [np.diff(lbfgs)[0], np.diff(newton)[0]] == pytest.approx([integral] * 2, rel=1e-3)
 

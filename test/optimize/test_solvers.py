@@ -168,7 +168,12 @@ def test_movers_out_of_reach_change_nothing():
 
 def replanned(start_speed, limits, steps):
     """States (N, 4, 3) of a flight that replans every 50 ms toward a goal that jitters and recedes."""
-    rng, state, warm, states = np.random.default_rng(0), np.array([[0, 0, 0], [start_speed, 0, 0], [0, 0, 0.0]]), None, []
+    rng, state, warm, states = (
+        np.random.default_rng(0),
+        np.array([[0, 0, 0], [start_speed, 0, 0], [0, 0, 0.0]]),
+        None,
+        [],
+    )
     for _ in range(steps):
         path = np.linspace(state[0], state[0] * [1, 0, 0] + [20, 0, 0] + rng.normal(0, 0.05, 3), rng.integers(2, 8))
         spline = solve(along(path, limits, *state[1:]), warm=warm).spline
