@@ -24,6 +24,7 @@ from mighty_planner.trajectory.commit import Commit
 
 _MOVING_M = 0.05
 _GOALS_DRAWN = 200
+_MAP_PERIOD_S = 0.25  # of the copy of the map that the report's clearance is measured in
 
 
 class Replay:
@@ -39,7 +40,7 @@ class Replay:
         self._planner = Planner(setup.config, stopwatch=time.perf_counter)
         self._odometry: Odometry | None = None
         self._goals: list[Waypoint] = []
-        self._occupied = np.empty((0, 3))
+        self._occupied, self._occupied_s = np.empty((0, 3)), -np.inf
         self._due_s = 0.0
         self._results = 0
         self._scanned = self._unplanned_scan = False
@@ -84,7 +85,9 @@ class Replay:
             self._planner.add_scan(given)
             self.now_s = max(self.now_s, given.time_s)  # so that the planner notices when odometry has stopped
             self.recorder.add_scan(self.now_s, 1e3 * (time.perf_counter() - started))
-            self._occupied, self._scanned, self._unplanned_scan = self._planner.occupied_points(), True, True
+            self._scanned = self._unplanned_scan = True
+            if self.now_s >= self._occupied_s + _MAP_PERIOD_S:
+                self._occupied, self._occupied_s = self._planner.occupied_points(), self.now_s
         elif isinstance(given, Goals):
             self._set_goals(given.waypoints)
         elif isinstance(given, Obstacles):
