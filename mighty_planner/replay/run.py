@@ -24,7 +24,9 @@ from mighty_planner.trajectory.commit import Commit
 
 _MOVING_M = 0.05
 _GOALS_DRAWN = 200
-_MAP_PERIOD_S = 0.25  # of the copy of the map that the report's clearance is measured in
+_MAP_PERIOD_S = 0.25
+_UNDER_WAY = (State.FLYING, State.LOOKING)
+_BLOCKED = "from the recorded state, no trajectory was found that clears the map"
 
 
 class Replay:
@@ -33,7 +35,7 @@ class Replay:
     def __init__(self, setup: Setup, on_result: Callable[[dict[str, Any]], None]) -> None:
         self.recorder = Recorder(setup.config)
         self.feed = Feed(setup)
-        self.moving_plans = 0
+        self.moving_plans = self.blocked_plans = 0
         self.now_s = 0.0
         self.goals_drawn: list[Array] = []
         self._setup, self._on_result = setup, on_result
@@ -63,8 +65,8 @@ class Replay:
         else:
             outcome = "timeout"
             reason = f"the recording ended with the planner {status.state.value}{status.reason and ': '}{status.reason}"
-        counts = {"duration_s": round(self.now_s, 3), "moving_plans": self.moving_plans}
-        return {"outcome": outcome, "reason": reason, **counts, **self.recorder.summary()}
+        counts = {"moving_plans": self.moving_plans, "blocked_plans": self.blocked_plans, **self.recorder.summary()}
+        return {"outcome": outcome, "reason": reason, "duration_s": round(self.now_s, 3), **counts}
 
     def _take(self, given: Input, topic: str) -> None:
         try:
@@ -86,8 +88,6 @@ class Replay:
             self.now_s = max(self.now_s, given.time_s)  # so that the planner notices when odometry has stopped
             self.recorder.add_scan(self.now_s, 1e3 * (time.perf_counter() - started))
             self._scanned = self._unplanned_scan = True
-            if self.now_s >= self._occupied_s + _MAP_PERIOD_S:
-                self._occupied, self._occupied_s = self._planner.occupied_points(), self.now_s
         elif isinstance(given, Goals):
             self._set_goals(given.waypoints)
         elif isinstance(given, Obstacles):
@@ -108,24 +108,43 @@ class Replay:
         elapsed_ms = 1e3 * (time.perf_counter() - started)
         self._unplanned_scan = False
         self.recorder.add_replan(self._planner, self.now_s, commit, elapsed_ms)
-        self._record_worst_of(commit)
         status = self._planner.status
-        spline = None if commit is None else shifted(commit.spline, self._setup.origin)
-        result = result_of(f"replan_{self._results}", spline, status.reason or status.state.value, elapsed_ms)
+        reason = status.reason or status.state.value
+        if self._review(commit):
+            commit, reason = None, _BLOCKED
+        spline = commit and shifted(commit.spline, self._setup.origin)
+        result = result_of(f"replan_{self._results}", spline, reason, elapsed_ms)
         start_s = self.now_s if commit is None else commit.start_time_s
         result |= {"time": round(start_s + self.feed.epoch_s, 6), "state": status.state.value}
         self._on_result(result if commit is None else result | {"tail_start": commit.tail_start_s})
         self._results += 1
 
-    def _record_worst_of(self, commit: Commit | None) -> None:
-        """One row of the report: where the vehicle was, and the extremes of the plan made there."""
+    def _review(self, commit: Commit | None) -> bool:
+        """Record where the vehicle was and the extremes of the plan made there. True if that plan hits the map.
+
+        A recorded vehicle may be in a state from which no stop is clear, and the planner then gives its least harmful.
+        """
         assert self._odometry is not None
-        worst = np.full(4, np.nan)
+        worst, blocked = np.full(4, np.nan), False
         if commit is not None:
             states = commit.spline.sample(np.linspace(0, commit.spline.duration, 60))
-            gap_m = clearances(states[:, 0], self._occupied, self._setup.config.vehicle.radius).min()
-            worst = np.append(np.linalg.norm(states[:, 1:], axis=2).max(axis=0), gap_m)
-            leads_on = self._planner.status.state in (State.FLYING, State.LOOKING)
-            self.moving_plans += bool(leads_on and np.linalg.norm(states[-1, 0] - states[0, 0]) > _MOVING_M)
+            gaps_m = self._gaps_m(states[:, 0])
+            worst = np.append(np.linalg.norm(states[:, 1:], axis=2).max(axis=0), gaps_m.min())
+            blocked = bool(gaps_m.min() < min(gaps_m[0] - _MOVING_M, 0.0))  # one that rests on the ground is not
+            moves = np.linalg.norm(states[-1, 0] - states[0, 0]) > _MOVING_M
+            self.moving_plans += bool(moves and not blocked and self._planner.status.state in _UNDER_WAY)
+        if blocked:
+            self.blocked_plans += 1
+            self.recorder.add_event(Event(self.now_s, "blocked", _BLOCKED))
         speed = np.linalg.norm(self._odometry.velocity)
         self.recorder.add_rows(np.array([[self.now_s, *self._odometry.position, speed, *worst]]))
+        return blocked
+
+    def _gaps_m(self, path: Array) -> Array:
+        """Copying the map is slow, so a recent copy serves unless it shows a contact."""
+        radius_m = self._setup.config.vehicle.radius
+        recent = self.now_s < self._occupied_s + _MAP_PERIOD_S
+        if recent and (gaps_m := clearances(path, self._occupied, radius_m)).min() > 0:
+            return gaps_m
+        self._occupied, self._occupied_s = self._planner.occupied_points(), self.now_s
+        return clearances(path, self._occupied, radius_m)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.interpolate import BPoly
+from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from mighty_planner.cli.main import main
@@ -19,6 +20,7 @@ from mighty_planner.formats.pointcloud2 import DLIO_LAYOUT, LIVOX_LAYOUT, encode
 from mighty_planner.formats.ros_types import header, message, typestore
 from mighty_planner.inputs import Odometry, Scan
 from mighty_planner.replay.feed import ClockJump, Feed, Goals
+from mighty_planner.replay.messages import is_cloud, scan_of
 from mighty_planner.replay.run import Replay
 from mighty_planner.replay.setup import Request, set_up
 from mighty_planner.replay.survey import Survey
@@ -149,6 +151,13 @@ def test_survey_coordinates_and_a_bag_stored_topic_by_topic(tmp_path):
     assert_plans_go_round_the_pillar(plans, shift)
 
 
+def test_a_plan_that_cannot_stop_in_time_is_reported_as_an_error(tmp_path):
+    weak = ["--set", "limits.j_max=0.1", "--set", "limits.a_max=0.1", "--set", "vehicle.radius=0.6"]
+    _, summary, plans = replayed(written(tmp_path / "bag", flight(2.0)), tmp_path / "out", *GOAL, *weak)
+    assert summary["blocked_plans"] > 0
+    assert min(np.linalg.norm(path_of(plan)[:, :2] - PILLAR, axis=1).min() for plan in plans) > PILLAR_RADIUS + 0.5
+
+
 def test_a_cut_off_bag_replays_with_a_warning(tmp_path, capsys):
     part = written(tmp_path / "bag", flight(2.0)) / "bag.db3"
     part.write_bytes(part.read_bytes()[: part.stat().st_size * 2 // 3])
@@ -252,7 +261,9 @@ def test_a_bag_that_cannot_be_replayed_gets_one_line(tmp_path, capsys, change, o
 def test_the_real_ouster_recording_replays_from_a_fixed_pose(tmp_path):
     status, summary, plans = replayed(OUSTER, tmp_path, "--goal", "5", "0", "0", "--fixed-pose")
     assert status == 0 and "made up" in summary["warnings"][0] and "played again: 8" in summary["warnings"][-1]
-    assert np.linalg.norm(path_of(plans[-1])[-1] - [5, 0, 0]) < 4.5
+    with open_bag(OUSTER) as bag:
+        points = np.vstack([scan_of(record)[0].points for record in bag.as_stored() if is_cloud(record.topic)])
+    assert cKDTree(points[points.any(axis=1)]).query(np.vstack([path_of(plan) for plan in plans]))[0].min() > 0.25
 
 
 def test_our_definitions_agree_with_the_message_files():

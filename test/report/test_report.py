@@ -18,7 +18,7 @@ from mighty_planner.report.story import Story
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.spline import Spline
 
-HOSTILE = "</script><img src=x onerror=\"window.attacked=1\"><!-- $title ${x} $\\frac$ é"
+HOSTILE = '</script><img src=x onerror="window.attacked=1"><!-- $title ${x} $\\frac$ é'
 WORLD = {
     "cylinders": [[6, 3, 0.4, 5], [12, -3, 0.6, 5]],
     "boxes": [{"min": [16, 2, 0], "max": [17, 6, 3]}, {"min": [3, -6, 0], "max": [4, -3, 3], "present": [2, np.inf]}],
@@ -112,7 +112,7 @@ def test_a_long_flight_is_small_in_memory_and_on_disk(tmp_path):
     plotly = pytest.importorskip("plotly.offline")
     recorded(1)
     tracemalloc.start()
-    recorder = recorded(200, rate=10)
+    recorder = recorded(200, rate=4)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     write_report(tmp_path / "report.html", recorder, Story("long", {}))

@@ -5,7 +5,7 @@ const data = JSON.parse(byId("data").textContent);
 const { track, summary } = data;
 const STATE_COLOURS = new Map(Object.entries({
   flying: "#2563c9", reached: "#12855a", planned: "#12855a", replayed: "#12855a", goal: "#12855a", looking: "#8250c8", braking: "#c26a00",
-  holding: "#c26a00", timeout: "#c26a00", restart: "#d1344b", unreachable: "#d1344b", collision: "#d1344b", failed: "#d1344b",
+  holding: "#c26a00", timeout: "#c26a00", restart: "#d1344b", blocked: "#d1344b", unreachable: "#d1344b", collision: "#d1344b", failed: "#d1344b",
 }));
 const colourOf = (state) => STATE_COLOURS.get(state) ?? "#6b7686";
 const isHindered = ({ state, reason }) => state !== "flying" || reason !== "";

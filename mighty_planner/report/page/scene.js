@@ -28,7 +28,7 @@ class Scene {
     const faces = (some) => some.flatMap((box) => boxFaces(box.min, box.max));
     const cutBoxes = (top) => fixed.filter((box) => box.min[2] < top).map(({ min, max }) => ({ min, max: [max[0], max[1], Math.min(max[2], top)] }));
     const there = (time) => passing.filter(({ present }) => (present[0] ?? -Infinity) <= time && time < (present[1] ?? Infinity));
-    const byHeight = [[0, "#27405f"], [0.5, "#3f8fae"], [1, "#b4ece4"]];
+    const byHeight = [[0, "#27405f"], [0.5, "#35708f"], [1, "#5fb2bd"]];
     return [
       { name: "Obstacles", colour: "#7f93ad", present: cylinders.length + boxes.length + wires.length, below: (top) => [
         solid(cylinders.flatMap(([x, y, radius, height]) => cylinderFaces([x, y, radius, Math.min(height, top)])), "#566a86"),
@@ -43,7 +43,7 @@ class Scene {
         const kept = map.map((column) => column.filter((_, n) => map[2][n] < top));
         const heights = [...kept[2]].sort((a, b) => a - b);
         const [cmin, cmax] = [0.02, 0.98].map((share) => heights[Math.floor(share * heights.length)]);
-        return [{ ...dots([], { size: 1.8, color: kept[2], cmin, cmax, colorscale: byHeight }), ...columnsOf(kept) }];
+        return [{ ...dots([], { size: 1.5, color: kept[2], cmin, cmax, colorscale: byHeight }), ...columnsOf(kept) }];
       } },
       { name: "Fence", colour: "#c9566a", present: true, off: true, below: () => [stroke(outlinesOf(boxFaces(...fence)), { color: "#c9566a", width: 2 })] },
       { name: "Predicted", colour: "#ff6b6b", present: frames.some((frame) => frame.movers.length), at: ({ frame }) => [
