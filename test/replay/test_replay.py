@@ -154,8 +154,8 @@ def test_survey_coordinates_and_a_bag_stored_topic_by_topic(tmp_path):
 def test_a_plan_that_cannot_stop_in_time_is_reported_as_an_error(tmp_path):
     weak = ["--set", "limits.j_max=0.1", "--set", "limits.a_max=0.1", "--set", "vehicle.radius=0.6"]
     _, summary, plans = replayed(written(tmp_path / "bag", flight(2.0)), tmp_path / "out", *GOAL, *weak)
-    assert summary["blocked_plans"] > 0
-    assert min(np.linalg.norm(path_of(plan)[:, :2] - PILLAR, axis=1).min() for plan in plans) > PILLAR_RADIUS + 0.5
+    # At 0.5 m/s it needs 1.5 m to stop, and the gap to the pillar is less from the first scan on.
+    assert summary["blocked_plans"] == summary["replans"] > 0 and not plans
 
 
 def test_a_cut_off_bag_replays_with_a_warning(tmp_path, capsys):
