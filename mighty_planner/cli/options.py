@@ -1,14 +1,17 @@
-"""Options that several commands share."""
+"""What several commands share."""
 
 from __future__ import annotations
 
 import argparse
 import math
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mighty_planner.config import Config
 from mighty_planner.formats.parameters import parse_assignment, read_parameters
+
+COMPILING = "compiling, which takes a minute or two the first time"
 
 
 def add_config_options(parser: argparse.ArgumentParser) -> None:
@@ -43,6 +46,13 @@ def finite_number(text: str) -> float:
     if not math.isfinite(number):
         raise argparse.ArgumentTypeError(f"{text!r} is not a finite number")
     return number
+
+
+def notice(text: str) -> AbstractContextManager[object]:
+    """A line on a terminal for as long as a block of work of unknown length runs."""
+    from tqdm import tqdm
+
+    return cast(AbstractContextManager[object], tqdm(bar_format=text, disable=None, leave=False))
 
 
 def add_point_option(parser: argparse.ArgumentParser, flag: str, meaning: str, **options: Any) -> None:

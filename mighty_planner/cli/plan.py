@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mighty_planner._jit import Array
-from mighty_planner.cli.options import add_config_options, add_point_option, values_from
+from mighty_planner.cli.options import COMPILING, add_config_options, add_point_option, notice, values_from
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.formats.local_frame import fenced_config, origin_near, shifted
@@ -45,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     values = values_from(args)
-    points, notes = read_points(args.cloud)
+    with notice("reading"):
+        points, notes = read_points(args.cloud)
     origin = origin_near(np.array(args.start))
     ends = np.array([args.start, args.goal]) - origin
     # Lidars write a miss as zeros or as NaN.
@@ -53,12 +54,7 @@ def run(args: argparse.Namespace) -> int:
     configs = _configs(args.cloud, points, ends, values, origin)
     out = output_folder(args.out)
 
-    for config in configs:
-        started = time.perf_counter()
-        plan = plan_through_map(points, ends[0], ends[1], config)
-        if plan.spline is not None:
-            break
-    elapsed_ms = 1e3 * (time.perf_counter() - started)
+    plan, config, elapsed_ms = _first_plan(points, ends, configs)
     result = result_of(args.cloud.stem, plan.spline and shifted(plan.spline, origin), plan.reason, elapsed_ms)
     write_whole(out / "trajectory.json", json.dumps(result) + "\n")
 
@@ -95,6 +91,19 @@ def _configs(cloud: Path, points: Array, ends: Array, values: Mapping[str, Any],
         if (point < configs[0].fence.min).any() or (point > configs[0].fence.max).any():
             raise InputError(f"{name} is outside the fence; change fence.min and fence.max, or leave them unset")
     return configs
+
+
+def _first_plan(points: Array, ends: Array, configs: list[Config]) -> tuple[MapPlan, Config, float]:
+    """The first plan that reaches the goal, or else the last failure; its settings; and the time taken, in ms."""
+    with notice(COMPILING):
+        solver_only = Config().with_values({"planner.solver": configs[0].planner.solver})
+        plan_through_map(np.array([[1.0, 0, 2]]), np.array([0.0, 0, 2]), np.array([2.0, 0, 2]), solver_only)
+    started = time.perf_counter()
+    with notice("planning"):
+        for config in configs:
+            if (plan := plan_through_map(points, ends[0], ends[1], config)).spline is not None:
+                break
+    return plan, config, 1e3 * (time.perf_counter() - started)
 
 
 def _recording(plan: MapPlan, points: Array, ends: Array, config: Config) -> Recorder:

@@ -10,7 +10,14 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from mighty_planner.cli.options import add_config_options, add_point_option, finite_number, values_from
+from mighty_planner.cli.options import (
+    COMPILING,
+    add_config_options,
+    add_point_option,
+    finite_number,
+    notice,
+    values_from,
+)
 from mighty_planner.errors import InputError
 from mighty_planner.formats.bag_reader import Bag, open_bag
 from mighty_planner.formats.output import output_folder, whole_path, write_whole
@@ -50,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         except InputError as error:
             raise InputError(" ".join([f"{args.bag}: {error}.", *bag.warnings[:1]])) from None
         out = output_folder(args.out)
-        with tqdm(bar_format="compiling, which takes a minute or two the first time", disable=None, leave=False):
+        with notice(COMPILING):
             warm_up(setup.config)
         started = time.perf_counter()
         replay = _replay(bag, survey, setup, out / "trajectories.jsonl")

@@ -25,7 +25,7 @@ from mighty_planner.replay.run import Replay
 from mighty_planner.replay.setup import Request, set_up
 from mighty_planner.replay.survey import Survey
 
-rosbag2, _ = map(pytest.importorskip, ("rosbags.rosbag2", "plotly"))
+rosbag1, rosbag2, _ = map(pytest.importorskip, ("rosbags.rosbag1", "rosbags.rosbag2", "plotly"))
 
 ROOT = Path(__file__).parents[2]
 OUSTER = ROOT.parent / "shared" / "clouds" / "ouster_os1_ros1.mcap"
@@ -156,6 +156,21 @@ def test_a_plan_that_cannot_stop_in_time_is_reported_as_an_error(tmp_path):
     _, summary, plans = replayed(written(tmp_path / "bag", flight(2.0)), tmp_path / "out", *GOAL, *weak)
     # At 0.5 m/s it needs 1.5 m to stop, and the gap to the pillar is less from the first scan on.
     assert summary["blocked_plans"] == summary["replans"] > 0 and not plans
+
+
+def test_a_ros1_bag_with_a_tilted_mount(tmp_path):
+    mount = (0, "/tf_static", transform("/base_link", "/livox_frame", Rotation.from_euler("y", 0.35)))
+    with rosbag1.Writer(tmp_path / "old.bag") as writer:
+        connections = {}
+        for time, topic, content in [mount, *flight(2.0, pitch=0.35)]:
+            kind = content.__msgtype__
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, kind, typestore=typestore(ros1=True))
+            data = typestore().cdr_to_ros1(typestore().serialize_cdr(content, kind), kind)
+            writer.write(connections[topic], round((START_S + time) * 1e9), data)
+    _, summary, plans = replayed(tmp_path / "old.bag", tmp_path / "out", *GOAL)
+    assert not summary["warnings"]
+    assert_plans_go_round_the_pillar(plans)
 
 
 def test_a_cut_off_bag_replays_with_a_warning(tmp_path, capsys):
