@@ -133,7 +133,9 @@ def assert_plans_go_round_the_pillar(plans, shift=0):
     starts = position(np.array([plan["time"] for plan in plans]) - START_S)
     assert np.abs(paths[:, 0] - starts).max() < 0.1
     assert np.linalg.norm(paths[..., :2] - PILLAR, axis=2).min() > PILLAR_RADIUS + 0.25 and paths[..., 2].min() > 0.25
-    assert paths[..., 0].max() > PILLAR[0] - PILLAR_RADIUS - 0.25  # a straight plan this long would hit it
+    # Only the pillar, put in its true place, gives a reason to leave the straight line.
+    ahead, aside, _ = np.abs(paths[:, -1] - paths[:, 0]).max(axis=0)
+    assert ahead > 0.5 and aside > 0.4
 
 
 @pytest.mark.parametrize("kind", ["livox", "custom", "world"])
