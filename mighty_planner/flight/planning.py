@@ -22,6 +22,7 @@ from mighty_planner.trajectory.commit import Commit
 
 _ODOMETRY_WAIT_S = 0.15  # FAST-LIO's pose comes after the scan that it was made from
 _STREAM_TIMEOUT_S = 1.0
+_BEFORE_FLIGHT = ("", "standby", "starting", "climbing")
 
 
 class Planning:
@@ -115,7 +116,7 @@ class Planning:
         if not (self._shadow or self.follower.handover):
             if now_s - self._stream_s > _STREAM_TIMEOUT_S:
                 return Status(State.WAITING, "the setpoint node is silent")
-            reason = report.reason or self.odometry.problem(now_s) or self._cloud_problem(now_s)
+            reason = report.reason or self.takeoff_blocker(now_s) or self._cloud_problem(now_s)
             return Status(State.HOLDING if report.hold else State.WAITING, reason or self._awaited())
         if status.state in (State.WAITING, State.HOLDING) and not report.hold:
             return replace(status, reason=self.odometry.problem(now_s) or self._cloud_problem(now_s) or status.reason)
@@ -129,7 +130,7 @@ class Planning:
     def takeoff_blocker(self, now_s: float) -> str:
         if self._shadow:
             return "this planner only replays"
-        if self.follower.handover or self._waits_for_motion:
+        if self.follower.report.phase not in _BEFORE_FLIGHT or self._waits_for_motion:
             return ""
         if problem := self.odometry.problem(now_s) or self._cloud_problem(now_s):
             return problem
@@ -158,7 +159,7 @@ class Planning:
             return float(self.commit.state(self._now_s)[0, 2])
         if self.odometry.latest is None:
             raise InputError("a 2D goal needs the present height, and no odometry has arrived")
-        on_ground = not self._shadow and self.follower.report.phase in ("standby", "starting", "climbing")
+        on_ground = not self._shadow and self.follower.report.phase in _BEFORE_FLIGHT
         return self._ground_m + self.config.px4.takeoff_height if on_ground else self.odometry.latest.position[2]
 
     def _pose_of(self, frame: str) -> Pose:

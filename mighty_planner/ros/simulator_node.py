@@ -69,7 +69,7 @@ class SimulatorNode(shell.Shell):
         self.spoil_odometry: Callable[[Odometry], Odometry] = lambda state: state
         self.stream, self.status = StreamStatus(), Status()
         self.steps, self.began_step = 0, -1  # the world's own time starts once the planner has the vehicle
-        self.clock_offset_s = EPOCH_S
+        self._clock_offset_s = EPOCH_S
         self.waits_given_up = 0
         self._absent: dict[str, Any] = {"stream": self.stream, "status": self.status}  # not waited for until they speak
         self._published_s, self._due_s, self._pilot_done = -math.inf, 0.0, not options["pilot"]
@@ -92,7 +92,7 @@ class SimulatorNode(shell.Shell):
     @property
     def time_s(self) -> float:
         """What /clock says."""
-        return self.clock_offset_s + self.steps * _STEP_S
+        return self._clock_offset_s + self.steps * _STEP_S
 
     @property
     def world_time_s(self) -> float:
@@ -109,6 +109,10 @@ class SimulatorNode(shell.Shell):
         self._act_as_pilot()
         if self.options["known_movers"] and self.steps % 10 == 0:
             self._publish_movers()
+
+    def jump_clock(self, step_s: float) -> None:
+        """Step /clock, as a looping bag does."""
+        self._clock_offset_s += step_s
 
     def send_goals(self, goals: Any) -> None:
         """Positions (G, 3); none cancels."""
@@ -146,7 +150,7 @@ class SimulatorNode(shell.Shell):
         return [name for name in late if late[name] and name not in self._absent]
 
     def _on_clock(self, state: Odometry) -> Odometry:
-        return replace(state, time_s=state.time_s + self.clock_offset_s)
+        return replace(state, time_s=state.time_s + self._clock_offset_s)
 
     def _act_as_pilot(self) -> None:
         if not self._pilot_done and self.steps % 20 == 0:
