@@ -11,7 +11,8 @@ from mighty_planner.sim.world import load_world
 
 def actions(arguments: launching.Arguments) -> list[Any]:
     world, seed, vehicle = arguments["world"], int(arguments["seed"]), arguments["vehicle"]
-    config = launching.config_from(arguments, config_for(load_world(world, seed), vehicle))
+    base = config_for(load_world(world, seed), vehicle).with_values({"px4.stamp_messages": True})
+    config = launching.config_from(arguments, base)
     switches = {name: launching.is_on(arguments, name) for name in ("airborne", "pilot", "send_goals", "known_movers")}
     options = {"world": world, "seed": seed, "vehicle_model": vehicle, "cloud_format": arguments["cloud_format"]}
     return [

@@ -21,7 +21,7 @@ from mighty_planner.msg import Status, StreamStatus, Trajectory
 from mighty_planner.ros import convert, px4_topics, shell
 from mighty_planner.trajectory.spline import Spline
 
-_STEPS_A_REPORT = 5
+_REPORT_PERIOD_S = 0.045  # every fifth step
 _VISION_PERIOD_S = 0.019  # 50 Hz, with room for jitter
 _EXIT_S = 10.0  # at most, to come to rest after Ctrl-C
 
@@ -42,7 +42,7 @@ class SetpointNode(shell.Shell):
         self._offboard = Offboard(self.config, self._watch)
         self._px4 = px4_topics.Px4Sender(self, self.config.px4)
         self._reports = self.create_publisher(StreamStatus, "stream_status", 10)
-        self._report, self._steps = StreamReport("standby"), 0
+        self._report, self._reported_s = StreamReport("standby"), -math.inf
         self._vision_s, self._stepped_s, self._exit_s = -math.inf, -math.inf, math.inf
 
         self.create_subscription(Odometry, "odom", self.guarded("odometry", self._on_odometry), shell.best_effort(5))
@@ -68,14 +68,14 @@ class SetpointNode(shell.Shell):
             self._px4.heartbeat(now_s)
         if output.command:
             self._px4.command(output.command, self._watch.px4.status.system_id, now_s)
-        self._steps, self._stepped_s = self._steps + 1, time.monotonic()
-        if self._steps % _STEPS_A_REPORT == 0 or self._offboard.phase != self._report.phase:
+        self._stepped_s = time.monotonic()
+        if abs(now_s - self._reported_s) >= _REPORT_PERIOD_S or self._offboard.phase != self._report.phase:
             self._publish_report(now_s)
 
     def _publish_report(self, now_s: float) -> None:
         report, before = self._offboard.report(now_s), self._report
         self._reports.publish(convert.stream_status(report, now_s, self._watch.odometry.frame))
-        self._report = report
+        self._report, self._reported_s = report, now_s
         # Reasons hold figures that change, so only their first words count as news.
         if (report.phase, report.reason[:28]) != (before.phase, before.reason[:28]):
             self.get_logger().info(f"{report.phase}: {report.reason}" if report.reason else report.phase)

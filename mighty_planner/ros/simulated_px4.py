@@ -25,7 +25,7 @@ _POSITION_PERIOD_S = 0.019
 class SimulatedPx4:
     def __init__(self, node: Node, px4: Px4StandIn, namespace: str) -> None:
         self.px4 = px4
-        self._stamp_us = 0
+        self._stamp_us = self._setpoint_us = 0
         self._sent: dict[type, tuple[float, Any]] = {}
         kinds = msg.VehicleStatus, msg.VehicleControlMode, msg.VehicleLocalPosition, msg.VehicleCommandAck
         self.publishers = {kind: node.create_publisher(kind, topic_of(kind, "out", namespace), _OUT) for kind in kinds}
@@ -56,6 +56,10 @@ class SimulatedPx4:
         if self._is_due(msg.VehicleLocalPosition, now_s, None, (_POSITION_PERIOD_S,) * 2):
             self._send(self._local_position(estimate))
 
+    @property
+    def setpoint_is_current(self) -> bool:
+        return self._setpoint_us in (0, self._stamp_us)
+
     def _local_position(self, estimate: Odometry) -> Any:
         px4, valid = self.px4, self.px4.position_is_valid
         m = msg.VehicleLocalPosition(xy_valid=valid, z_valid=True, v_xy_valid=valid, v_z_valid=True)
@@ -68,6 +72,7 @@ class SimulatedPx4:
 
     def _on_setpoint(self, m: Any) -> None:
         position, velocity, acceleration, jerk = np.array([m.position, m.velocity, m.acceleration, m.jerk], float)
+        self._setpoint_us = m.timestamp
         self.px4.on_setpoint(Setpoint(position, velocity, acceleration, jerk, m.yaw, m.yawspeed))
 
     def _on_command(self, m: Any) -> None:

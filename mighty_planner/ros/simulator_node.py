@@ -8,13 +8,14 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
@@ -69,10 +70,10 @@ class SimulatorNode(shell.Shell):
         self.spoil_odometry: Callable[[Odometry], Odometry] = lambda state: state
         self.stream, self.status = StreamStatus(), Status()
         self.steps, self.began_step = 0, -1  # the world's own time starts once the planner has the vehicle
-        self._clock_offset_s = EPOCH_S
+        self._clock_offset_s = self._jumped_s = EPOCH_S
         self.waits_given_up = 0
         self._absent: dict[str, Any] = {"stream": self.stream, "status": self.status}  # not waited for until they speak
-        self._published_s, self._due_s, self._pilot_done = -math.inf, 0.0, not options["pilot"]
+        self._due_s, self._pilot_done = 0.0, not options["pilot"]
 
         self._clock_topic = self.create_publisher(Clock, "/clock", 10)
         self._goals = self.create_publisher(Path, "waypoints", 1)
@@ -87,7 +88,7 @@ class SimulatorNode(shell.Shell):
         if self.options["seed"] < 0:
             raise InputError(f"the seed must be 0 or more, not {self.options['seed']}")
         self.world = load_world(self.options["world"], self.options["seed"])
-        return config_for(self.world, self.options["vehicle_model"])
+        return config_for(self.world, self.options["vehicle_model"]).with_values({"px4.stamp_messages": True})
 
     @property
     def time_s(self) -> float:
@@ -113,6 +114,7 @@ class SimulatorNode(shell.Shell):
     def jump_clock(self, step_s: float) -> None:
         """Step /clock, as a looping bag does."""
         self._clock_offset_s += step_s
+        self._jumped_s = self.time_s + _STEP_S
 
     def send_goals(self, goals: Any) -> None:
         """Positions (G, 3); none cancels."""
@@ -122,16 +124,18 @@ class SimulatorNode(shell.Shell):
         self._goals.publish(message)
 
     def _tick(self) -> None:
-        went_back, setpoints = self.time_s < self._published_s, self.px4.setpoints
-        self._published_s, clock = self.time_s, Clock(clock=convert.header(self.time_s).stamp)
+        setpoints = self.px4.setpoints
+        went_back = abs(self.time_s - self._jumped_s) < 1e-6  # a node's timers then start anew, and miss this step
+        clock = Clock(clock=convert.header(self.time_s).stamp)
         pace = self.options["pace"] or (1.0 if self._absent else math.inf)
         self._due_s = max(self._due_s + _STEP_S / pace, time.monotonic() - 0.05)
-        deadline_s, repeat_s = time.monotonic() + self.options["patience"], 0.0
+        deadline_s, repeat_s, wait_s = time.monotonic() + self.options["patience"], 0.0, 0.0
         while True:
             if time.monotonic() >= repeat_s:  # nodes hear /clock best effort
                 self._clock_topic.publish(clock)
                 repeat_s = time.monotonic() + 0.2
-            self.spinner.spin_once(timeout_sec=min(max(self._due_s - time.monotonic(), 0.001), 0.05))
+            self._spin(wait_s)
+            wait_s = 0.005
             awaited = [] if went_back else self._awaited(setpoints)
             if awaited and time.monotonic() > deadline_s:
                 self._absent.update({name: getattr(self, name) for name in awaited})
@@ -139,10 +143,23 @@ class SimulatorNode(shell.Shell):
             elif not awaited and time.monotonic() >= self._due_s:
                 return
 
+    def _spin(self, wait_s: float) -> None:
+        """Wait for one callback and run it; or else, without waiting, run all that are ready."""
+        with suppress(TimeoutException):
+            while True:
+                task, _, _ = self.spinner.wait_for_ready_callbacks(timeout_sec=wait_s)
+                task()
+                task.result()
+                if wait_s:
+                    return
+
     def _awaited(self, setpoints_before: int) -> list[str]:
         self._absent = {name: last for name, last in self._absent.items() if getattr(self, name) is last}
-        stream_lag_s, status_lag_s = (self.time_s - stamp_seconds(m.header.stamp) for m in (self.stream, self.status))
-        owes_setpoint = self.stream.phase in _STREAMING and self.px4.setpoints == setpoints_before
+        stamps_s = [stamp_seconds(message.header.stamp) for message in (self.stream, self.status)]
+        stream_lag_s, status_lag_s = (self.time_s - (s if s < self.time_s + 1 else self._jumped_s) for s in stamps_s)
+        # Without a stamp, a late setpoint cannot be told from this step's.
+        answered = self.px4.setpoints > setpoints_before and self.px4_topics.setpoint_is_current
+        owes_setpoint = self.stream.phase in _STREAMING and not answered
         late = {
             "stream": owes_setpoint or stream_lag_s > _REPORT_S - 1e-6,
             "status": status_lag_s > 1 / self.config.planner.rate + _PLAN_S - 1e-6,

@@ -121,7 +121,8 @@ class Rig:
         position, velocity, acceleration, _ = np.array(self.received).transpose(1, 0, 2)
         limits = self.config.limits
         for value, rate in ((position, velocity), (velocity, acceleration)):
-            assert np.abs(np.diff(value, axis=0) - (rate[1:] + rate[:-1]) * 0.005).max() < 5e-3
+            jumps = np.abs(np.diff(value, axis=0) - (rate[1:] + rate[:-1]) * 0.005).max(axis=1)
+            assert jumps.max() < 5e-3, f"{jumps.max()} at step {jumps.argmax()} of {len(jumps)}"
         assert np.linalg.norm(velocity, axis=1).max() < limits.v_max * 1.001
         assert np.linalg.norm(acceleration, axis=1).max() < limits.a_max * 1.001
         assert np.linalg.norm(np.diff(acceleration, axis=0), axis=1).max() / 0.01 < limits.j_max * 1.001

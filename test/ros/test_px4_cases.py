@@ -112,7 +112,7 @@ def test_case_04_px4_resets_its_estimate_in_flight(start, shift, turn):
 
 
 def test_what_px4_receives_has_its_frames_stamps_and_nans(start):
-    rig = start(world={"goals": [[0, 3, 2]], "start": [0, -2, 2]})
+    rig = start(world={"goals": [[0, 3, 2]], "start": [0, -2, 2]}, settings={"px4.stamp_messages": False})
     visions = rig.listen(VehicleOdometry, "fmu/in/vehicle_visual_odometry", qos_profile_sensor_data)
     setpoints = rig.listen(TrajectorySetpoint, "fmu/in/trajectory_setpoint", qos_profile_sensor_data)
     rig.until_flying()
