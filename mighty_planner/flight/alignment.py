@@ -104,6 +104,11 @@ class Alignment:
     def settled(self) -> bool:
         return bool(self._window) and self._window[-1].time_s - self._window[0].time_s >= _SHORTEST_WINDOW_S
 
+    @property
+    def gap_m(self) -> float:
+        """How far apart the estimates are now, beyond the error of the comparison."""
+        return max(math.hypot(*self._residual[:3]) - self._deadband[0], 0.0)
+
     def disagreement(self, on_ground: bool) -> str:
         """How the estimates have parted of late, where that is more than drift."""
         if not self._window:

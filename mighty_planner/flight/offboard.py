@@ -34,6 +34,7 @@ _RETRY_S, _TRIES = 1.0, 3
 _LAST_WORD_S = 0.3  # after a fault, for the planner's braking commit
 _ARRIVED_M = 0.15  # beyond the tracking margin
 _HOVER_MPS = 0.5
+_NOTE_S = 10.0  # for which something that is over stays in the status
 
 
 class Phase(str, Enum):
@@ -118,7 +119,8 @@ class Offboard:
             self._refused(f"PX4 refused {self._asked.name}: {px4.name_of(px4.Result, result).lower()}")
 
     def on_commit(self, handover: int, commit: Commit) -> bool:
-        return self.relay.offer(handover, commit, may_restart=not self._watch.fault)
+        may_restart = commit.restart and 0 < handover == self.relay.handover and self._watch.confirms_restart()
+        return self.relay.offer(handover, commit, may_restart)
 
     def step(self, now_s: float) -> Output:
         """Heartbeat and setpoint leave together, so that a dead loop trips PX4's failsafe."""
@@ -194,6 +196,8 @@ class Offboard:
 
     def _fly(self, now_s: float) -> None:
         self._stay_if("", now_s)
+        if not self._hold and self._steady_s - self._since_s > _NOTE_S:
+            self._note = ""
         if not self.relay.handover and self._at_rest(now_s) and not (self._watch.fault or self._watch.problem(now_s)):
             self._hand_over_at_rest(now_s)
 
@@ -263,7 +267,7 @@ class Offboard:
         if self.relay.stream and not 0 <= gap_s <= CLOCK_STEP_S:
             self.relay.stream.shift(gap_s - PERIOD_S)
             self.relay.withdraw()
-            self._note = f"the clock stepped by {gap_s:+.1f} s"
+            self._note, self._since_s = f"the clock stepped by {gap_s:+.1f} s", self._steady_s
 
     def _takeoff_problem(self, now_s: float) -> str:
         problem = self._watch.start_problem(now_s) or self._watch.planner.takeoff_blocker

@@ -16,6 +16,7 @@ from mighty_planner.inputs import Odometry
 CLOCK_STEP_S = 0.5  # a longer silence of the loop is taken for a step of the clock
 _PLANNER_TIMEOUT_S = 0.5
 _PX4_STAMP_AGE_S = (-0.02, 0.2)  # outside this, PX4's clock is not ours
+_RESTART_GAP_M = 0.15
 _TILT_ON_GROUND_RAD = 0.2
 
 
@@ -76,6 +77,12 @@ class Watchdogs:
             self.fault = self.odometry.last_jump if jumped else self._disagreement()
             if not self.fault:
                 self.alignment.follow(step_s)
+
+    def confirms_restart(self) -> bool:
+        """Whether the vehicle has really left its setpoint. If PX4 does not think so, the odometry is at fault."""
+        if not self.fault and self.alignment.gap_m > _RESTART_GAP_M:
+            self.fault = f"odometry disagrees with PX4 by {self.alignment.gap_m:.2f} m"
+        return not self.fault
 
     def clear_fault(self) -> None:
         self.fault = ""

@@ -20,6 +20,11 @@ from rclpy.signals import SignalHandlerOptions
 from mighty_planner.config import Config, Parameter
 from mighty_planner.errors import InputError
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _BUILT_IN = ("use_sim_time", "qos_overrides", "start_type_description_service")
@@ -50,6 +55,16 @@ class Shell(Node):
         self.dropped, self.last_dropped = 0, ""
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.every(1.0, self._publish_diagnostics)
+
+    # rclpy's default QoS event handlers more than double the cost of every wait.
+
+    def create_publisher(self, *args: Any, **options: Any) -> Any:
+        quiet = {"event_callbacks": PublisherEventCallbacks(use_default_callbacks=False)}
+        return super().create_publisher(*args, **quiet | options)
+
+    def create_subscription(self, *args: Any, **options: Any) -> Any:
+        quiet = {"event_callbacks": SubscriptionEventCallbacks(use_default_callbacks=False)}
+        return super().create_subscription(*args, **quiet | options)
 
     def base_config(self) -> Config:
         """What the given parameters are laid over."""

@@ -135,12 +135,12 @@ class SimulatorNode(shell.Shell):
                 self._clock_topic.publish(clock)
                 repeat_s = time.monotonic() + 0.2
             self._spin(wait_s)
-            wait_s = 0.005
             awaited = [] if went_back else self._awaited(setpoints)
             if awaited and time.monotonic() > deadline_s:
                 self._absent.update({name: getattr(self, name) for name in awaited})
                 self.waits_given_up += 1
-            elif not awaited and time.monotonic() >= self._due_s:
+            wait_s = 0.1 if awaited else self._due_s - time.monotonic()
+            if wait_s <= 0:
                 return
 
     def _spin(self, wait_s: float) -> None:

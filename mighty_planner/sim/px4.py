@@ -17,7 +17,7 @@ from mighty_planner.flight.px4 import Mode, Result
 from mighty_planner.flight.stream import Setpoint
 
 _OFFBOARD_LOSS_S = 1.0  # COM_OF_LOSS_T
-_VISION_LOSS_S = 0.4
+_VISION_LOSS_S = 5.4  # fusion ends after 0.4 s, and dead reckoning after EKF2_NOAID_TOUT
 _SPOOL_S = 1.0  # COM_SPOOLUP_TIME
 _DESCENT_MPS, _CLIMB_MPS, _LAND_MPS, _BRAKE_MPS2 = 1.5, 3.0, 0.7, 4.0
 

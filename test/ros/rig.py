@@ -43,14 +43,14 @@ class Rig:
                 self.sim.spinner.add_node(self.nodes[name])
         arguments = ("-p", "use_sim_time:=true", "-r", f"__ns:={namespace}")
         self.processes = self._stack.enter_context(node_processes(apart, self.config, *arguments))
-        self.user = Node("user", namespace=namespace)
+        self.user = Node("user", namespace=namespace, start_parameter_services=False)
         self._stack.callback(self.user.destroy_node)
         self.sim.spinner.add_node(self.user)
-        self.received = []  # for each step, the setpoint that PX4 holds: (4, 3) in the world's frame
+        self.received = []  # each setpoint that PX4 got: (4, 3) in the world's frame
         self.flown = []
 
     def _own(self, kind, namespace, values):
-        node = kind(namespace=namespace, parameter_overrides=overrides(values))
+        node = kind(namespace=namespace, parameter_overrides=overrides(values), start_parameter_services=False)
         self._stack.callback(node.destroy_node)
         return node
 
@@ -72,9 +72,10 @@ class Rig:
         return "; ".join([self.sim.status.reason, *self.sim.status.warnings])
 
     def step(self):
+        count = self.px4.setpoints
         self.sim.step()
         self.flown.append(self.position.copy())
-        if self.px4.setpoint:
+        if self.px4.setpoint and self.px4.setpoints > count:
             self.received.append(np.array(self.px4.to_world(self.px4.setpoint)[:4]))
 
     def run(self, seconds):
@@ -90,7 +91,9 @@ class Rig:
             seconds -= 0.01 * bool(self.sim.status.state and self.sim.stream.phase)
             if seconds < 0:
                 break
-        raise AssertionError(f"not met at {self.position}: {self.sim.stream.phase}, {self.sim.status.state}: {self.said}")
+        raise AssertionError(
+            f"not met at {self.position}: {self.sim.stream.phase}, {self.sim.status.state}: {self.said}"
+        )
 
     def until_flying(self, speed=0.0):
         self.until(lambda: self.sim.began_step >= 0 and self.speed >= speed)

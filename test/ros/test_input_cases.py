@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, Vector3
+from mighty_planner.msg import Mission, Obstacle, Obstacles, Trajectory, Waypoint
 from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import PointCloud2, PointField
 from tf2_msgs.msg import TFMessage
 
 from mighty_planner.flight.frames import Pose, about_z
 from mighty_planner.formats.pointcloud2 import decode_cloud
-from mighty_planner.msg import Mission, Obstacle, Obstacles, Trajectory, Waypoint
 from mighty_planner.ros import convert
 from mighty_planner.ros.shell import LATCHED
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from mighty_planner.msg import Trajectory
 from rig import HALL
 
 from mighty_planner.flight.px4 import Mode
-from mighty_planner.msg import Trajectory
 from mighty_planner.ros import convert
 
 JUDGE = Path(__file__).parents[3] / "shared/judge/score_flight.py"

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
+from mighty_planner.msg import Obstacle, Obstacles, Trajectory
 from rclpy.parameter import Parameter
 from scipy.spatial import ConvexHull
 from sensor_msgs.msg import PointCloud2
@@ -16,7 +17,6 @@ from visualization_msgs.msg import Marker, MarkerArray
 from mighty_planner.cli.main import main
 from mighty_planner.config import Config
 from mighty_planner.flight.transforms import TransformTree
-from mighty_planner.msg import Obstacle, Obstacles, Trajectory
 from mighty_planner.ros.demo import overrides
 from mighty_planner.ros.doctor import Doctor
 from mighty_planner.ros.markers import edges_of
@@ -56,7 +56,12 @@ def test_names_stay_in_the_namespace_and_are_documented(start):
     manual = (ROOT / "docs/topics.md").read_text()
     for node in rig.nodes.values():
         names = {entity.topic_name for entity in (*node.publishers, *node.subscriptions)} - {"/parameter_events"}
-        assert {name for name in names if not name.startswith("/left/")} <= {"/clock", "/diagnostics", "/tf", "/tf_static"}
+        assert {name for name in names if not name.startswith("/left/")} <= {
+            "/clock",
+            "/diagnostics",
+            "/tf",
+            "/tf_static",
+        }
         for name in names:
             assert f"`{re.sub(r'^/left/|_v[0-9]+$', '', name)}`" in manual
 

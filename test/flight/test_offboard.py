@@ -1,0 +1,220 @@
+"""The state machine against the PX4 stand-in, without ROS. The planner is played by the test."""
+
+import math
+
+import numpy as np
+import pytest
+
+from mighty_planner.config import Config
+from mighty_planner.errors import InputError
+from mighty_planner.flight.climb import climb, stop_climb
+from mighty_planner.flight.offboard import Offboard, Phase
+from mighty_planner.flight.px4 import Mode, Px4Position, Px4Status
+from mighty_planner.flight.stream import Setpoint
+from mighty_planner.flight.watchdogs import PlannerReport, Watchdogs
+from mighty_planner.inputs import Odometry
+from mighty_planner.sim.px4 import Px4StandIn, Request
+from mighty_planner.trajectory.commit import Commit
+from mighty_planner.trajectory.spline import Spline, rest_knot
+
+LEVEL = np.array([0.0, 0, 0, 1])
+
+
+class Bench:
+    def __init__(self, **values):
+        config = Config().with_values(values)
+        self.px4 = Px4StandIn(np.zeros(3), 0.0, airborne=False)
+        self.watch = Watchdogs(config, "status", "position")
+        self.offboard = Offboard(config, self.watch)
+        self.time_s, self.clock_offset_s, self.target = 0.0, 1.7e9, self.px4.steer(0.0)
+        self.hears_px4 = self.px4_hears = self.planner_follows = True
+        self.blocker, self.odometry_error, self.orientation = "", np.zeros(3), LEVEL
+        self.sent, self.flown = [], []
+        self.run(2.2)
+
+    @property
+    def now_s(self):
+        return self.time_s + self.clock_offset_s
+
+    @property
+    def reason(self):
+        return self.offboard.report(self.now_s).reason
+
+    def run(self, seconds, drift_mps=(0, 0, 0)):
+        for _ in range(round(seconds * 100)):
+            self.odometry_error = self.odometry_error + np.multiply(drift_mps, 0.01)
+            self.time_s += 0.01
+            self._tell()
+            output = self.offboard.step(self.now_s)
+            if output.heartbeat:
+                self.px4.on_heartbeat(True, 0.0)
+            if output.setpoint:
+                self.px4.on_setpoint(output.setpoint)
+            if command := output.command:
+                self.sent.append(command.name)
+                if self.px4_hears:
+                    answer = self.px4.on_request(Request(command.number, *command.parameters[:2], 1, 1, True))
+                    self.offboard.on_ack(command.number, answer)
+            self.target = self.px4.steer(self.time_s)
+            self.flown.append(self.target.position)
+
+    def _tell(self):
+        px4, now_s, (position, velocity) = self.px4, self.now_s, self.target[:2]
+        reading = Odometry(now_s, position + self.odometry_error, self.orientation, velocity)
+        self.watch.on_odometry(reading, "odom", "base_link", now_s)
+        self.watch.on_planner(PlannerReport(self.offboard.relay.handover * self.planner_follows, self.blocker), now_s)
+        if self.hears_px4:
+            self.watch.on_status(Px4Status(px4.armed, px4.mode, px4.failsafe, 1), now_s)
+            state = px4.to_ned(position), px4.to_ned(velocity, False), px4.heading_of(LEVEL), (0, 0, 0), np.zeros(4)
+            self.watch.on_position(Px4Position(now_s, True, *state), now_s)
+
+    def take_off(self, seconds=7.0):
+        self.offboard.take_off(self.now_s)
+        self.run(seconds)
+        return self
+
+    def move(self, by, id=1, **more):
+        """Offer a commit that takes 3 s."""
+        start = self.offboard.relay.stream.latest.spline.knots[-1, 0]
+        spline = Spline(np.stack([rest_knot(start), rest_knot(start + by)]), np.array([3.0]))
+        commit = Commit(id, self.now_s + 0.05, spline, 0.0, np.zeros(1), **more)
+        return self.offboard.on_commit(self.offboard.relay.handover, commit)
+
+    def largest_step_m(self):
+        return np.linalg.norm(np.diff(self.flown, axis=0), axis=1).max()
+
+
+def test_a_take_off_ends_with_the_planner_in_charge():
+    bench = Bench().take_off()
+    assert bench.sent == ["Offboard", "arming"] and bench.offboard.relay.handover
+    assert bench.target.position == pytest.approx([0, 0, 1.5], abs=1e-4) and bench.largest_step_m() < 0.0081
+
+
+def test_refusals_before_take_off_name_their_cause():
+    with pytest.raises(InputError, match="outside fence"):
+        Bench(**{"px4.takeoff_height": 0.3}).take_off()
+    bench = Bench()
+    bench.orientation = np.array([0, math.sin(0.15), 0, math.cos(0.15)])
+    bench.run(0.1)
+    with pytest.raises(InputError, match="leans by 0.30 rad"):
+        bench.take_off()
+    assert not bench.sent
+
+
+def test_lost_commands_are_repeated_and_then_given_up():
+    bench = Bench()
+    bench.px4_hears = False
+    bench.take_off(6)
+    assert bench.sent == ["Offboard"] * 3 and "did not act" in bench.reason and not bench.px4.setpoints
+
+
+def test_it_does_not_arm_once_the_pilot_has_changed_the_mode():
+    bench = Bench().take_off(1.0)
+    while not bench.sent:
+        bench.run(0.01)
+    bench.px4_hears = False
+    bench.run(0.05)
+    bench.px4.select(Mode.POSITION)
+    bench.px4_hears = True
+    bench.run(4)
+    assert not bench.px4.armed and bench.sent.count("Offboard") == 1 and "cancelled" in bench.reason
+
+
+def test_something_above_stops_the_climb_until_it_has_gone():
+    bench = Bench().take_off(3.2)
+    bench.blocker = "a branch"
+    bench.run(4)
+    assert bench.target.position[2] < 1.0 and bench.reason == "a branch" and not bench.offboard.relay.handover
+    bench.blocker = ""
+    bench.run(4)
+    assert bench.offboard.phase == Phase.FLYING and bench.largest_step_m() < 0.0081
+
+
+@pytest.mark.parametrize("limits", [(2, 5, 20), (0.2, 5, 20), (5, 0.2, 20), (5, 5, 0.3)])
+def test_the_climb_and_every_stop_in_it_keep_the_limits(limits):
+    config = Config().with_values(dict(zip(("limits.v_max", "limits.a_max", "limits.j_max"), limits)))
+    whole = climb(Commit.hover(0, 0.0, np.zeros(3), 0.0), 0.0, 2.0, config)
+    for time_s in np.linspace(0, whole.end_time_s, 40):
+        stop = stop_climb(whole, time_s, config)
+        samples = stop.spline.sample(np.linspace(0, stop.spline.duration, 200))[:, :, 2]
+        assert stop.state(time_s) == pytest.approx(whole.state(time_s), abs=1e-9)
+        assert (np.abs(samples[:, 1:]).max(axis=0) <= limits).all() and samples[:, 0].max() <= 2 + 1e-3
+
+
+def test_silent_px4_ends_the_setpoints_for_good():
+    bench = Bench().take_off()
+    bench.hears_px4 = False
+    bench.run(1)
+    assert bench.offboard.report(bench.now_s).hold
+    bench.run(2.2)
+    bench.hears_px4, sent = True, bench.px4.setpoints
+    bench.run(1)
+    assert bench.px4.failsafe and bench.px4.setpoints == sent and bench.offboard.phase == Phase.YIELDED
+
+
+@pytest.mark.parametrize("step_s", [-3600, -0.05, 5])
+def test_setpoints_run_on_across_a_step_of_the_clock(step_s):
+    bench = Bench().take_off()
+    handover = bench.offboard.relay.handover
+    assert bench.move([3, 0, 0])
+    bench.run(1.5)
+    bench.clock_offset_s += step_s
+    bench.run(0.1)
+    assert not bench.offboard.on_commit(handover, Commit.hover(9, bench.now_s, np.zeros(3), 0.0))
+    bench.run(2)
+    assert bench.target.position == pytest.approx([3, 0, 1.5], abs=0.02) and bench.largest_step_m() < 0.02
+    assert bench.offboard.relay.handover not in (0, handover)
+
+
+def test_a_restarted_planner_gets_the_vehicle_only_at_rest():
+    bench = Bench().take_off()
+    assert bench.move([3, 0, 0])
+    bench.planner_follows = False
+    bench.run(2.5)
+    assert not bench.offboard.relay.handover
+    bench.planner_follows = True
+    bench.run(1)
+    assert bench.offboard.report(bench.now_s).held.state(bench.now_s)[0] == pytest.approx([3, 0, 1.5], abs=1e-3)
+    assert bench.offboard.relay.handover
+
+
+def test_slow_drift_is_followed_so_that_odometry_stays_on_the_setpoint():
+    bench = Bench().take_off()
+    bench.run(20, drift_mps=(0.02, 0, 0))
+    assert not bench.reason and (bench.target.position + bench.odometry_error)[0] == pytest.approx(0, abs=0.06)
+
+
+def test_after_a_jump_px4_holds_the_place_until_a_person_resumes():
+    bench = Bench().take_off()
+    bench.odometry_error = np.array([2.0, 0, 0])
+    bench.run(0.05)
+    assert not bench.move([1, 0, 0], restart=True)
+    with pytest.raises(InputError, match="disagrees"):
+        bench.run(0.5)
+        bench.offboard.resume(bench.now_s)
+    bench.run(6)
+    assert "jumped by 2.0 m" in bench.reason and not bench.offboard.relay.handover
+    bench.offboard.resume(bench.now_s)
+    bench.run(0.5)
+    assert bench.offboard.report(bench.now_s).held.state(bench.now_s)[0] == pytest.approx([2, 0, 1.5], abs=1e-3)
+    assert bench.target.position == pytest.approx([0, 0, 1.5], abs=1e-3) and not bench.reason
+
+
+def test_the_stand_in_is_as_unforgiving_as_px4():
+    px4 = Px4StandIn(np.array([0.0, 0, 5]), 0.0, airborne=True)
+    px4.steer(0.0)
+    assert px4.on_request(Request(176, 1, 6, 2, 1, True)) is None and not px4.select(Mode.OFFBOARD)
+    px4.on_heartbeat(True, age_s=1.5)
+    assert not px4.select(Mode.OFFBOARD)
+    nothing = np.full(3, math.nan)
+    dive = Setpoint(nothing, np.array([0, 0, 4.0]), nothing, nothing, math.nan, math.nan)
+    px4.on_setpoint(dive)  # there is no mode gate, and descent is clipped
+    assert px4.steer(0.01).velocity[2] == pytest.approx(-1.5, abs=0.02) and px4.setpoints_out_of_turn == 1
+
+    px4.on_heartbeat(True, 0.0)
+    assert px4.select(Mode.OFFBOARD)
+    px4.on_setpoint(dive)
+    px4.on_setpoint(dive._replace(velocity=np.array([1, math.nan, 0])))  # x without y
+    assert px4.steer(0.9).position[2] < 3.7 and not px4.failsafe  # the stale setpoint stays in force
+    px4.steer(1.1)
+    assert px4.failsafe and px4.mode == Mode.POSITION
