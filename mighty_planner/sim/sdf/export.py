@@ -26,6 +26,8 @@ class Export(NamedTuple):
 
 def export_world(name_or_path: str, seed: int, px4: bool, values: Mapping[str, Any], folder: Path) -> Export:
     """Write `world.sdf` and `parameters.yaml`. `values` are the user's parameters, which win."""
+    if seed < 0:
+        raise InputError(f"the seed must not be negative, as {seed} is")
     settings = x500.SETTINGS if px4 else quadrotor.SETTINGS
     world = load_world(name_or_path, seed)
     if world.vehicle_radius < settings["vehicle.radius"]:
@@ -36,6 +38,8 @@ def export_world(name_or_path: str, seed: int, px4: bool, values: Mapping[str, A
         raise InputError(
             f"vehicle.radius must be at least {settings['vehicle.radius']} m, the size of Gazebo's vehicle"
         )
+    if config.odometry.source != SENSOR_SETTINGS["odometry.source"]:
+        raise InputError(f"odometry.source must be ros in Gazebo, not {config.odometry.source}")
     export = Export(config, folder / "world.sdf", folder / "parameters.yaml")
     write_whole(export.sdf_file, world_sdf(world, config, px4))
     write_whole(export.parameter_file, format_parameters(config))
