@@ -24,7 +24,7 @@ def actions(arguments: launching.Arguments) -> list[Any]:
     export = export_world(arguments["world"], int(arguments["seed"]), bool(px4_folder), values, Path(folder.name))
 
     gui = launching.is_on(arguments, "gui")
-    programs = [gazebo_programs.gazebo(export.sdf_file, gui, arguments["render_engine"], px4_folder)]
+    programs = [gazebo_programs.gazebo(export.sdf_file, gui, arguments["render_engine"], arguments["speed"], px4_folder)]
     if px4_folder:
         programs += gazebo_programs.px4_and_agent(px4_folder, export.config.px4.namespace or arguments["namespace"])
     bridge = Node(
@@ -55,6 +55,7 @@ def generate_launch_description() -> LaunchDescription:
         "px4_dir": ("~/PX4-Autopilot", "A checkout of PX4 in which 'make px4_sitl' has run"),
         "gui": ("true", "Open Gazebo's window"),
         "render_engine": ("ogre2", "ogre2, or ogre where there is no graphics card"),
+        "speed": ("1.0", "Greatest ratio of simulated to real time; lower it where the nodes cannot keep up"),
         "rviz": ("true", "Start RViz, whose 2D Goal tool sets the goal"),
         "record": ("false", "Record a bag in the working folder"),
     }

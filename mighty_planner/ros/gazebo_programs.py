@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import shutil
 from pathlib import Path
 from typing import NamedTuple
 
 from mighty_planner.errors import InputError
-from mighty_planner.sim.sdf.elements import FORTRESS, HARMONIC, WORLD_NAME
+from mighty_planner.sim.sdf.elements import FORTRESS, HARMONIC, STEP_S, WORLD_NAME
 from mighty_planner.sim.sdf.sensors import VEHICLE_NAME
 
 _PX4_BUILD = "build/px4_sitl_default"
@@ -24,13 +25,13 @@ def transport_environment() -> dict[str, str]:
     return {name: os.environ.get(name, "127.0.0.1") for name in ("IGN_IP", "GZ_IP")}
 
 
-def gazebo(sdf_file: Path, gui: bool, render_engine: str, px4_folder: Path | None) -> Program:
+def gazebo(sdf_file: Path, gui: bool, render_engine: str, speed: str, px4_folder: Path | None) -> Program:
     """Harmonic where there is a PX4 checkout to take the x500 from, and otherwise Fortress."""
     release, environment = HARMONIC if px4_folder else FORTRESS, transport_environment()
     _require(release.command[0], "ros-humble-ros-gzharmonic" if px4_folder else "ros-humble-ros-gz")
     if render_engine not in ("ogre", "ogre2"):
         raise InputError(f"render_engine must be ogre or ogre2, not {render_engine!r}")
-    command = [*release.command, "-r", "--render-engine", render_engine, str(sdf_file)]
+    command = [*release.command, "-r", "-z", _steps_a_second(speed), "--render-engine", render_engine, str(sdf_file)]
     if not gui:
         command += ["-s"] if os.environ.get("DISPLAY") else ["-s", "--headless-rendering"]
     if px4_folder:
@@ -60,6 +61,13 @@ def px4_and_agent(px4_folder: Path, namespace: str) -> list[Program]:
     if namespace.strip("/"):
         environment["PX4_UXRCE_DDS_NS"] = namespace.strip("/")
     return [Program([str(firmware), "-d"], environment), Program(["MicroXRCEAgent", "udp4", "-p", "8888"], {})]
+
+
+def _steps_a_second(speed: str) -> str:
+    with contextlib.suppress(ValueError):
+        if 0.01 <= float(speed) <= 10:
+            return f"{float(speed) / STEP_S:g}"
+    raise InputError(f"speed must be from 0.01 to 10, not {speed!r}")
 
 
 def _require(command: str, package: str) -> None:
