@@ -31,6 +31,11 @@ def swept_radius_m(config: Config) -> float:
     return config.vehicle.radius + config.vehicle.tracking_margin + _MAP_SLACK_M
 
 
+def comfort_m(config: Config) -> float:
+    """The room kept beyond the swept radius where there is some. A fast vehicle needs it to see past obstacles."""
+    return min(max(min(swept_radius_m(config), 0.3), 0.05 * config.limits.v_max, 0.15), 0.5)
+
+
 def start_volume_m(config: Config) -> tuple[float, float]:
     """Radius and half height of the disc around the start that is taken as free.
 

@@ -9,20 +9,20 @@ import numpy as np
 
 from mighty_planner._jit import Array
 from mighty_planner.config import Config
-from mighty_planner.flight_limits import flight_limits
 from mighty_planner.inputs import Waypoint
 from mighty_planner.journal import Journal
 from mighty_planner.optimize.problem import Problem, Reference
 from mighty_planner.optimize.solve import solve
 from mighty_planner.perception.distance import is_clear, point_of
-from mighty_planner.perception.grid import Space
+from mighty_planner.perception.grid import Grid, Space, in_fence
 from mighty_planner.route.corridor import decompose
 from mighty_planner.route.dodge import Crowd
-from mighty_planner.route.legs import split
+from mighty_planner.route.legs import first_ahead, mend, merge_short, shorten, split
 from mighty_planner.route.navigator import Route
 from mighty_planner.route.passing import Passage, pass_through
 from mighty_planner.safety.braking import brake
 from mighty_planner.safety.handover import Start
+from mighty_planner.safety.pace import Pace
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, rest_knot
 
@@ -30,6 +30,7 @@ _MOST_LEGS = 6
 _LEG_S = 1.5  # of flight at full speed
 _SHORTEST_SPLIT_M = 4.0
 _FINISH_S = 0.5  # a plan that ends at its goal so soon is not worth making again
+_MOMENTUM_S = 0.5
 _UNAVOIDABLE_S = np.array([0.0, 0.1, 0.2])
 
 
@@ -40,37 +41,60 @@ class Hope(NamedTuple):
     failure: str = ""
 
 
-def hope(
-    space: Space,
-    start: Start,
-    route: Route,
-    goal: Waypoint,
-    last: Spline | None,
-    crowd: Crowd | None,
-    config: Config,
-    journal: Journal,
-) -> Hope:
-    """`last` is what remains of the plan being flown."""
-    if route.legs is None:
-        return Hope()
-    if last and not crowd and route.at_goal and _is_finishing(last, route.legs, goal, start):
-        return Hope(route.legs, (), last)
-    limits = flight_limits(config)
-    legs = split(route.legs, max(_SHORTEST_SPLIT_M, _LEG_S * limits.v_max))
-    way = Passage(legs[: _MOST_LEGS + 1], last)
-    if crowd:
-        way = pass_through(space, crowd, way.legs, start.knot, limits, last)
-        journal.lap("search")
-    path, references = way.legs, []
-    if goal.velocity is not None and route.at_goal and way.leg_times is None and len(path) == len(legs):
-        path, references = _through(space, path, goal.velocity, limits)
-    corridor = decompose(space, path, _unavoidable(start, way, limits))
-    journal.lap("corridor")
-    smoothness, end = config.planner.smoothness, rest_knot(path[-1])
-    problem = Problem(start.knot, end, path, corridor, limits, smoothness, references, way.movers, way.leg_times)
-    solution = solve(problem, config.planner.solver, way.warm)
-    journal.lap("solve")
-    return Hope(path, corridor, solution.spline, solution.reason)
+class Hoper:
+    def __init__(self, grid: Grid, config: Config, journal: Journal) -> None:
+        self._grid, self._settings, self._journal, self._pace = grid, config.planner, journal, Pace()
+
+    def hope(
+        self, start: Start, route: Route, goal: Waypoint, limits: Limits, last: Spline | None, crowd: Crowd | None
+    ) -> Hope:
+        """`last` is what remains of the plan being flown."""
+        if route.legs is None:
+            return Hope()
+        if last and not crowd and route.at_goal and _is_finishing(last, route.legs, goal, start):
+            return Hope(route.legs, (), last)
+        space, limits = self._grid.space(), self._pace.limits(limits, start)
+        way = _few_legs(space, route.legs, limits, last)
+        if crowd:
+            way = pass_through(space, crowd, way.legs, start.knot, limits, last)
+        self._journal.lap("search")
+        hope = self._optimise(space, start, way, goal, limits)
+        if hope.spline is None and way.leg_times is None and start.speed_mps > 0:
+            # The route may turn off sooner than the vehicle can.
+            legs = _with_momentum(space, route.legs, start, last, limits)
+            if legs is not None:
+                way = _few_legs(space, legs, limits, last)._replace(movers=way.movers)
+                hope = self._optimise(space, start, way, goal, limits)
+        return hope
+
+    def _optimise(self, space: Space, start: Start, way: Passage, goal: Waypoint, limits: Limits) -> Hope:
+        path, references = way.legs, list[Reference]()
+        if goal.velocity is not None and way.leg_times is None and np.array_equal(path[-1], goal.position):
+            path, references = _through(space, path, goal.velocity, limits)
+        corridor = decompose(space, path, _unavoidable(start, way, limits))
+        self._journal.lap("corridor")
+        smoothness, end = self._settings.smoothness, rest_knot(path[-1])
+        problem = Problem(start.knot, end, path, corridor, limits, smoothness, references, way.movers, way.leg_times)
+        solution = solve(problem, self._settings.solver, way.warm)
+        self._journal.lap("solve")
+        return Hope(path, corridor, solution.spline, solution.reason)
+
+
+def _few_legs(space: Space, legs: Array, limits: Limits, last: Spline | None) -> Passage:
+    longest_m = max(_SHORTEST_SPLIT_M, _LEG_S * limits.v_max)
+    return Passage(split(merge_short(space, legs), longest_m)[: _MOST_LEGS + 1], last)
+
+
+def _with_momentum(space: Space, legs: Array, start: Start, last: Spline | None, limits: Limits) -> Array | None:
+    """Legs that first go where the vehicle is heading anyway, and join the route from there."""
+    ahead = last.state(_MOMENTUM_S)[0] if last else brake(start.knot, limits, 0.7, 0.8, False)[0][-1, 0]
+    if not is_clear(space.occupied, False, space.window, point_of(start.position), point_of(ahead), space.radius_m):
+        return None
+    points = split(legs, 4 * space.window.cell_m)
+    chain = mend(space, np.vstack([ahead, points[first_ahead(points, point_of(ahead)) :]]), True)
+    if len(chain) < 2 or not in_fence(space, point_of(ahead)):
+        return None
+    return np.vstack([start.position, shorten(space, chain)])
 
 
 def _is_finishing(last: Spline, legs: Array, goal: Waypoint, start: Start) -> bool:

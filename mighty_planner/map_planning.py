@@ -10,7 +10,7 @@ import numpy as np
 from mighty_planner._jit import Array
 from mighty_planner.config import Config, FenceConfig
 from mighty_planner.errors import InputError
-from mighty_planner.flight_limits import flight_limits, swept_radius_m
+from mighty_planner.flight_limits import comfort_m, flight_limits, swept_radius_m
 from mighty_planner.optimize.problem import Problem
 from mighty_planner.optimize.solve import solve
 from mighty_planner.perception.columns import HEIGHT, SIDE
@@ -43,7 +43,7 @@ def plan_through_map(points: Array, start: Array, goal: Array, config: Config) -
     for name, place in (("start", start), ("goal", goal)):
         if not ((fence[0] <= place) & (place <= fence[1])).all():
             raise InputError(f"the {name} {place.tolist()} is outside the fence {fence.tolist()}")
-    survey = _Survey(points - start, fence - start, goal - start, swept_radius_m(config))
+    survey = _Survey(points - start, fence - start, goal - start, config)
     route, corridor, reason = survey.walk()
     spline = None
     if not reason:
@@ -57,8 +57,9 @@ def plan_through_map(points: Array, start: Array, goal: Array, config: Config) -
 class _Survey:
     """Slides the rolling grid over the map, from the origin to the goal."""
 
-    def __init__(self, points: Array, fence: Array, goal: Array, radius_m: float) -> None:
-        self._grid = Grid(radius_m, FenceConfig(*map(tuple, fence)))
+    def __init__(self, points: Array, fence: Array, goal: Array, config: Config) -> None:
+        radius_m = swept_radius_m(config)
+        self._grid = Grid(radius_m, comfort_m(config), FenceConfig(*map(tuple, fence)))
         self._seeker, self._goal, self._cell_m = Seeker(self._grid), goal, self._grid.window.cell_m
         reach = np.array(SHAPE) * BLOCK * self._cell_m * 0.45
         if (np.abs(goal) > 2 * reach).any():

@@ -11,7 +11,7 @@ import numpy as np
 from mighty_planner._jit import Array
 from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.flight_limits import flight_limits
-from mighty_planner.hoping import Hope, hope
+from mighty_planner.hoping import Hope, Hoper
 from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
 from mighty_planner.journal import Journal
 from mighty_planner.lookout import Lookout
@@ -72,7 +72,7 @@ class Planner:
         route = self._seeker.route(start.position, start.speed_mps, goal.position, self._horizon_m(), now_s)
         self._journal.lap("search")
         last = self._committer.plan_left(start)
-        self._hope = hope(self._grid.space(), start, route, goal, last, crowd, self._config, self._journal)
+        self._hope = self._hoper.hope(start, route, goal, self._guard.limits, last, crowd)
         if route.legs is None:
             self._journal.say(State.UNREACHABLE if route.no_way else State.BRAKING, route.reason)
         else:
@@ -122,6 +122,7 @@ class Planner:
         self._mapper = Mapper(config)
         self._grid = self._mapper.grid
         self._seeker = Seeker(self._grid)
+        self._hoper = Hoper(self._grid, config, self._journal)
         self._guard = Guard(self._grid, flight_limits(config), not config.planner.safety_rule)
         self._committer = Committer(self._guard, self._journal)
         self._lookout = Lookout(self._grid, self._guard, config.lidar, self._journal)

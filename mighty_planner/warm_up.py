@@ -45,7 +45,7 @@ def _fly_in_a_dome(config: Config, dome: Array) -> None:
 
 
 def _rare_kernels(config: Config, ball: Array) -> None:
-    grid, limits = Grid(0.3, config.fence), flight_limits(config)
+    grid, limits = Grid(0.3, 0.3, config.fence), flight_limits(config)
     grid.centre_on(_START)
     grid.add_returns(_GOAL + 0.3 * ball)
     grid.erase(_GOAL, 1.0)

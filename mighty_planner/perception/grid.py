@@ -16,10 +16,10 @@ from mighty_planner.perception.distance import Point, clamped, point_of
 from mighty_planner.perception.growing import BLOCK, BLOCKS, ball, grow, regrow
 from mighty_planner.perception.range_image import RangeImage
 
-_FINEST_CELL_M = 0.1
+_FINEST_CELL_M = 0.088
 _CELLS_IN_RADIUS = 5  # a larger vehicle gets larger cells, and so a larger window
 _ROLL = 16  # cells that the vehicle may stray from the window's middle
-_LATTICE_SLACK_M = 0.015  # so that a step between the centres of two open cells is clear too
+_LATTICE_SLACK_M = 0.006  # of room at the centre of an open cell
 
 
 class Space(NamedTuple):
@@ -30,6 +30,7 @@ class Space(NamedTuple):
     grown: Array  # cells whose centres are too near an occupied one
     window: Window
     radius_m: float
+    comfort_m: float  # kept beyond the radius where there is room: against new returns, and to see round corners
     fence: Array  # (2, 3)
     fence_cells: Array  # (2, 3), inclusive
 
@@ -42,9 +43,12 @@ def in_fence(space: Space, point: Point) -> bool:
 class Grid:
     """`radius_m` is the room that the vehicle needs. Search, corridor and check all take it from here."""
 
-    def __init__(self, radius_m: float, fence: FenceConfig) -> None:
-        size = max(_FINEST_CELL_M, radius_m / _CELLS_IN_RADIUS)
-        self.radius_m = radius_m
+    def __init__(self, radius_m: float, comfort_m: float, fence: FenceConfig) -> None:
+        # A whole number of cells and a half, so that no room is lost between a wall and the first open centre.
+        reach_m = radius_m + 1.01 * _LATTICE_SLACK_M
+        cells = min(math.floor(reach_m / _FINEST_CELL_M - 0.5), _CELLS_IN_RADIUS)
+        size = reach_m / (cells + 0.5) if cells else max(_FINEST_CELL_M, reach_m / 1.5)
+        self.radius_m, self._comfort_m = radius_m, comfort_m
         self.fence = np.array([fence.min, fence.max], float)
         lowest = np.ceil(self.fence[0] / size - 0.5)
         # The cells whose centres are inside the fence, inclusive.
@@ -53,7 +57,7 @@ class Grid:
         self._layers = np.zeros((5 + GLIMPSE_PLANES + DOUBT_PLANES, SIDE, SIDE), np.int64)
         self.occupied, self.free, self.grown, self.settled, self._settling = self._layers[:5]
         self._glimpses, self._doubts = self._layers[5 : 5 + GLIMPSE_PLANES], self._layers[5 + GLIMPSE_PLANES :]
-        self.once_empty = self._glimpses[0]
+        self.once_empty = self._glimpses[-1]
         # Bits of `grown` that were set, and that were worked out afresh, since the route's memory last looked.
         self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
         self._ball = ball((radius_m + _LATTICE_SLACK_M) / size)
@@ -62,7 +66,8 @@ class Grid:
         self._slots = np.zeros((SIDE, SIDE), np.int32)
 
     def space(self) -> Space:
-        return Space(self.occupied, self.free, self.grown, self.window, self.radius_m, self.fence, self.fence_cells)
+        sizes_m = self.radius_m, self._comfort_m
+        return Space(self.occupied, self.free, self.grown, self.window, *sizes_m, self.fence, self.fence_cells)
 
     def centre_on(self, position: Array) -> None:
         """Roll the window. What leaves it becomes unknown."""

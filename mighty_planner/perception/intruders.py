@@ -31,16 +31,17 @@ class Shape(NamedTuple):
 @kernel
 def label_points(
     points: Array, origin: Array, settled: Array, once_empty: Array, window: Window, gates: Array
-) -> Array:
-    """For points (N, 3): the row of the gate that claims each, UNCLAIMED for another intruder, or STILL.
+) -> tuple[Array, Array]:
+    """For points (N, 3) the row of the gate that claims each, UNCLAIMED or STILL; and each gate's intruders (K,).
 
-    Gates (K, 5) are rows of centre, radius and reach. An intruder lies amid cells that were all seen empty once.
+    Gates (K, 5) are rows of centre, radius and reach. An intruder lies amid cells that have all been free.
     """
-    labels = np.full(len(points), STILL, np.int64)
+    labels, intruders = np.full(len(points), STILL, np.int64), np.zeros(len(gates), np.int64)
     for n in range(len(points)):
         point = point_of(points[n])
         i, j, k = cell_of(point, window.cell_m)
-        if not has_cell(window, i, j, k) or norm(minus(point, point_of(origin))) > RANGE_M:
+        inside = has_cell(window, i, j, k - 1) and has_cell(window, i, j, k + 1)
+        if not inside or norm(minus(point, point_of(origin))) > RANGE_M:
             continue
         around = span(k - window.z - 1, k - window.z + 1)
         if settled[i & WRAP, j & WRAP] & around:
@@ -57,7 +58,9 @@ def label_points(
             offset = minus(point, point_of(gates[row]))
             if dot(offset, offset) < gates[row, 4] ** 2 and abs(norm(offset) - gates[row, 3]) < least:
                 labels[n], least = row, abs(norm(offset) - gates[row, 3])
-    return labels
+        if labels[n] >= 0:
+            intruders[labels[n]] += empty == around
+    return labels, intruders
 
 
 def clusters(points: Array) -> list[Array]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mighty_planner._jit import Array
 from mighty_planner.config import Config
-from mighty_planner.flight_limits import start_volume_m, swept_radius_m
+from mighty_planner.flight_limits import comfort_m, start_volume_m, swept_radius_m
 from mighty_planner.inputs import Scan
 from mighty_planner.perception.cleaning import clean
 from mighty_planner.perception.distance import is_clear
@@ -20,24 +20,22 @@ from mighty_planner.perception.traffic import Traffic
 
 _FEWEST_RETURNS = 200  # a scan with fewer proves no space free
 _LEAST_SHARE = 0.2  # nor does one with less than this share of the recent scans' returns
-_FIRST_SCANS = 3  # before the vehicle may move
 
 
 class Mapper:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.poses = PoseHistory(config.lidar)
-        self.grid = Grid(swept_radius_m(config), config.fence)
+        self.grid = Grid(swept_radius_m(config), comfort_m(config), config.fence)
         self.traffic = Traffic(config.movers.timeout)
         self._tracker = Tracker(self.grid) if config.movers.track else None
-        self._usable_scans = 0
         self._usable_s = self._scan_s = -math.inf
         self._usual_returns = 0.0
         self._complaint = ""  # about the last scan
 
     @property
     def ready(self) -> bool:
-        return self._usable_scans >= _FIRST_SCANS
+        return self._usable_s > -math.inf
 
     def add_scan(self, scan: Scan) -> None:
         if not self.poses.covers(scan.time_s):
@@ -54,7 +52,7 @@ class Mapper:
             still = self._tracker.update(still, sweep.origin, sweep.time_s)
             self.traffic.set_tracks(self._tracker.predictions())
         if self._is_healthy(len(sweep.points)):
-            self._usable_scans, self._usable_s = self._usable_scans + 1, sweep.time_s
+            self._usable_s = sweep.time_s
             eye = self.grid.eye_near(sweep.origin)
             self.grid.carve(range_image(sweep, eye, self._config.lidar), eye)
         self.grid.add_returns(still)
@@ -66,7 +64,7 @@ class Mapper:
             return "no odometry yet"
         if abs(now_s - odometry.time_s) > self._config.odometry.timeout:
             return "the odometry is stale" if now_s > odometry.time_s else "the odometry is stamped in the future"
-        if now_s - self._usable_s > self._config.lidar.timeout or not self.ready:
+        if now_s - self._usable_s > self._config.lidar.timeout:
             return f"no usable scan from the lidar{': ' if self._complaint else ''}{self._complaint}"
         return ""
 

@@ -17,6 +17,7 @@ BIN_RAD = 2 * math.pi / AZIMUTHS  # a Mid-360 sends about eight rays a scan thro
 _SECTORS = 36  # of the lidar's own azimuth
 _SECTOR_RETURNS = 3  # fewer, and the sector may be covered
 _SURE_RETURNS = 3
+_FINE_M = 4.0  # within this, rays are under a cell apart
 
 _azimuth, _elevation = np.meshgrid(
     (np.arange(AZIMUTHS) + 0.5) * BIN_RAD - math.pi,
@@ -112,12 +113,18 @@ def _trusted_depths(depths: Array, counts: Array, hidden: Array, sectors: Array,
         for e in range(ELEVATIONS):
             if sectors[a, e] < 0:
                 continue
+            beside = depths[a - 1, e], depths[(a + 1) % AZIMUTHS, e]
+            above = depths[a, e - 1], depths[a, (e + 1) % ELEVATIONS]
+            # A surface may reach into a bin between its rays. Far off that is cells deep, so neighbours count too.
+            depth = min(depths[a, e], max(min(min(beside), min(above)), _FINE_M))
             if counts[a, e] >= _SURE_RETURNS:
-                sure[a, e] = depths[a, e]
+                sure[a, e] = depth
             if counts[a, e]:
-                weak[a, e] = depths[a, e]
+                weak[a, e] = depth
             elif live[sectors[a, e]] and not hidden[a, e]:
-                weak[a, e] = miss_m * math.cos((e + 0.5) * BIN_RAD - math.pi / 2)
+                # A hole between returns is more likely a dark patch than a gap.
+                trusted = miss_m * math.cos((e + 0.5) * BIN_RAD - math.pi / 2)
+                weak[a, e] = min(depth, trusted, max(beside), max(above))
     return sure, weak
 
 

@@ -21,6 +21,7 @@ _FEWEST_POINTS = 4
 _LARGEST_M = 1.3  # anything wider is left to the grid
 _THINNEST_M = 0.1  # as is a wire
 _SIGHTINGS = 3  # before a track counts
+_PROVING, _KEEPING = 0.5, 0.1  # the evidence that a track needs to be confirmed, and to stay so
 _MOVING_MPS = 0.25
 _STOPPED_S = 2.0  # at rest for so long, it becomes an ordinary obstacle
 _COASTING_S = 1.5
@@ -33,6 +34,7 @@ class _Track:
         self.seen_s = self.moved_s = time_s
         self.trail = [shape.centre]  # where it left cells in the grid, until it is confirmed
         self.confirmed = False
+        self.evidence = _PROVING  # the recent share of intruders among its returns
         self._variances = shape.noise_m**2, 0.0, _FIRST_SPEED_MPS**2  # position, cross, velocity; alike on each axis
 
     def gate(self, time_s: float) -> tuple[float, ...]:
@@ -58,6 +60,9 @@ class _Track:
             self.moved_s = time_s
         if not self.confirmed:
             self.trail.append(self.position)
+
+    def is_moving(self, time_s: float) -> bool:
+        return self.confirmed and self.evidence > _KEEPING and time_s - self.moved_s < _STOPPED_S / 2
 
     def is_over(self, time_s: float) -> bool:
         unseen_s = time_s - self.seen_s
@@ -87,17 +92,19 @@ class Tracker:
             grid.settle()
         self._tracks = [track for track in self._tracks if not track.is_over(time_s) and time_s > track.seen_s]
         gates = np.array([track.gate(time_s) for track in self._tracks]).reshape(-1, 5)
-        labels = label_points(points, origin, grid.settled, grid.once_empty, grid.window, gates)
+        labels, intruders = label_points(points, origin, grid.settled, grid.once_empty, grid.window, gates)
         (suspects,) = np.nonzero(labels != STILL)
         if not len(suspects):
             return points
         suspect_points, labels = points[suspects], labels[suspects]
         unclaimed, *claimed = groups(suspect_points, labels - UNCLAIMED, len(self._tracks) + 1)
-        for track, returns in zip(self._tracks, claimed):
-            if len(returns) >= _FEWEST_POINTS:
+        for track, returns, count in zip(self._tracks, claimed, intruders.tolist()):
+            # The edge of a shadow also seems to move, but it uncovers only cells that were never free.
+            track.evidence += 0.3 * (count / len(returns) - track.evidence) if len(returns) else 0.0
+            if len(returns) >= _FEWEST_POINTS and track.evidence > (_KEEPING if track.confirmed else _PROVING):
                 self._follow(track, shape_of(returns, origin), time_s)
         # The last entry is for UNCLAIMED. A thing that has paused goes into the grid as well.
-        moving = np.array([track.confirmed and time_s - track.moved_s < 1 for track in self._tracks] + [False])
+        moving = np.array([track.is_moving(time_s) for track in self._tracks] + [False])
         if len(unclaimed) >= _FEWEST_POINTS:
             self._start_tracks(unclaimed, origin, time_s)
         return np.delete(points, suspects[moving[labels]], axis=0) if moving.any() else points

@@ -25,12 +25,11 @@ from mighty_planner.perception.distance import (
     run_box,
 )
 from mighty_planner.perception.grid import Space
-from mighty_planner.route.legs import COMFORT_M
 
 _HALF_WIDTH_M = 1.3
 _HALF_HEIGHT_M = 0.6  # the lidar sees little above and below the way
 _OVERHANG_M = 1.0  # past a leg's ends
-_KEPT_SHARE = 0.7  # of the room between a leg and an obstacle; the trajectory may use the rest
+_KEPT_SHARE = 0.75  # of the room between a leg and an obstacle; the trajectory may use the rest
 _MERGE_M = 0.04  # of that kept room may be given up, to save a face
 _MOST_FACES = 200
 
@@ -93,7 +92,7 @@ def _least_along(normal: Point, low: Point, high: Point) -> float:
 @kernel
 def _obstacles(space: Space, a: Point, b: Point, faces: Array, reach: float) -> Array:
     """Upright runs of occupied cells near the faces (H, 4): rows of low corner, high corner, gap, distance."""
-    window, step, berth = space.window, minus(b, a), space.radius_m + _KEPT_SHARE * COMFORT_M
+    window, step, berth = space.window, minus(b, a), space.radius_m + _KEPT_SHARE * space.comfort_m
     out, count = np.empty((512, 10)), 0
     first_row, end_row = rows_near(window, a, b, reach + berth)
     for i in range(first_row, end_row):
@@ -149,7 +148,7 @@ def _polytope(space: Space, first: Array, last: Array, unavoidable: Array) -> Ar
         # Measured past the start: by the start's own distance, each replan would pass nearer than the last.
         ahead = along(a, minus(b, a), min(0.6 / max(norm(minus(b, a)), 1e-9), 1.0) if len(unavoidable) else 0.0)
         room = surface - max(dot(normal, ahead), dot(normal, b)) - radius
-        kept = min(_KEPT_SHARE * min(room, COMFORT_M), distance - radius - 0.005)
+        kept = min(_KEPT_SHARE * min(room, space.comfort_m), distance - radius - 0.005)
         kept = max(min(kept, surface - _farthest(unavoidable, normal) - radius - 0.005), min(room / 2, 0.003), 0.0)
         _set_face(faces, count, normal, surface - radius - kept)
         count += 1

@@ -7,20 +7,20 @@ import math
 import numpy as np
 
 from mighty_planner._jit import Array, kernel
-from mighty_planner.perception.distance import Point, along, clamped, is_clear, minus, nearest, norm, point_of
-from mighty_planner.perception.grid import Space
+from mighty_planner.perception.distance import Point, along, clamped, dot, is_clear, minus, nearest, norm, point_of
+from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.route.detour import detour
 
-COMFORT_M = 0.3  # beyond the swept radius; the margin against new returns, and for seeing round corners
 _NUDGES = 5
-_SHORTCUT_SLACK_M = 0.02
+_SHORTCUT_SHARE = 0.8  # of the room beyond the radius, that a shortcut keeps
+_SHORT_LEG_M = 1.5
 _OFF_START_M = 0.5  # the start is where it is, and says nothing of how near the first leg may pass
 _MOST_DETOUR_POINTS = 600
 
 
 @kernel
 def _room_at(space: Space, point: Point) -> tuple[float, Point]:
-    return nearest(space.occupied, False, space.window, point, point, space.radius_m + COMFORT_M, 0.0)
+    return nearest(space.occupied, False, space.window, point, point, space.radius_m + space.comfort_m, 0.0)
 
 
 @kernel
@@ -29,7 +29,7 @@ def _nudged(space: Space, point: Point) -> tuple[float, Point]:
     room, gap = _room_at(space, point)
     step = space.window.cell_m
     for _ in range(_NUDGES):
-        wanted = space.radius_m + COMFORT_M - room
+        wanted = space.radius_m + space.comfort_m - room
         if wanted < 0.005 or room == 0:
             break
         moved = along(point, gap, -min(step, wanted) / room)
@@ -81,7 +81,7 @@ def _can_shortcut(space: Space, chain: Array, first: int, last: int) -> bool:
         if not is_clear(space.occupied, False, space.window, a, off_start, space.radius_m):
             return False
         a = off_start
-    wanted = max(room - _SHORTCUT_SLACK_M, (room + space.radius_m) / 2)
+    wanted = space.radius_m + _SHORTCUT_SHARE * (room - space.radius_m)
     return is_clear(space.occupied, False, space.window, a, b, wanted)
 
 
@@ -100,6 +100,41 @@ def shorten(space: Space, chain: Array) -> Array:
             good, bad = (trial, bad) if _can_shortcut(space, chain, first, trial) else (good, trial)
             trial = (good + bad) // 2
         first = good
+
+
+@kernel
+def _meeting_point(ends: Array, first: int) -> Point:
+    """Where the legs before and after the one from ends[first] would meet, if that is close by; or else NaN."""
+    a, b = point_of(ends[first]), point_of(ends[first + 1])
+    before, after, between = minus(a, point_of(ends[first - 1])), minus(b, point_of(ends[first + 2])), minus(b, a)
+    aa, ab, bb = dot(before, before), dot(before, after), dot(after, after)
+    if aa * bb - ab * ab < 1e-3 * aa * bb:
+        return along(a, between, 0.5)
+    s = (bb * dot(before, between) - ab * dot(after, between)) / (aa * bb - ab * ab)
+    t = (ab * dot(before, between) - aa * dot(after, between)) / (aa * bb - ab * ab)
+    p, q = along(a, before, s), along(b, after, t)
+    close = max(norm(minus(p, a)), norm(minus(q, b))) <= norm(between)
+    return along(p, minus(q, p), 0.5) if close else (np.nan, np.nan, np.nan)
+
+
+@kernel
+def merge_short(space: Space, legs: Array) -> Array:
+    """Legs (L + 1, 3) with a corner in place of each short one that rounds a bend, where that loses no room."""
+    ends, count, first = legs.copy(), len(legs), 1
+    while first < count - 2:
+        a, b, corner = point_of(ends[first]), point_of(ends[first + 1]), _meeting_point(ends, first)
+        fits = norm(minus(b, a)) < _SHORT_LEG_M and in_fence(space, corner)
+        for row in (first - 1, first + 2):
+            if fits:
+                old, new = point_of(ends[row]), point_of(ends[first + (row > first)])
+                room = nearest(space.occupied, False, space.window, old, new, space.radius_m + space.comfort_m, 0.0)[0]
+                fits = is_clear(space.occupied, False, space.window, old, corner, (3 * room + space.radius_m) / 4)
+        if fits:
+            ends[first, 0], ends[first, 1], ends[first, 2] = corner
+            for row in range(first + 1, count - 1):
+                ends[row, 0], ends[row, 1], ends[row, 2] = point_of(ends[row + 1])
+        count, first = count - fits, first + (not fits)
+    return ends[:count]
 
 
 @kernel

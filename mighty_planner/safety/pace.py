@@ -1,0 +1,32 @@
+"""Gains speed gently while little of the way ahead is known to be free.
+
+The safety rule alone would have the vehicle spurt and brake in turn. Either tilts the lidar off the way, so it would
+stay short-sighted. This is for speed only; no proof rests on it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mighty_planner.safety.handover import Start
+from mighty_planner.trajectory.limits import Limits
+
+_TAIL_IN_S = (0.1, 0.25, 0.45, 0.7)  # time left before the commit in force brakes
+_GAIN_MPS2 = (0.0, 0.7, 2.0, 3.2)  # and the acceleration that goes with it
+_LEAD_MPS = 0.7  # that the cap may run ahead of the speed
+_UNPACED_MPS = 4.0  # from which a stop takes only a few metres
+
+
+class Pace:
+    def __init__(self) -> None:
+        self._cap_mps, self._time_s = 0.0, 0.0
+
+    def limits(self, limits: Limits, start: Start) -> Limits:
+        """The limits for the next plan. The cap on speed is never one that the start must break."""
+        speed = start.speed_mps
+        gaining = max(float(start.knot[1] @ start.knot[2]), 0.0) / max(speed, 1e-6)
+        unavoidable = speed + 0.6 * gaining**2 / limits.j_max + 0.01
+        step_s, self._time_s = min(max(start.time_s - self._time_s, 0.0), 0.1), start.time_s
+        raised = self._cap_mps + step_s * float(np.interp(start.tail_in_s, _TAIL_IN_S, _GAIN_MPS2))
+        self._cap_mps = max(min(raised, speed + _LEAD_MPS), speed, _UNPACED_MPS)
+        return limits._replace(v_max=min(max(self._cap_mps, unavoidable), limits.v_max))
