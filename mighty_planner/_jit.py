@@ -14,8 +14,6 @@ import numpy as np
 
 Array = np.ndarray
 _F = TypeVar("_F", bound=Callable[..., Any])
-# Reordering lets sums vectorise. NaN and infinity keep their meaning, since the checks rely on them.
-_REORDER = {"contract", "reassoc", "arcp", "nsz"}
 
 
 def kernel(function: _F) -> _F:
@@ -29,7 +27,8 @@ def inline_kernel(function: _F) -> _F:
 
 
 def _compile(function: _F, inline: str) -> _F:
-    compiled = numba.njit(cache=True, nogil=True, fastmath=_REORDER, error_model="numpy", inline=inline)(function)
+    # No fastmath: with it, freshly compiled and cached kernels round differently, and a flight cannot be repeated.
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", inline=inline)(function)
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:
         # numba watches only a kernel's own file, and would run stale machine code after a callee's file changed.

@@ -57,7 +57,7 @@ class Grid:
         self._layers = np.zeros((5 + GLIMPSE_PLANES + DOUBT_PLANES, SIDE, SIDE), np.int64)
         self.occupied, self.free, self.grown, self.settled, self._settling = self._layers[:5]
         self._glimpses, self._doubts = self._layers[5 : 5 + GLIMPSE_PLANES], self._layers[5 + GLIMPSE_PLANES :]
-        self.once_empty = self._glimpses[-1]
+        self.glimpsed, self.once_empty = self._glimpses[0], self._glimpses[-1]
         # Bits of `grown` that were set, and that were worked out afresh, since the route's memory last looked.
         self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
         self._ball = ball((radius_m + _LATTICE_SLACK_M) / size)

@@ -12,12 +12,13 @@ import math
 import numpy as np
 
 from mighty_planner._jit import Array, kernel
-from mighty_planner.perception.columns import HEIGHT, WRAP, Window, has_cell, lowered, span
+from mighty_planner.perception.columns import HEIGHT, WRAP, Window, has_cell, lowered, lowest_bit, span
 from mighty_planner.perception.grid import Grid
 from mighty_planner.perception.growing import BLOCK, BLOCKS
 
 SHAPE = (1024, 1024, 64)  # blocks, indexed modulo these
 TIGHT = 8  # a flag for a block with a cell too near an obstacle; flag 1 << axis shuts the face on its far side
+SEEN = 16  # a flag for a block that a scan has seen into
 _ROLL = 16
 _SWEEPS = 8  # scans over which remembered walls are compared with the grid
 
@@ -31,6 +32,7 @@ class Memory:
         self.flags = np.zeros(SHAPE, np.uint8)
         self._corner: list[int] = []
         self._updates = 0
+        self._noted, self._window = np.zeros((BLOCKS, BLOCKS), np.int64), Window(0.0, 0, 0, 0)
 
     def bounds(self, grid: Grid) -> Array:
         """The lowest and highest block (2, 3) that is both remembered and inside the fence."""
@@ -41,13 +43,18 @@ class Memory:
         """Take in what changed in the grid."""
         self._roll(grid.window)
         self._updates += 1
+        if grid.window != self._window:
+            self._window = grid.window
+            self._noted.fill(0)
         _doubt_remembered(self.flags, grid.free, grid.window, self._updates % _SWEEPS, grid.redone_blocks)
+        _note_seen(self.flags, grid.glimpsed, grid.window, self._noted)
         # New returns only shut: a wall half seen on coming back must not open the half that is remembered.
         for changes, reopen in ((grid.closed_blocks, False), (grid.redone_blocks, True)):
             _take_in(self.flags, grid.grown, grid.window, grid.fence_cells, changes, reopen)
 
     def forget(self) -> None:
         self.flags = np.zeros(SHAPE, np.uint8)
+        self._noted.fill(0)
 
     def _roll(self, window: Window) -> None:
         middle = (window.x // BLOCK + BLOCKS // 2, window.y // BLOCK + BLOCKS // 2, (window.z + HEIGHT // 2) // BLOCK)
@@ -148,7 +155,7 @@ def _update_block(
             flags[before] |= 1 << axis
         elif reopen:
             flags[before] &= ~(1 << axis)
-    flags[slot(x, y, z)] = own if reopen else own | flags[slot(x, y, z)]
+    flags[slot(x, y, z)] = own | flags[slot(x, y, z)] & (SEEN if reopen else 255)
 
 
 @kernel
@@ -174,8 +181,21 @@ def _doubt_remembered(flags: Array, free: Array, window: Window, phase: int, cha
                 for v in range(BLOCK):
                     seen &= free[(x * BLOCK + u) & WRAP, (y * BLOCK + v) & WRAP]
             for level in range(0, HEIGHT if seen else 0, BLOCK):
-                if (seen >> level) & 15 == 15 and flags[slot(x, y, (window.z + level) // BLOCK)]:
+                if (seen >> level) & 15 == 15 and flags[slot(x, y, (window.z + level) // BLOCK)] & ~SEEN:
                     changes[x % BLOCKS, y % BLOCKS] |= span(level, level)
+
+
+@kernel
+def _note_seen(flags: Array, glimpsed: Array, window: Window, noted: Array) -> None:
+    """Flag the blocks whose middle cell has been seen. noted (BLOCKS, BLOCKS) holds those flagged already."""
+    for x in range(window.x // BLOCK, window.x // BLOCK + BLOCKS):
+        for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
+            middles = glimpsed[(x * BLOCK + 2) & WRAP, (y * BLOCK + 2) & WRAP] & 0x4444444444444444
+            new = middles & ~noted[x % BLOCKS, y % BLOCKS]
+            noted[x % BLOCKS, y % BLOCKS] = middles
+            while new:
+                flags[slot(x, y, (window.z + lowest_bit(new)) // BLOCK)] |= SEEN
+                new &= new - 1
 
 
 def block_of(position: Array, cell_m: float) -> Array:

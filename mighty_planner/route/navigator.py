@@ -17,7 +17,6 @@ from mighty_planner.route.legs import first_ahead, length_of, mend, shorten, spl
 from mighty_planner.route.memory import Memory, block_of
 from mighty_planner.route.search import (
     FOUND,
-    MOST_NODES,
     NO_WAY,
     OVER_BUDGET,
     Search,
@@ -29,9 +28,6 @@ from mighty_planner.route.search import (
 _REVIEW_S = 0.4  # between searches for a better route
 _DECIDED_S = 0.7  # of flight ahead, in which a review changes nothing
 _RETRY_S = 1.0  # between searches once there is no way
-_CAREFUL = 1.015, 6000  # greed and node budget of the first search
-_HASTY = 1.4, MOST_NODES
-_BRIEF = 1.4, 20_000
 _NEIGHBOURS = sorted(np.ndindex(3, 3, 3), key=lambda shift: sum((k - 1) ** 2 for k in shift))
 
 
@@ -89,7 +85,7 @@ class Navigator:
         if first is None:
             return start
         last = np.clip(block_of(target, size), *bounds)
-        blocks = blocks_along(self._search.run(self._memory.flags, bounds, first, last, 0, *_BRIEF)[1])
+        blocks = blocks_along(self._search.toward(self._memory.flags, bounds, first, last))
         return np.array(spot_in(space, *blocks[max(len(blocks) - 3, 0)].tolist()))
 
     def _review(self, space: Space, near: Array, end: Array, decided_m: float, blocked: bool, now_s: float) -> None:
@@ -108,15 +104,9 @@ class Navigator:
         # A goal out of the grid's reach is known only coarsely.
         near = 0 if goal is not None and _in_window(space, point_of(end), 1.0) else 1
         goal = block_of(end, space.window.cell_m) if goal is None else goal
-        flags, bounds = self._memory.flags, self._memory.bounds(self._grid)
+        bounds = self._memory.bounds(self._grid)
         target = np.clip(goal, *bounds)
-        outcome, corners = self._search.run(flags, bounds, start, target, near, *_CAREFUL)
-        if outcome == OVER_BUDGET and must:
-            # From a sealed goal the search ends soon; toward one it would flood the whole fence.
-            sealed = not near and self._search.run(flags, bounds, target, start, 0, *_BRIEF)[0] == NO_WAY
-            outcome, corners = (
-                (NO_WAY, corners) if sealed else self._search.run(flags, bounds, start, target, near, *_HASTY)
-            )
+        outcome, corners = self._search.find(self._memory.flags, bounds, start, target, near, must)
         if outcome == NO_WAY or (outcome == OVER_BUDGET and must and len(corners) == 1):
             self._near = None
             return Route(None, reason="there is no way to the goal", no_way=True)

@@ -8,14 +8,20 @@ import numpy as np
 
 from mighty_planner._jit import Array, inline_kernel, kernel
 from mighty_planner.route.heap import pop, push
-from mighty_planner.route.memory import TIGHT, slot
+from mighty_planner.route.memory import SEEN, TIGHT, slot
 
 Block = tuple[int, int, int]
 FOUND, NO_WAY, OVER_BUDGET = range(3)
 MOST_NODES = 600_000
 HEIGHT_COST = 2.5  # so that climbs are spread into slopes that the lidar can see along
-_TIGHT_COST = 0.25  # in blocks, for each tight one crossed
+_TIGHT_COST = 0.04  # in blocks, for each tight one crossed
+_UNSEEN_COST = 0.1  # what unseen space adds to a length, for the detours that it hides
+_SIGHT = 45  # blocks around the start in which seen space is to be expected
 _LONGEST_LEG = 40  # blocks; it bounds the cost of a line of sight
+_NEGLIGIBLE = 0.05  # of a block
+_DIRECT = 8  # blocks of detour, up to which a level way is taken without looking over and under
+# Greed and node budget of each kind of search.
+_CAREFUL, _WIDER, _BRIEF, _HASTY = (1.005, 12_000), (1.1, 6000), (1.4, 20_000), (1.4, MOST_NODES)
 _TABLE = 1 << 21
 _NEW, _CHECKED, _CLOSED = range(3)
 _PARENT, _STATE, _SLOT = 3, 4, 5  # columns of a node, after its block
@@ -29,6 +35,28 @@ class Search:
         self._nodes = np.empty((MOST_NODES + 8, 6), np.int32)
         self._costs = np.empty(MOST_NODES + 8)
         self._heap = np.empty((3 * MOST_NODES, 2))
+
+    def find(self, flags: Array, bounds: Array, start: Array, goal: Array, near: int, must: bool) -> tuple[int, Array]:
+        """As `run`, with the cheapest search that will do. Unless it must find a way, it gives up early."""
+        level = bounds.copy()
+        level[:, 2] = sorted((start[2], goal[2]))
+        outcome, corners = self.run(flags, level, start, goal, near, *_CAREFUL)
+        if outcome == FOUND and _length(corners) < _length(corners[[0, -1]]) + _DIRECT:
+            return outcome, corners
+        wider = self.run(flags, bounds, start, goal, near, *_WIDER)
+        if wider[0] != OVER_BUDGET and not (outcome == FOUND and _length(corners) < _length(wider[1])):
+            return wider
+        if not must or (outcome == FOUND and wider[0] == FOUND):
+            return outcome, corners
+        # From a sealed goal the search ends soon; toward one it would flood the whole fence.
+        if not near and self.run(flags, bounds, goal, start, 0, *_BRIEF)[0] == NO_WAY:
+            return NO_WAY, corners
+        hasty = self.run(flags, bounds, start, goal, near, *_HASTY)
+        return (outcome, corners) if outcome == FOUND and _length(corners) < _length(hasty[1]) else hasty
+
+    def toward(self, flags: Array, bounds: Array, start: Array, goal: Array) -> Array:
+        """Corner blocks (N, 3) to as near the goal as a brief search gets."""
+        return self.run(flags, bounds, start, goal, 0, *_BRIEF)[1]
 
     def run(
         self, flags: Array, bounds: Array, start: Array, goal: Array, near: int, greed: float, budget: int
@@ -72,14 +100,22 @@ def next_on_line(a: Block, b: Block, here: Block) -> tuple[Block, int, int]:
 @kernel
 def line_cost(flags: Array, a: Block, b: Block) -> float:
     """The cost of the straight way between two blocks; infinite where a face on it is shut."""
-    cost, here = _distance(a, b), a
+    here, steps, tight, unseen = a, 0, 0, 0
     while here != b:
         there, axis, sign = next_on_line(a, b, here)
         if _is_shut(flags, here, there, axis, sign):
             return np.inf
-        cost += _TIGHT_COST if flags[slot(there[0], there[1], there[2])] & TIGHT else 0.0
-        here = there
-    return cost
+        flag = flags[slot(there[0], there[1], there[2])]
+        here, steps, tight, unseen = there, steps + 1, tight + (flag & TIGHT != 0), unseen + (flag & SEEN == 0)
+    return _distance(a, b) * (1 + _UNSEEN_COST * unseen / max(steps, 1)) + _TIGHT_COST * tight
+
+
+@kernel
+def _to_go(here: Block, start: Block, goal: Block, greed: float) -> float:
+    """The estimate of the cost from here: unseen space, but for what may lie in sight of the start."""
+    distance = _distance(here, goal)
+    in_sight = min(max(_SIGHT - math.hypot(here[0] - start[0], here[1] - start[1]), 0.0), distance)
+    return greed * (distance + _UNSEEN_COST * (distance - in_sight))
 
 
 @inline_kernel
@@ -103,7 +139,7 @@ def _check_parent(flags: Array, table: Array, nodes: Array, costs: Array, node: 
     hoped, short = costs[node], _distance(block_in(nodes, parent), here) <= _LONGEST_LEG
     costs[node] = costs[parent] + line_cost(flags, block_in(nodes, parent), here) if short else np.inf
     nodes[node, _STATE] = _CHECKED
-    for move in range(6 if costs[node] > hoped + 1e-9 else 0):
+    for move in range(6 if costs[node] > hoped + _NEGLIGIBLE else 0):
         there = _moved(here, move >> 1, 2 * (move & 1) - 1)
         other = table[_find(table, nodes, there)]
         if other and nodes[other, _STATE] == _CLOSED:
@@ -135,7 +171,7 @@ def _search(
 ) -> tuple[int, int, int]:
     """How it ended, the node nearest the goal, and the count of nodes. Bounds (2, 3) are inclusive."""
     _add(table, nodes, costs, _find(table, nodes, start), start, 1)
-    costs[1], count, best = 0.0, 2, 1
+    costs[1], count, best, next_try = 0.0, 2, 1, 0
     waiting = push(heap, 0, 0.0, 1)
     while waiting:
         node, waiting = pop(heap, waiting)
@@ -144,7 +180,7 @@ def _search(
             continue
         if nodes[node, _STATE] == _NEW:
             _check_parent(flags, table, nodes, costs, node)
-        rank = costs[node] + greed * _distance(here, goal)
+        rank = costs[node] + _to_go(here, start, goal, greed)
         if waiting and rank > heap[0, 0] + 1e-6:
             waiting = push(heap, waiting, rank, node)
             continue
@@ -152,6 +188,12 @@ def _search(
         best = node if _distance(here, goal) < _distance(block_in(nodes, best), goal) else best
         if max(abs(here[0] - goal[0]), abs(here[1] - goal[1]), abs(here[2] - goal[2])) <= near:
             return FOUND, node, count
+        if _distance(here, start) > 1.5 * _SIGHT and count >= next_try:
+            next_try = count + 200
+            if line_cost(flags, here, goal) <= _distance(here, goal) * (1 + _UNSEEN_COST) + _NEGLIGIBLE:
+                _add(table, nodes, costs, _find(table, nodes, goal), goal, count)
+                nodes[count, _PARENT] = node
+                return FOUND, count, count + 1
         if count >= budget or waiting + 8 > len(heap):
             return OVER_BUDGET, best, count
         parent = nodes[node, _PARENT]
@@ -165,11 +207,16 @@ def _search(
                 _add(table, nodes, costs, place, there, count)
                 count += 1
             other = table[place]
-            hoped = costs[parent] + _distance(block_in(nodes, parent), there)
-            if nodes[other, _STATE] != _CLOSED and hoped < costs[other] - 1e-9:
+            gained = _distance(block_in(nodes, parent), there) - _distance(block_in(nodes, parent), here)
+            hoped = costs[node] + gained * (1 if flags[slot(there[0], there[1], there[2])] & SEEN else 1 + _UNSEEN_COST)
+            if nodes[other, _STATE] != _CLOSED and hoped < costs[other] - _NEGLIGIBLE:
                 costs[other], nodes[other, _PARENT], nodes[other, _STATE] = hoped, parent, _NEW
-                waiting = push(heap, waiting, hoped + greed * _distance(there, goal), other)
+                waiting = push(heap, waiting, hoped + _to_go(there, start, goal, greed), other)
     return NO_WAY, best, count
+
+
+def _length(corners: Array) -> float:
+    return float(np.linalg.norm(np.diff(corners, axis=0) * [1, 1, HEIGHT_COST], axis=1).sum())
 
 
 def _corners(nodes: Array, last: int) -> Array:
