@@ -33,9 +33,12 @@ class Guess(NamedTuple):
 
 
 def guesses(task: Task, warm: Spline | None) -> Iterator[Guess]:
-    """The best guess, and then a finer one for when that fails."""
-    yield _guess(task, warm, 1.0)
-    yield _guess(task, warm if len(task.leg_times) else _coasting(task), 0.5)
+    """The best guess, and then a finer one of another kind, for when that fails. Given leg times are kept in both."""
+    best = _guess(task, warm, 1.0)
+    yield best
+    if not len(task.leg_times):
+        warm = None if best.followed > 1 else _coasting(task)
+    yield _guess(task, warm, 0.5)
 
 
 def _guess(task: Task, warm: Spline | None, grain: float) -> Guess:

@@ -69,7 +69,7 @@ def _table(opening: bool) -> Array:
     jerk = hull_basis(3)
     raised = [jerk[0], (jerk[0] + 2 * jerk[1]) / 3, (2 * jerk[1] + jerk[2]) / 3, jerk[2]]
     nodes, shares = np.polynomial.legendre.leggauss(3)
-    groups = [
+    groups: list[tuple[int, Array | list[Array]]] = [
         (POSITION, _opening_hull(0) if opening else hull_basis(0)),
         (VELOCITY, (_opening_hull(1) if opening else hull_basis(1))[:-1]),
         (ACCELERATION, hull_basis(2)[int(opening) : -1]),

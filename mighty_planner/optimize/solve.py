@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from mighty_planner.errors import InputError
@@ -15,6 +16,8 @@ from mighty_planner.trajectory.check import LIMIT_NAMES, SOLVER_TOLERANCE, broke
 from mighty_planner.trajectory.separation import clear_of_movers
 from mighty_planner.trajectory.spline import Spline
 
+# A greater weight can outpull the constraints. A rougher trajectory is then better than none.
+_SURE_SMOOTHNESS = 100.0
 SOLVERS: dict[str, Callable[[Task, Spline | None], Iterator[tuple[Guess, int]]]] = {
     "newton": newton_candidates,
     "lbfgs": lbfgs_candidates,
@@ -39,6 +42,9 @@ def solve(problem: Problem, solver: str = "newton", warm: Spline | None = None) 
         reason = _flaw(task, candidate)
         if not reason:
             return Solution(Spline(candidate.knots, candidate.durations), "", iterations)
+    if problem.smoothness > _SURE_SMOOTHNESS:
+        spline, reason, spent = solve(replace(problem, smoothness=_SURE_SMOOTHNESS), solver, warm)
+        return Solution(spline, reason, iterations + spent)
     return Solution(None, reason + likely_cause(task), iterations)
 
 

@@ -131,6 +131,12 @@ def test_smoothness_trades_time_for_jerk(solver):
     assert quick.travel_s < smooth.travel_s and quick.jerk_integral > 1.5 * smooth.jerk_integral
 
 
+@both
+@pytest.mark.parametrize("smoothness", [1e-6, 1e6])
+def test_extreme_smoothness_still_gives_a_trajectory(solver, smoothness):
+    solved(replace(replan(np.random.default_rng(0), 5), smoothness=smoothness), solver)
+
+
 def gap_to(movers, spline):
     grid = np.arange(movers.radii.shape[1]) * movers.step_s
     times = np.linspace(0, grid[-1], 8000)
