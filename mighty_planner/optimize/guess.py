@@ -37,7 +37,7 @@ def guesses(task: Task, warm: Spline | None) -> Iterator[Guess]:
     best = _guess(task, warm, 1.0)
     yield best
     if not len(task.leg_times):
-        warm = None if best.followed > 1 else _coasting(task)
+        warm = _coasting(task) if best.followed < 2 and task.start[1:].any() else None
     yield _guess(task, warm, 0.5)
 
 

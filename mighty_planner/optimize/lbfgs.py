@@ -36,9 +36,10 @@ def lbfgs_candidates(
     task: Task, warm: Spline | None, scaled: bool = True, exact_jerk: bool = False
 ) -> Iterator[tuple[Guess, int]]:
     """Results to check, each with its iterations."""
-    for guess in guesses(task, warm):
+    for attempt, guess in enumerate(guesses(task, warm)):
         smooth(guess, task.jerk_weight)
-        for stage in range(len(_ROUNDS)):
+        # Soft penalties let a curve cut a corner that it cannot later be pushed back round, so a retry starts stiff.
+        for stage in range(2 * attempt, len(_ROUNDS)):
             objective = make_objective(task, guess, stage, exact_jerk)
             yield (
                 guess,
