@@ -78,10 +78,10 @@ $(HUMBLE)/.test: scripts/humble-versions.txt
 	sed -i '/INTERFACE_INCLUDE_DIRECTORIES/s|"/[^"]*"|""|' .venv/share/*/cmake/*generator_pyExport.cmake
 	touch $@
 
-$(ROS)/.built: .venv/.ros CMakeLists.txt $(wildcard msg/*.msg test/interfaces/*/msg/*.msg)
+$(ROS)/.built: .venv/.ros CMakeLists.txt $(wildcard mighty_planner/ros/*_node.py launch/*.py msg/*.msg test/interfaces/*/msg/*.msg)
 	@# From a copy, since CMake refuses to export numpy's headers from a .venv inside the source folder.
 	rm -rf $(ROS)/src && mkdir -p $(ROS)/src
-	cp -rp package.xml CMakeLists.txt msg resource mighty_planner $(wildcard config launch rviz) $(ROS)/src
+	cp -rp package.xml CMakeLists.txt msg resource mighty_planner $(wildcard config gazebo launch rviz) $(ROS)/src
 	env -u PYTHONPATH -u COLCON_PREFIX_PATH MAKEFLAGS=-j2 PATH="$(CURDIR)/$(BIN):$$PATH" \
 	  AMENT_PREFIX_PATH="$(CURDIR)/.venv" CMAKE_PREFIX_PATH="$(CURDIR)/.venv" \
 	  colcon --log-base $(ROS)/log build --merge-install --build-base $(ROS)/build --install-base $(ROS)/install \

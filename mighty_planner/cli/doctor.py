@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _installation() -> Iterator[Finding]:
     """Ends at the first module that does not load."""
-    versions = {}
+    versions: dict[str, str] = {}
     for name, remedy in _MODULES.items():
         try:
             import_module(name)

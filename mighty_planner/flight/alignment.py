@@ -64,15 +64,15 @@ class Alignment:
         if state.valid:
             _remember(self._px4, state)
 
-    def compare(self) -> float:
-        """Measure what is left between the estimates. Returns the time since the last measurement, or 0 for none."""
+    def compare(self) -> None:
+        """Measure what is left between the estimates, if there is news."""
         times = [state.time_s for state in self._odometry]
         px4 = next((s for s in reversed(self._px4) if len(times) > 1 and times[0] <= s.time_s <= times[-1]), None)
         if px4 is None:
-            return 0.0
+            return
         step_s = px4.time_s - self._window[-1].time_s if self._window else math.inf
         if 0 <= step_s < _PERIOD_S:
-            return 0.0
+            return
         if not 0 <= step_s <= _WINDOW_S:
             self._window.clear()
         index = max(int(np.searchsorted(times, px4.time_s)), 1)
@@ -88,17 +88,18 @@ class Alignment:
         self._window.append(_Comparison(px4.time_s, self._corrected + self._residual, position))
         while px4.time_s - self._window[0].time_s > _WINDOW_S:
             self._window.popleft()
-        return min(abs(step_s), 4 * _PERIOD_S)
 
     def snap(self) -> None:
         """Take the last measurement whole. Setpoints would jump, so this is for when none are sent."""
-        self._correct(self._residual)
+        if self._residual.any():
+            self._correct(self._residual)
 
     def follow(self, step_s: float) -> None:
         """Take a small part of the last measurement, and none while it lies within its own error."""
         sizes = math.hypot(*self._residual[:3]), abs(self._residual[3])
         shift, turn = (max(1 - band / size, 0.0) if size else 0.0 for band, size in zip(self._deadband, sizes))
-        self._correct(self._residual * [shift, shift, shift, turn] * step_s / _FOLLOW_S)
+        if shift or turn:
+            self._correct(self._residual * [shift, shift, shift, turn] * step_s / _FOLLOW_S)
 
     @property
     def settled(self) -> bool:

@@ -125,7 +125,7 @@ class Offboard:
     def step(self, now_s: float) -> Output:
         """Heartbeat and setpoint leave together, so that a dead loop trips PX4's failsafe."""
         self._follow_clock(now_s)
-        self._watch.update(streaming=self.phase in _STREAMING)
+        self._watch.update(self.phase in _STREAMING, PERIOD_S)
         if self.phase in _STREAMING and not (self._in_offboard and self._watch.px4.status.armed):
             self._let_go()
         steps: dict[Phase, Callable[[float], px4.Command | None]] = {

@@ -72,6 +72,8 @@ class Planning:
         self.planner.set_obstacles([replace(o, positions=pose.apply(o.positions)) for o in obstacles], now_s)
 
     def on_stream(self, report: StreamReport, now_s: float) -> None:
+        if self._shadow:
+            return
         self._follow_clock(now_s)
         had_vehicle, self._stream_s = self.follower.handover, now_s
         self.follower.on_report(report)

@@ -67,13 +67,13 @@ class Watchdogs:
     def on_planner(self, report: PlannerReport, now_s: float) -> None:
         self.planner, self._planner_s = report, self.steady(now_s)
 
-    def update(self, streaming: bool) -> None:
+    def update(self, streaming: bool, step_s: float = 0.0) -> None:
         """Keep the frames aligned, unless the odometry has gone wrong: then PX4's estimate alone holds the vehicle."""
-        step_s, jumped = self.alignment.compare(), self.odometry.jumps != self._jumps
-        self._jumps = self.odometry.jumps
+        self.alignment.compare()
+        jumped, self._jumps = self.odometry.jumps != self._jumps, self.odometry.jumps
         if not streaming:
             self.clear_fault()
-        elif not self.fault and (jumped or step_s):
+        elif not self.fault:
             self.fault = self.odometry.last_jump if jumped else self._disagreement()
             if not self.fault:
                 self.alignment.follow(step_s)

@@ -27,6 +27,9 @@ _EXIT_S = 10.0  # at most, to come to rest after Ctrl-C
 
 
 class SetpointNode(shell.Shell):
+    _watch: Watchdogs
+    _offboard: Offboard
+
     def __init__(self, **node_options: Any) -> None:
         super().__init__("mighty_setpoint", **node_options)
         Spline.at_rest(np.zeros(3)).state(0.0)  # compiles the one kernel that it runs
@@ -107,6 +110,7 @@ class SetpointNode(shell.Shell):
         except InputError as refusal:
             response.message = str(refusal)
         self.get_logger().info(f"asked to {request.__name__.replace('_', ' ')}: {response.message}")
+        self._reported_s = -math.inf  # the next step tells the planner
         return response
 
     def health(self) -> tuple[bytes, str, dict[str, Any]]:

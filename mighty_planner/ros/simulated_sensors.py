@@ -34,7 +34,7 @@ class SimulatedSensors:
         if cloud not in CLOUDS:
             raise InputError(f"cloud_format must be one of {', '.join(CLOUDS)}, not {cloud!r}")
         self.source, self._cloud = config.odometry.source, cloud
-        self._lidar, self._mount = lidar, lidar_mount(config.lidar)
+        self.lidar, self._mount = lidar, lidar_mount(config.lidar)
         kind = message_type("livox_ros_driver2/msg/CustomMsg") if cloud == "custom" else PointCloud2
         self._clouds = node.create_publisher(kind, "cloud", 1 if cloud == "dlio" else 10)
         self._odometry = node.create_publisher(OdometryMessage, "odom", 1)
@@ -76,7 +76,7 @@ class SimulatedSensors:
     def _publish_scan(self, poses: list[Odometry], world_time_s: float) -> None:
         positions, orientations = np.array([p.position for p in poses]), np.array([p.orientation_xyzw for p in poses])
         began_s = max(world_time_s - (_SCAN_STEPS + _DELAY_STEPS) / SETPOINT_RATE_HZ, 0.0)
-        if (scan := self._lidar.scan(began_s, positions, orientations)) is None:
+        if (scan := self.lidar.scan(began_s, positions, orientations)) is None:
             return
         scan = replace(scan, time_s=poses[0].time_s)
         if self._cloud == "custom":

@@ -33,7 +33,7 @@ from mighty_planner.sim.lidar import Lidar
 from mighty_planner.sim.log import SETPOINT_RATE_HZ
 from mighty_planner.sim.px4 import Px4StandIn
 from mighty_planner.sim.vehicles import config_for, make_vehicle
-from mighty_planner.sim.world import load_world
+from mighty_planner.sim.world import World, load_world
 
 OPTIONS = {
     "world": ("forest", "A world file, or the name of a built-in world"),
@@ -50,11 +50,14 @@ OPTIONS = {
 }
 _STEP_S = 1 / SETPOINT_RATE_HZ
 _PLAN_S, _REPORT_S = 0.02, 0.06  # what a replan may take, and the time between stream statuses
+_WAITING_PACE = 0.2  # until the planner has started, which it does sooner with the machine to itself
 _STREAMING = ("climbing", "flying", "landing")
 
 
 class SimulatorNode(shell.Shell):
     """Call `step` in place of spinning it."""
+
+    world: World
 
     def __init__(self, **node_options: Any) -> None:
         super().__init__("mighty_simulator", OPTIONS, **node_options)
@@ -128,6 +131,7 @@ class SimulatorNode(shell.Shell):
         went_back = abs(self.time_s - self._jumped_s) < 1e-6  # a node's timers then start anew, and miss this step
         clock = Clock(clock=convert.header(self.time_s).stamp)
         pace = self.options["pace"] or (1.0 if self._absent else math.inf)
+        pace = pace if self.status.state else _WAITING_PACE
         self._due_s = max(self._due_s + _STEP_S / pace, time.monotonic() - 0.05)
         deadline_s, repeat_s, wait_s = time.monotonic() + self.options["patience"], 0.0, 0.0
         while True:

@@ -51,7 +51,7 @@ def aligned():
     for time_s in (1.0, 1.1):
         alignment.add_odometry(Odometry(time_s, np.array([1.0, 0, 0]), np.array([0, 0, 0, 1.0]), np.zeros(3)))
     alignment.add_px4(px4_at(1.05, [10, 20, -5], 0.0))
-    assert alignment.compare()
+    alignment.compare()
     alignment.snap()
     return alignment
 

@@ -76,6 +76,7 @@ def test_a_replaying_planner_cannot_steer_the_vehicle(start):
         rig.sim.spinner.add_node(replayer)
         heard = rig.listen(Trajectory, "trajectory")
         rig.call("hold")
+        rig.until(lambda: rig.sim.status.state == "holding")
         rig.sim.send_goals([[8, 0, 2]])
         rig.until(lambda: any(m.handover == 0 and m.knots[-9] > 1 for m in heard))
         rig.run(0.5)
@@ -90,7 +91,7 @@ def test_the_rviz_layout_shows_what_the_nodes_publish(start, source):
     layout = yaml.safe_load((ROOT / "rviz/mighty.rviz").read_text())["Visualization Manager"]
     displays = {d["Topic"]["Value"][1:]: d for d in layout["Displays"] if "Topic" in d}
     kinds = {"PointCloud2": PointCloud2, "MarkerArray": MarkerArray}
-    rig = start(settings={"odometry.source": source})
+    rig = start(settings={"odometry.source": source, "movers.track": False})
     heard = {topic: rig.listen(kinds[d["Class"].split("/")[1]], topic) for topic, d in displays.items()}
     tree = TransformTree()
     for topic, qos in (("/tf", 10), ("/tf_static", LATCHED)):
