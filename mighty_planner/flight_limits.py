@@ -8,6 +8,7 @@ from mighty_planner.config import Config
 from mighty_planner.trajectory.limits import Limits
 
 _MAP_SLACK_M = 0.02  # for range noise, which can put a return behind the true surface
+_COMFORT_SHARE, _COMFORT_S = 0.6, 0.05
 _VIEW_EDGE_DEG = 3.0  # lost to the range image's bins
 
 
@@ -33,7 +34,7 @@ def swept_radius_m(config: Config) -> float:
 
 def comfort_m(config: Config) -> float:
     """The room kept beyond the swept radius where there is some. A fast vehicle needs it to see past obstacles."""
-    return min(max(min(swept_radius_m(config), 0.3), 0.05 * config.limits.v_max, 0.15), 0.5)
+    return min(max(_COMFORT_SHARE * swept_radius_m(config), _COMFORT_S * (config.limits.v_max - 3)), 0.4)
 
 
 def start_volume_m(config: Config) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from mighty_planner.perception.distance import Point, clamped, point_of
 from mighty_planner.perception.growing import BLOCK, BLOCKS, ball, grow, regrow
 from mighty_planner.perception.range_image import RangeImage
 
-_FINEST_CELL_M = 0.088
+_FINEST_CELL_M = 0.083
 _CELLS_IN_RADIUS = 5  # a larger vehicle gets larger cells, and so a larger window
 _ROLL = 16  # cells that the vehicle may stray from the window's middle
 _LATTICE_SLACK_M = 0.006  # of room at the centre of an open cell

@@ -17,6 +17,7 @@ BIN_RAD = 2 * math.pi / AZIMUTHS  # a Mid-360 sends about eight rays a scan thro
 _SECTORS = 36  # of the lidar's own azimuth
 _SECTOR_RETURNS = 3  # fewer, and the sector may be covered
 _SURE_RETURNS = 3
+_RAY_SPACING = 0.3  # in bins
 _FINE_M = 4.0  # within this, rays are under a cell apart
 
 _azimuth, _elevation = np.meshgrid(
@@ -65,10 +66,15 @@ def _nearest_returns(points: Array, eye: Array) -> tuple[Array, Array]:
     for n in range(len(points)):
         x, y, z = points[n, 0] - eye[0], points[n, 1] - eye[1], points[n, 2] - eye[2]
         level = math.sqrt(x * x + y * y)
-        a = min(int((quick_atan2(y, x) + math.pi) / BIN_RAD), AZIMUTHS - 1)
-        e = min(int((quick_atan2(z, level) + math.pi / 2) / BIN_RAD), ELEVATIONS - 1)
+        around, up = (quick_atan2(y, x) + math.pi) / BIN_RAD, (quick_atan2(z, level) + math.pi / 2) / BIN_RAD
+        a, e = min(int(around), AZIMUTHS - 1), min(max(int(up), 1), ELEVATIONS - 2)
         depths[a, e] = min(depths[a, e], level)
         counts[a, e] += 1
+        # A surface may reach as far as the next ray. Far off that is cells wide, so the bin beside it counts it too.
+        beside = (a + (around - a > 1 - _RAY_SPACING) - (around - a < _RAY_SPACING)) % AZIMUTHS
+        above = e + (up - e > 1 - _RAY_SPACING) - (up - e < _RAY_SPACING)
+        depths[beside, e] = min(depths[beside, e], max(level, _FINE_M))
+        depths[a, above] = min(depths[a, above], max(level, _FINE_M))
     return depths, counts
 
 
@@ -113,18 +119,15 @@ def _trusted_depths(depths: Array, counts: Array, hidden: Array, sectors: Array,
         for e in range(ELEVATIONS):
             if sectors[a, e] < 0:
                 continue
-            beside = depths[a - 1, e], depths[(a + 1) % AZIMUTHS, e]
-            above = depths[a, e - 1], depths[a, (e + 1) % ELEVATIONS]
-            # A surface may reach into a bin between its rays. Far off that is cells deep, so neighbours count too.
-            depth = min(depths[a, e], max(min(min(beside), min(above)), _FINE_M))
             if counts[a, e] >= _SURE_RETURNS:
-                sure[a, e] = depth
+                sure[a, e] = depths[a, e]
             if counts[a, e]:
-                weak[a, e] = depth
+                weak[a, e] = depths[a, e]
             elif live[sectors[a, e]] and not hidden[a, e]:
                 # A hole between returns is more likely a dark patch than a gap.
-                trusted = miss_m * math.cos((e + 0.5) * BIN_RAD - math.pi / 2)
-                weak[a, e] = min(depth, trusted, max(beside), max(above))
+                beside = max(depths[a - 1, e], depths[(a + 1) % AZIMUTHS, e])
+                above = max(depths[a, e - 1], depths[a, (e + 1) % ELEVATIONS])
+                weak[a, e] = min(depths[a, e], beside, above, miss_m * math.cos((e + 0.5) * BIN_RAD - math.pi / 2))
     return sure, weak
 
 

@@ -25,8 +25,8 @@ from mighty_planner.route.search import (
     line_cost,
 )
 
-_REVIEW_S = 0.4  # between searches for a better route
-_DECIDED_S = 0.7  # of flight ahead, in which a review changes nothing
+_REVIEW_S = 0.19  # between searches for a better route
+_DECIDED_S = 0.6  # of flight ahead, in which a review changes nothing
 _RETRY_S = 1.0  # between searches once there is no way
 _NEIGHBOURS = sorted(np.ndindex(3, 3, 3), key=lambda shift: sum((k - 1) ** 2 for k in shift))
 

@@ -70,6 +70,9 @@ class Guard:
         # Contact that cannot be avoided comes slowest with the hardest stop, which is first and so wins ties.
         rooms = [least_room(s.knots, s.durations, grid.occupied, grid.window, grid.radius_m) for s in stops]
         best = next(stop for stop, room in zip(stops, rooms) if room >= max(rooms) - 0.01)
+        # Range noise moves a known surface by a cell. Where no stop gains on that, braking only prolongs it.
+        if committed and rooms[-1] >= max(max(rooms) - 0.01, grid.radius_m - grid.window.cell_m / 2):
+            return None
         return None if best is committed else Part(best, 0.0)
 
     def is_free(self, spline: Spline) -> bool:

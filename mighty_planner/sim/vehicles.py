@@ -23,7 +23,7 @@ from mighty_planner.trajectory.limits import GRAVITY
 # The planner's settings for each vehicle, in every world.
 VEHICLE_SETTINGS: dict[str, dict[str, Any]] = {
     "ideal": {
-        "vehicle.tracking_margin": 0.02,
+        "vehicle.tracking_margin": 0.0,
         "vehicle.tilt_max": 1.2,
         "vehicle.thrust_min": 2.0,
         "vehicle.thrust_max": 30.0,
