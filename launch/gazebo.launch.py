@@ -24,7 +24,9 @@ def actions(arguments: launching.Arguments) -> list[Any]:
     export = export_world(arguments["world"], int(arguments["seed"]), bool(px4_folder), values, Path(folder.name))
 
     gui = launching.is_on(arguments, "gui")
-    programs = [gazebo_programs.gazebo(export.sdf_file, gui, arguments["render_engine"], arguments["speed"], px4_folder)]
+    programs = [
+        gazebo_programs.gazebo(export.sdf_file, gui, arguments["render_engine"], arguments["speed"], px4_folder)
+    ]
     if px4_folder:
         programs += gazebo_programs.px4_and_agent(px4_folder, export.config.px4.namespace or arguments["namespace"])
     bridge = Node(

@@ -1,0 +1,142 @@
+"""The launch file, the model and the bridge file agree. `launch` is not on PyPI, so a recorder stands in for it."""
+
+import os
+import runpy
+import sys
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+import mighty_planner.ros
+from mighty_planner.errors import InputError
+
+ROOT = Path(__file__).parents[2]
+PX4_FIRMWARE = "PX4-Autopilot/build/px4_sitl_default/bin/px4"
+ROS_MODULES = (
+    "ament_index_python ament_index_python.packages launch launch.actions launch.event_handlers "
+    "launch_ros launch_ros.actions launch_ros.parameter_descriptions"
+)
+
+
+class Recorder(ModuleType):
+    """Whatever is imported from it returns what it was called with."""
+
+    def __getattr__(self, kind):
+        if kind.startswith("__"):
+            raise AttributeError(kind)
+        return lambda *given, **options: SimpleNamespace(kind=kind, given=given, **options)
+
+
+@pytest.fixture
+def launch(monkeypatch, tmp_path):
+    for name in ROS_MODULES.split():
+        monkeypatch.setitem(sys.modules, name, Recorder(name))
+    sys.modules["ament_index_python.packages"].get_package_share_directory = lambda package: str(ROOT)
+    for program in ("ign", "gz", "MicroXRCEAgent", PX4_FIRMWARE):
+        (tmp_path / program).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / program).touch(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in ("IGN_IP", "GZ_IP"):
+        monkeypatch.delenv(name, raising=False)
+
+    def run(**arguments):
+        *declared, start = runpy.run_path(str(ROOT / "launch/gazebo.launch.py"))["generate_launch_description"]().given[
+            0
+        ]
+        defaults = {argument.given[0]: argument.default_value for argument in declared}
+        actions = start.function(SimpleNamespace(launch_configurations={**defaults, "world": "gate", **arguments}))
+        programs = {Path(a.cmd[0]).name: a for a in actions if a.kind == "ExecuteProcess"}
+        (sdf_file,) = (Path(word) for p in programs.values() for word in p.cmd if word.endswith(".sdf"))
+        (ending,) = (a.given[0].on_shutdown for a in actions if a.kind == "RegisterEventHandler")
+        nodes = {a.executable: a for a in actions if a.kind == "Node"}
+        return SimpleNamespace(programs=programs, nodes=nodes, sdf_file=sdf_file, end=ending)
+
+    yield run
+    sys.modules.pop("mighty_planner.ros.launching", None)
+    vars(mighty_planner.ros).pop("launching", None)
+
+
+def gazebo_topics(sdf_file):
+    """What Gazebo's systems make of the file: each topic's type and direction."""
+    world = ElementTree.parse(sdf_file).find("world")
+    vehicle = world.find("model[@name='vehicle']")
+    topics = {
+        f"/world/{world.get('name')}/clock": ("Clock", "GZ_TO_ROS"),
+        vehicle.findtext(".//sensor[@type='gpu_lidar']/topic") + "/points": ("PointCloudPacked", "GZ_TO_ROS"),
+        vehicle.findtext("plugin/odom_topic"): ("Odometry", "GZ_TO_ROS"),
+    }
+    for controller in vehicle.findall("plugin[velocityGain]"):
+        topic = f"/{controller.findtext('robotNamespace')}/{controller.findtext('commandSubTopic')}"
+        assert vehicle.find("plugin/output").get("topic") == topic, "nothing starts the motors"
+        topics[topic] = ("Twist", "ROS_TO_GZ")
+    assert {trigger.get("topic") for trigger in world.iter("input")} <= set(topics)
+    return topics
+
+
+@pytest.mark.parametrize(("px4", "pilot"), [("false", "gazebo_node"), ("true", "setpoint_node")])
+def test_topics_agree_among_the_model_the_bridge_and_the_nodes(launch, px4, pilot):
+    started = launch(px4=px4, namespace="left")
+    assert set(started.nodes) == {"parameter_bridge", "planner_node", pilot, "rviz2"}
+    entries = yaml.safe_load(Path(started.nodes["parameter_bridge"].parameters[0]["config_file"]).read_text())
+    bridged = {e["gz_topic_name"]: (e["gz_type_name"].removeprefix("gz.msgs."), e["direction"]) for e in entries}
+    if px4 == "true":
+        del bridged["/vehicle/cmd_vel"]
+    assert bridged == gazebo_topics(started.sdf_file)
+    assert {e["ros_topic_name"] for e in entries} == {"/clock", "cloud", "odom", "cmd_vel"}
+    assert {node.namespace for node in started.nodes.values()} == {"left"}
+    for name in ("planner_node", pilot):
+        assert started.nodes[name].parameters[0]["use_sim_time"] and not started.nodes[name].remappings
+    fixed_frame = started.nodes["rviz2"].arguments[-1]
+    assert fixed_frame == ElementTree.parse(started.sdf_file).findtext(".//odom_frame")
+
+
+def test_the_default_is_a_running_fortress_on_this_machine_alone(launch):
+    started = launch(speed="0.5")
+    assert list(started.programs) == ["ign"]
+    gazebo = started.programs["ign"]
+    assert " ".join(gazebo.cmd).startswith("ign gazebo --force-version 6 -r -z 125 ") and "-s" not in gazebo.cmd
+    assert gazebo.additional_env["IGN_IP"] == started.nodes["parameter_bridge"].additional_env["IGN_IP"] == "127.0.0.1"
+    assert started.sdf_file.exists()
+    started.end(None, None)
+    assert not started.sdf_file.parent.exists()
+
+
+def test_px4_attaches_to_the_exported_vehicle(launch, tmp_path):
+    started = launch(px4="true", gui="false", namespace="/left")
+    assert set(started.programs) == {"gz", "px4", "MicroXRCEAgent"} and "-s" in started.programs["gz"].cmd
+    px4, world = started.programs["px4"].additional_env, ElementTree.parse(started.sdf_file).find("world")
+    assert (px4["PX4_GZ_WORLD"], px4["PX4_UXRCE_DDS_NS"]) == (world.get("name"), "left")
+    assert world.findtext(f"model[@name='{px4['PX4_GZ_MODEL_NAME']}']/include/uri") == "model://x500"
+    models = started.programs["gz"].additional_env["GZ_SIM_RESOURCE_PATH"].split(os.pathsep)[0]
+    assert Path(models) == tmp_path.resolve() / "PX4-Autopilot/Tools/simulation/gz/models"
+
+
+def test_a_parameter_file_reaches_both_the_model_and_the_nodes(launch, tmp_path):
+    (tmp_path / "mine.yaml").write_text("lidar: {pitch: 0.5}")
+    started = launch(config="~/mine.yaml")
+    assert started.nodes["planner_node"].parameters[0]["lidar.pitch"] == 0.5
+    assert ElementTree.parse(started.sdf_file).findtext(".//sensor/pose").split()[4] == "0.5"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"seed": "x"}, "seed"),
+        ({"speed": "nan"}, "speed"),
+        ({"render_engine": "optix"}, "ogre or ogre2"),
+        ({"px4": "true", "px4_dir": "/nowhere"}, "make px4_sitl"),
+    ],
+)
+def test_a_bad_argument_is_named(launch, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        launch(**arguments)
+
+
+def test_a_missing_gazebo_names_its_package(launch, tmp_path):
+    (tmp_path / "ign").unlink()
+    with pytest.raises(InputError, match="ros-humble-ros-gz"):
+        launch()
