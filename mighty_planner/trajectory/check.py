@@ -53,10 +53,7 @@ def broken_limit(knots: Array, durations: Array, limits: Limits, tolerance: floa
             elif depth[top] == DEPTH or pieces > PIECES:
                 return broken
             else:
-                halve(stack, top)
-                depth[top] += 1
-                depth[top + 1] = depth[top]
-                top += 1
+                top = subdivide(stack, depth, top)
     return 0
 
 
@@ -81,11 +78,17 @@ def within_corridor(knots: Array, durations: Array, faces: Array, spans: Array) 
             elif depth[top] == DEPTH or pieces > PIECES:
                 return False
             else:
-                halve(stack, top)
-                depth[top] += 1
-                depth[top + 1] = depth[top]
-                top += 1
+                top = subdivide(stack, depth, top)
     return True
+
+
+@kernel
+def subdivide(stack: Array, depth: Array, top: int) -> int:
+    """Replace the hull at the top of a stack by its halves, and count their depth. Returns the new top."""
+    halve(stack, top)
+    depth[top] += 1
+    depth[top + 1] = depth[top]
+    return top + 1
 
 
 @kernel

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner._jit import Array, kernel
-from mighty_planner.trajectory.bezier import control_points, derivatives_at, halve
+from mighty_planner.trajectory.bezier import control_points, derivatives_at
+from mighty_planner.trajectory.check import subdivide
 
 _DEPTH = 16
 
@@ -101,8 +102,5 @@ def _stays_outside(stack: Array, depth: Array) -> bool:
         elif depth[top] == _DEPTH:
             return False
         else:
-            halve(stack, top)
-            depth[top] += 1
-            depth[top + 1] = depth[top]
-            top += 1
+            top = subdivide(stack, depth, top)
     return True
