@@ -84,7 +84,7 @@ def _speeds(setup: Setup) -> Iterator[Row]:
 
 def _variants(setup: Setup) -> Iterator[Row]:
     problems = setup.given or made.goals_at_speeds(setup.seed)
-    for solver in ("lbfgs", "lbfgs-unscaled", "lbfgs-exact"):
+    for solver in ("lbfgs", "lbfgs-exact", "lbfgs-plain", "lbfgs-unscaled"):
         yield _run(setup, problems, solver)
 
 
@@ -120,7 +120,7 @@ EXPERIMENTS = {
     "smoothness": Experiment("The weight of smoothness, on the corner at 1 m/s", _smoothness, "smoothness", log=True),
     "references": Experiment("Reference tracking, on the corner at 2 m/s", _references),
     "speeds": Experiment("24 goals, or the given problems, by speed limit", _speeds, "v_max"),
-    "variants": Experiment("L-BFGS with scaled and unscaled variables, and with the exact jerk cost", _variants),
+    "variants": Experiment("L-BFGS: exact jerk cost, and scaled (plain) against unscaled variables", _variants),
     "segments": Experiment("Time against the number of segments", _segments, "segments", log=True),
 }
 ON_GIVEN_PROBLEMS = ("compare", "speeds", "variants")

@@ -33,18 +33,17 @@ _sample_basis = cache(sample_basis)
 
 
 def lbfgs_candidates(
-    task: Task, warm: Spline | None, scaled: bool = True, exact_jerk: bool = False
+    task: Task, warm: Spline | None, scaled: bool = True, exact_jerk: bool = False, plain: bool = False
 ) -> Iterator[tuple[Guess, int]]:
-    """Results to check, each with its iterations."""
+    """Results to check, each with its iterations. Plain L-BFGS starts from the identity, as the paper's does."""
     for attempt, guess in enumerate(guesses(task, warm)):
         smooth(guess, task.jerk_weight)
         # Soft penalties let a curve cut a corner that it cannot later be pushed back round, so a retry starts stiff.
         for stage in range(2 * attempt, len(_ROUNDS)):
             objective = make_objective(task, guess, stage, exact_jerk)
-            yield (
-                guess,
-                _minimise(objective, guess, scaled, pack(guess, scaled), _freedom(guess), _PATIENCE * (1 + stage)),
-            )
+            unknowns = pack(guess, scaled)
+            freedom = np.ones(len(unknowns)) if plain else _freedom(guess)
+            yield guess, _minimise(objective, guess, scaled, unknowns, freedom, _PATIENCE * (1 + stage))
 
 
 def make_objective(task: Task, guess: Guess, stage: int, exact_jerk: bool) -> Objective:

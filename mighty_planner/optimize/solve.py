@@ -22,7 +22,8 @@ SOLVERS: dict[str, Callable[[Task, Spline | None], Iterator[tuple[Guess, int]]]]
     "newton": newton_candidates,
     "lbfgs": lbfgs_candidates,
     "lbfgs-exact": partial(lbfgs_candidates, exact_jerk=True),
-    "lbfgs-unscaled": partial(lbfgs_candidates, scaled=False),
+    "lbfgs-plain": partial(lbfgs_candidates, plain=True),
+    "lbfgs-unscaled": partial(lbfgs_candidates, plain=True, scaled=False),
 }
 
 
