@@ -112,7 +112,7 @@ class Replay:
         reason = status.reason or status.state.value
         if self._review(commit):
             commit, reason = None, _BLOCKED
-        spline = commit and shifted(commit.spline, self._setup.origin)
+        spline = None if commit is None else shifted(commit.spline, self._setup.origin)
         result = result_of(f"replan_{self._results}", spline, reason, elapsed_ms)
         start_s = self.now_s if commit is None else commit.start_time_s
         result |= {"time": round(start_s + self.feed.epoch_s, 6), "state": status.state.value}

@@ -184,15 +184,20 @@ def test_a_cut_off_bag_replays_with_a_warning(tmp_path, capsys):
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
 def test_a_bag_ten_times_as_long_needs_no_more_memory(tmp_path, storage):
-    peaks = []
-    for seconds in (0.4, 0.5, 5.0):  # the first warms up
-        with open_bag(written(tmp_path / str(seconds), flight(seconds, count=8000), storage.upper())) as bag:
+    """The vehicle hovers and the scan repeats, so that the length differs and the map does not."""
+    peaks, points = [], cast(0.0, Rotation.identity(), 8000)[0]
+    for scans in (3, 12, 120):  # the first warms up
+        times = np.arange(scans) / 10
+        entries = [(time, ODOM, odometry(time, np.zeros(3), -time * VELOCITY)) for time in times]
+        entries += [(time + 0.01, CLOUD, cloud(Scan(START_S + time, points), "livox_frame")) for time in times]
+        path = written(tmp_path / str(scans), sorted(entries, key=lambda entry: entry[0]), storage.upper())
+        with open_bag(path) as bag:
             tracemalloc.start()
             setup = set_up(Survey(bag.as_stored()), Request([[0, 6, 1.5]]))
             Replay(setup, lambda result: None).run(bag.as_stored(setup.topics))
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 4e6  # the longer bag holds 9 MB more of clouds, or 12 MB once decoded
+    assert peaks[2] - peaks[1] < 4e6  # the longer bag holds 22 MB more of clouds
 
 
 @pytest.mark.parametrize(
