@@ -222,6 +222,12 @@ def test_the_lidar_is_mounted_as_the_planner_is_told(export, mixed, options):
     assert config.vehicle.radius == (0.39 if options else 0.25)
 
 
+def test_only_the_user_can_ask_for_more_speed_than_was_measured(export, mixed):
+    Path(mixed).write_text(json.dumps({**MIXED, "limits": {**MIXED["limits"], "v_max": 15}}))
+    assert export(mixed)[1].limits.v_max == 10
+    assert export(mixed, "--set", "limits.v_max=12")[1].limits.v_max == 12
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_world_exports_whole(export, name):
     root, config = export(name, "--seed", "3")

@@ -17,6 +17,8 @@ from mighty_planner.sim.sdf.obstacles import obstacle_models
 from mighty_planner.sim.sdf.sensors import SENSOR_SETTINGS
 from mighty_planner.sim.world import World, load_world
 
+_FASTEST_MPS = 10.0  # up to which the tracking margin was measured
+
 
 class Export(NamedTuple):
     config: Config
@@ -33,7 +35,8 @@ def export_world(name_or_path: str, seed: int, px4: bool, values: Mapping[str, A
     if world.vehicle_radius < settings["vehicle.radius"]:
         world = load_world(name_or_path, seed, radius=settings["vehicle.radius"])
     takeoff = x500.takeoff_settings(world.start) if px4 else {}
-    config = Config().with_values({**SENSOR_SETTINGS, **settings, **takeoff, **world.settings(), **values})
+    speed = {"limits.v_max": min(world.limits["v_max"], _FASTEST_MPS)}
+    config = Config().with_values({**SENSOR_SETTINGS, **settings, **takeoff, **world.settings(), **speed, **values})
     if config.vehicle.radius < settings["vehicle.radius"]:
         raise InputError(
             f"vehicle.radius must be at least {settings['vehicle.radius']} m, the size of Gazebo's vehicle"
