@@ -18,7 +18,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 def kernel(function: _F) -> _F:
     """Compile on first use and cache on disk. Import other files' kernels by name, so that edits are noticed."""
-    return _compile(function, inline="never")
+    return _compile(function)
 
 
 def inline_kernel(function: _F) -> _F:
@@ -26,9 +26,14 @@ def inline_kernel(function: _F) -> _F:
     return _compile(function, inline="always")
 
 
-def _compile(function: _F, inline: str) -> _F:
+def lean_kernel(function: _F) -> _F:
+    """A kernel that neither makes nor returns an array, and so need not count references to those that it is given."""
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: _F, **options: Any) -> _F:
     # No fastmath: with it, freshly compiled and cached kernels round differently, and a flight cannot be repeated.
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", inline=inline)(function)
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:
         # numba watches only a kernel's own file, and would run stale machine code after a callee's file changed.

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
-from mighty_planner.perception.columns import WRAP, Window, span
+from mighty_planner._jit import Array, kernel, lean_kernel
+from mighty_planner.perception.columns import SIDE, WRAP, Window, span
 from mighty_planner.perception.range_image import AZIMUTHS, BIN_RAD, ELEVATIONS, RangeImage, least_around
 
 REACH = 200  # cells around the lidar
@@ -20,7 +20,7 @@ _CLEARING_DEPTH = 2  # cells behind the cell that must be empty too
 
 _x, _y = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]
 _AZIMUTH_OF = (((np.arctan2(_y, _x) + math.pi) / BIN_RAD).astype(int) % AZIMUTHS).astype(np.uint8)
-_RING_OF = np.ceil(np.hypot(_x, _y)).astype(np.int16)
+_RING_OF = np.ceil(np.hypot(_x, _y)).astype(np.uint16)
 
 
 class Carver:
@@ -28,6 +28,7 @@ class Carver:
 
     def __init__(self) -> None:
         self._tables = np.zeros((3, AZIMUTHS, REACH + 1), np.int64)
+        self._doubted = np.zeros((SIDE, SIDE), bool)  # spares most columns a look at their counters
 
     def carve(self, layers: tuple[Array, ...], window: Window, image: RangeImage, eye: Array, cleared: Array) -> int:
         """`layers` are occupied, free, glimpses and doubts. Returns how many columns it wrote to `cleared`."""
@@ -40,7 +41,7 @@ class Carver:
         for first, end, bins in _CLEARING_BANDS:
             _fill(through, words, least_around(image.weak_m, bins) / size - _CLEARING_DEPTH, first, end)
         i, j = math.floor(eye[0] / size), math.floor(eye[1] / size)
-        return _apply(*layers, self._tables, _AZIMUTH_OF, _RING_OF, i, j, cleared)
+        return _apply(*layers, self._doubted, self._tables, _AZIMUTH_OF, _RING_OF, i, j, cleared)
 
 
 @kernel
@@ -55,7 +56,7 @@ def _bin_words(eye_height: float) -> Array:
     return words
 
 
-@kernel
+@lean_kernel
 def _fill(table: Array, words: Array, depths: Array, first: int, end: int) -> None:
     """Add to a table's rings from first to end the cells in front of depths (AZIMUTHS, ELEVATIONS), in cells."""
     for a in range(AZIMUTHS):
@@ -66,12 +67,23 @@ def _fill(table: Array, words: Array, depths: Array, first: int, end: int) -> No
                 row[ring] |= seen[ring]
 
 
-@kernel
+@lean_kernel
+def _count_up(planes: Array, i: int, j: int, word: int) -> int:
+    """Each bit of a column has a binary counter. Add one to those in the word, reset the rest; return the overflow."""
+    carry = word
+    for plane in range(len(planes)):
+        digit = planes[plane, i, j] & word
+        planes[plane, i, j], carry = digit ^ carry, digit & carry
+    return carry
+
+
+@lean_kernel
 def _apply(
     occupied: Array,
     free: Array,
     glimpses: Array,
     doubts: Array,
+    doubted: Array,
     tables: Array,
     azimuth_of: Array,
     ring_of: Array,
@@ -93,15 +105,14 @@ def _apply(
                 glimpses[2, i, j] |= free[i, j]
                 glimpses[1, i, j] |= unknown & glimpses[0, i, j]
                 glimpses[0, i, j] |= unknown
-            if solid:
-                through = carry = solid & tables[2, a, ring]
-                for plane in range(DOUBT_PLANES):  # a binary counter for each bit, reset unless seen through
-                    digit = doubts[plane, i, j] & through
-                    doubts[plane, i, j], carry = digit ^ carry, digit & carry
-                if carry:
-                    occupied[i, j] &= ~carry
-                    free[i, j] |= carry
-                    glimpses[2, i, j] |= carry
+            through = solid & tables[2, a, ring]
+            if through or doubted[i, j]:
+                doubted[i, j] = through != 0
+                gone = _count_up(doubts, i, j, through)
+                if gone:
+                    occupied[i, j] &= ~gone
+                    free[i, j] |= gone
+                    glimpses[2, i, j] |= gone
                     cleared[count, 0], cleared[count, 1] = eye_i + u - REACH, eye_j + v - REACH
                     count += 1
     return count

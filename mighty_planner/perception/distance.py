@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from mighty_planner._jit import Array, inline_kernel, kernel
+from mighty_planner._jit import Array, inline_kernel, kernel, lean_kernel
 from mighty_planner.perception.columns import HEIGHT, WRAP, Window, has_column, lowest_run, span
 
 Point = tuple[float, float, float]
@@ -110,7 +110,7 @@ def _level_distance2(a: Point, step: Point, x: float, y: float) -> float:
     return (dx - t * step[0]) ** 2 + (dy - t * step[1]) ** 2
 
 
-@kernel
+@lean_kernel
 def nearest(
     layer: Array, unset: bool, window: Window, a: Point, b: Point, reach: float, enough: float
 ) -> tuple[float, Point]:
@@ -146,7 +146,7 @@ def nearest(
     return best, best_gap
 
 
-@kernel
+@lean_kernel
 def is_clear(layer: Array, unset: bool, window: Window, a: Point, b: Point, radius: float) -> bool:
     """Whether a ball can slide from a to b without entering a cell; see `nearest`."""
     return nearest(layer, unset, window, a, b, radius, radius)[0] >= radius

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, lean_kernel
 from mighty_planner.config import FenceConfig
 from mighty_planner.perception.carving import DOUBT_PLANES, GLIMPSE_PLANES, Carver
 from mighty_planner.perception.cells import centres, erase_ball, free_cylinder, mark, words_in
@@ -35,7 +35,7 @@ class Space(NamedTuple):
     fence_cells: Array  # (2, 3), inclusive
 
 
-@kernel
+@lean_kernel
 def in_fence(space: Space, point: Point) -> bool:
     return clamped(point, point_of(space.fence[0]), point_of(space.fence[1])) == point
 

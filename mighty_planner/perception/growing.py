@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import SIDE, WRAP, Window, has_column, lowered
 
 BLOCK = 4  # cells along a block's edge; changes are noted by block
@@ -21,7 +21,7 @@ def ball(radius: float) -> Array:
     return np.where(room > 0, np.ceil(np.sqrt(room.clip(0)) - 0.5), -1).astype(np.int64)
 
 
-@kernel
+@lean_kernel
 def _smear(word: int, out: Array) -> None:
     """out[h] is the word grown by h cells up and down."""
     out[0] = word
@@ -70,7 +70,7 @@ def regrow(
                         grown[i, j] = words[u, v]
 
 
-@kernel
+@lean_kernel
 def _grown_block(
     occupied: Array, window: Window, heights: Array, i0: int, j0: int, relevant: int, smears: Array, out: Array
 ) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.errors import InputError
 from mighty_planner.inputs import MovingObstacle
 from mighty_planner.perception.distance import Point, along, dot, minus, norm, point_of
@@ -99,7 +99,7 @@ def _first_unsound(paths: _Paths) -> int:
     return -1
 
 
-@kernel
+@lean_kernel
 def _position_at(times_s: Array, positions: Array, first: int, end: int, time_s: float) -> Point:
     """On the path of rows first to end; straight on beyond its ends."""
     if end - first == 1:
@@ -135,7 +135,7 @@ def _sample(paths: _Paths, here: Point, time_s: float, reach_m: float, speed_mps
     return positions[:count], radii[:count]
 
 
-@kernel
+@lean_kernel
 def _cover_bends(paths: _Paths, k: int, time_s: float, positions: Array, radii: Array) -> None:
     """Widen radii (S,) by how far path k strays from the straight lines between its samples (S, 3)."""
     most = 0.0

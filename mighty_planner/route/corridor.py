@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from mighty_planner._jit import Array, inline_kernel, kernel
+from mighty_planner._jit import Array, inline_kernel, kernel, lean_kernel
 from mighty_planner.perception.columns import WRAP, has_column, lowest_run, span
 from mighty_planner.perception.distance import (
     Point,
@@ -44,7 +44,7 @@ def _set_face(faces: Array, row: int, normal: Point, bound: float) -> None:
     faces[row, 0], faces[row, 1], faces[row, 2], faces[row, 3] = normal[0], normal[1], normal[2], bound
 
 
-@kernel
+@lean_kernel
 def _farthest(points: Array, normal: Point) -> float:
     most = -np.inf
     for n in range(len(points)):
@@ -52,7 +52,7 @@ def _farthest(points: Array, normal: Point) -> float:
     return most
 
 
-@kernel
+@lean_kernel
 def _box_faces(space: Space, a: Point, b: Point, unavoidable: Array, faces: Array) -> tuple[int, float]:
     """Write the faces of a box along the leg, and of the fence where it cuts. Returns their count and reach."""
     step, origin = minus(b, a), (0.0, 0.0, 0.0)
@@ -118,7 +118,7 @@ def _obstacles(space: Space, a: Point, b: Point, faces: Array, reach: float) -> 
     return out[:count]
 
 
-@kernel
+@lean_kernel
 def _drop_cut_off(obstacles: Array, count: int, normal: Point, beyond: float) -> tuple[int, int]:
     """Keep the first `count` obstacles that reach below a plane. Returns their count, and the nearest's row."""
     kept = closest = 0

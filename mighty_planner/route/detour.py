@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import is_set
 from mighty_planner.perception.distance import Point, cell_of, centre_of, is_clear, minus, norm
 from mighty_planner.perception.grid import Space
@@ -17,7 +17,7 @@ _LINK = 2  # cells from an end to where it may join the lattice
 _MOST_CELLS = 150_000
 
 
-@kernel
+@lean_kernel
 def spot_in(space: Space, x: int, y: int, z: int) -> Point:
     """A block's centre if it is wholly open, or else the cell of its main piece nearest to that."""
     size = space.window.cell_m
@@ -31,14 +31,14 @@ def spot_in(space: Space, x: int, y: int, z: int) -> Point:
     return best
 
 
-@kernel
+@lean_kernel
 def _is_open(space: Space, i: int, j: int, k: int) -> bool:
     fence = space.fence_cells
     inside = fence[0, 0] <= i <= fence[1, 0] and fence[0, 1] <= j <= fence[1, 1] and fence[0, 2] <= k <= fence[1, 2]
     return inside and not is_set(space.grown, space.window, i, j, k)
 
 
-@kernel
+@lean_kernel
 def _lattice_link(space: Space, point: Point) -> tuple[bool, Cell]:
     """The nearest open cell that a point has a clear step to."""
     size = space.window.cell_m

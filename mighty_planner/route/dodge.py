@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import is_set
 from mighty_planner.perception.distance import Point, along, cell_of, dot, minus, norm, point_of
 from mighty_planner.perception.grid import Space, in_fence
@@ -27,12 +27,13 @@ _UNSEEN = 0.6
 _LATER = 0.8  # what each step's dangers count against the one before
 
 # Velocities to steer for: share of the speed, turn and climb from the route's direction.
-_STEERING = np.array(
+_STEERING = (
     [(1.0, turn, 0.0) for turn in (0, 0.3, -0.3, 0.7, -0.7, 1.4, -1.4)]
     + [(1.0, turn, climb) for turn in (0, 0.5, -0.5) for climb in (0.35, -0.35)]
     + [(0.5, 0.0, 0.0), (0.0, 0.0, 0.0), (0.6, 2.3, 0.0), (0.6, -2.3, 0.0), (0.6, 3.14, 0.0)]
     + [(0.6, 0.0, 1.2), (0.6, 0.0, -1.2)]
 )
+_OPTIONS = tuple((s, math.cos(t), math.sin(t), math.cos(c), math.sin(c)) for s, t, c in _STEERING)
 
 
 class Crowd(NamedTuple):
@@ -44,24 +45,34 @@ class Crowd(NamedTuple):
     step_s: float
 
 
-@kernel
+@lean_kernel
+def _place(crowd: Crowd, k: int, sample: int) -> Point:
+    return crowd.positions[k, sample, 0], crowd.positions[k, sample, 1], crowd.positions[k, sample, 2]
+
+
+@lean_kernel
+def _danger_from(crowd: Crowd, k: int, sample: int, a: Point, b: Point) -> float:
+    before = minus(a, _place(crowd, k, sample))
+    step = minus(minus(b, _place(crowd, k, sample + 1)), before)
+    gap = along(before, step, min(max(-dot(before, step) / (dot(step, step) + 1e-12), 0.0), 1.0))
+    least, comfortable = crowd.least[k, sample + 1], crowd.comfortable[k, sample + 1]
+    if dot(gap, gap) >= comfortable * comfortable:
+        return 0.0
+    distance = norm(gap)
+    cost = _CROWDING * min((comfortable - distance) / (comfortable - least), 1.0) ** 2
+    return cost + (_INTRUSION * (0.25 + least - distance) if distance < least else 0.0)
+
+
+@lean_kernel
 def danger(crowd: Crowd, sample: int, a: Point, b: Point) -> float:
     """The cost of flying from a to b between one sample of the crowd and the next."""
-    cost, positions = 0.0, crowd.positions
-    for k in range(len(positions)):
-        before = minus(a, (positions[k, sample, 0], positions[k, sample, 1], positions[k, sample, 2]))
-        after = minus(b, (positions[k, sample + 1, 0], positions[k, sample + 1, 1], positions[k, sample + 1, 2]))
-        step = minus(after, before)
-        gap = along(before, step, min(max(-dot(before, step) / (dot(step, step) + 1e-12), 0.0), 1.0))
-        least, comfortable = crowd.least[k, sample + 1], crowd.comfortable[k, sample + 1]
-        if dot(gap, gap) < comfortable * comfortable:
-            distance = norm(gap)
-            cost += _CROWDING * min((comfortable - distance) / (comfortable - least), 1.0) ** 2
-            cost += _INTRUSION * (0.25 + least - distance) if distance < least else 0.0
+    cost = 0.0
+    for k in range(len(crowd.positions)):
+        cost += _danger_from(crowd, k, sample, a, b)
     return cost
 
 
-@kernel
+@lean_kernel
 def danger_along(crowd: Crowd, places: Array) -> float:
     """The cost of being at places (S, 3) at the crowd's samples."""
     cost = 0.0
@@ -70,7 +81,7 @@ def danger_along(crowd: Crowd, places: Array) -> float:
     return cost
 
 
-@kernel
+@lean_kernel
 def station_along(legs: Array, point: Point) -> float:
     """How far along legs (L + 1, 3) their nearest point lies."""
     gone, best, least = 0.0, 0.0, np.inf
@@ -85,7 +96,7 @@ def station_along(legs: Array, point: Point) -> float:
     return best
 
 
-@kernel
+@lean_kernel
 def _terrain(space: Space, a: Point, b: Point) -> float:
     """The cost of a straight step: infinite through an obstacle or the fence, and some where it is unseen."""
     size, step = space.window.cell_m, minus(b, a)
@@ -106,21 +117,41 @@ def _terrain(space: Space, a: Point, b: Point) -> float:
 
 
 @kernel
-def _steered(velocity: Point, way: Point, speed: float, option: int, limits: Limits, step_s: float) -> Point:
-    """The velocity after a step of steering for one option; `way` is the route's direction."""
-    heading = math.atan2(way[1], way[0]) + _STEERING[option, 1]
-    climb = math.atan2(way[2], math.hypot(way[0], way[1])) + _STEERING[option, 2]
-    speed = (speed if option == 0 else limits.v_max) * _STEERING[option, 0]
-    level, rise = speed * math.cos(climb), speed * math.sin(climb)
-    rise = min(max(rise, -0.8 * limits.descent_max), 0.8 * limits.climb_max)
-    change = minus((level * math.cos(heading), level * math.sin(heading), rise), velocity)
-    most = _EFFORT * step_s * min(limits.a_max, limits.gravity * math.tan(limits.tilt_max), limits.j_max * step_s / 2)
-    return along(velocity, change, min(1.0, most / (norm(change) + 1e-9)))
+def _wanted(way: Point, option: int, speed: float, limits: Limits) -> Point:
+    """The velocity that one option steers for; `way` is the route's direction."""
+    level, length = math.sqrt(way[0] ** 2 + way[1] ** 2) + 1e-9, norm(way) + 1e-9
+    share, cos_turn, sin_turn, cos_climb, sin_climb = _OPTIONS[option]
+    east, north = (way[0] * cos_turn - way[1] * sin_turn) / level, (way[1] * cos_turn + way[0] * sin_turn) / level
+    ahead, rise = (level * cos_climb - way[2] * sin_climb) / length, (way[2] * cos_climb + level * sin_climb) / length
+    speed *= share
+    rise = min(max(speed * rise, -0.8 * limits.descent_max), 0.8 * limits.climb_max)
+    return speed * ahead * east, speed * ahead * north, rise
 
 
-@kernel
+@lean_kernel
+def _in_reach(crowd: Crowd, sample: int, place: Point, reach_m: float, rows: Array) -> int:
+    """Write the rows of the movers that may matter in the step from a sample to rows (K,). Returns how many."""
+    count = 0
+    for k in range(len(crowd.positions)):
+        first, last = _place(crowd, k, sample), _place(crowd, k, sample + STRIDE)
+        farthest = reach_m + crowd.comfortable[k, sample + STRIDE] + norm(minus(last, first))
+        if norm(minus(_place(crowd, k, sample + 1), place)) < farthest:
+            rows[count] = k
+            count += 1
+    return count
+
+
+@lean_kernel
 def _expand(
-    space: Space, crowd: Crowd, legs: Array, limits: Limits, last_plan: Array, step: int, parent: Array, out: Array
+    space: Space,
+    crowd: Crowd,
+    legs: Array,
+    limits: Limits,
+    last_plan: Array,
+    step: int,
+    parent: Array,
+    rows: Array,
+    out: Array,
 ) -> None:
     """The children out (options, 8) of a node (8,): position, velocity, cost so far, and that with the time to go."""
     step_s, total = STRIDE * crowd.step_s, length_of(legs)
@@ -129,14 +160,21 @@ def _expand(
     carrot = point_along(legs, station)
     way = minus(carrot, here)
     speed = min(limits.v_max, norm(way) / (2 * step_s)) if station == total else limits.v_max
-    for option in range(len(_STEERING)):
-        after = _steered(velocity, way, speed, option, limits, step_s)
-        change = minus(after, velocity)
+    most = _EFFORT * step_s * min(limits.a_max, limits.gravity * math.tan(limits.tilt_max), limits.j_max * step_s / 2)
+    near = _in_reach(
+        crowd, STRIDE * step, along(here, velocity, step_s / 2), (norm(velocity) + most) * step_s / 2, rows
+    )
+    for option in range(len(_OPTIONS)):
+        change = minus(_wanted(way, option, limits.v_max if option else speed, limits), velocity)
+        change = along((0.0, 0.0, 0.0), change, min(1.0, most / (norm(change) + 1e-9)))
+        after = along(velocity, change, 1.0)
         middle = along(along(here, velocity, step_s / 2), change, step_s / 12)
         end = along(along(here, velocity, step_s), change, step_s / 2)
         cost = _terrain(space, here, end)
         if cost < np.inf:
-            cost += danger(crowd, STRIDE * step, here, middle) + danger(crowd, STRIDE * step + 1, middle, end)
+            for n in range(near):
+                cost += _danger_from(crowd, rows[n], STRIDE * step, here, middle)
+                cost += _danger_from(crowd, rows[n], STRIDE * step + 1, middle, end)
             cost += _CHANGE * norm(change) / limits.v_max
             if len(last_plan):
                 cost += _STRAYING * min(norm(minus(end, point_of(last_plan[STRIDE * (step + 1)]))) / limits.v_max, 1.0)
@@ -153,14 +191,14 @@ def dodge(space: Space, crowd: Crowd, legs: Array, start: Array, limits: Limits,
 
     `last_plan` holds the last plan's places (S, 3) at the crowd's samples, or no rows.
     """
-    steps, options = (crowd.positions.shape[1] - 1) // STRIDE, len(_STEERING)
+    steps, options = (crowd.positions.shape[1] - 1) // STRIDE, len(_OPTIONS)
     nodes, parents = np.zeros((steps + 1, _BEAM, 8)), np.zeros((steps + 1, _BEAM), np.int64)
-    children, count = np.empty((_BEAM, options, 8)), 1
+    children, rows, count = np.empty((_BEAM, options, 8)), np.empty(len(crowd.positions), np.int64), 1
     for axis in range(3):
         nodes[0, 0, axis], nodes[0, 0, 3 + axis] = start[0, axis], start[1, axis]
     for step in range(steps):
         for n in range(count):
-            _expand(space, crowd, legs, limits, last_plan, step, nodes[step, n], children[n])
+            _expand(space, crowd, legs, limits, last_plan, step, nodes[step, n], rows, children[n])
         count = _select(children[:count], _BEAM if step == 0 else _PER_PARENT, nodes[step + 1], parents[step + 1])
         if count == 0:
             return np.empty((0, 6))

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.distance import Point, along, clamped, dot, is_clear, minus, nearest, norm, point_of
 from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.route.detour import detour
@@ -18,12 +18,12 @@ _OFF_START_M = 0.5  # the start is where it is, and says nothing of how near the
 _MOST_DETOUR_POINTS = 600
 
 
-@kernel
+@lean_kernel
 def _room_at(space: Space, point: Point) -> tuple[float, Point]:
     return nearest(space.occupied, False, space.window, point, point, space.radius_m + space.comfort_m, 0.0)
 
 
-@kernel
+@lean_kernel
 def _nudged(space: Space, point: Point) -> tuple[float, Point]:
     """Step away from the nearest obstacle while that gains room: off walls, and into the middle of doors."""
     room, gap = _room_at(space, point)
@@ -69,7 +69,7 @@ def mend(space: Space, points: Array, keep_last: bool) -> Array:
     return out[:count]
 
 
-@kernel
+@lean_kernel
 def _can_shortcut(space: Space, chain: Array, first: int, last: int) -> bool:
     """Whether the straight leg keeps as much room as the points that it replaces."""
     a, b = point_of(chain[first]), point_of(chain[last])
@@ -102,7 +102,7 @@ def shorten(space: Space, chain: Array) -> Array:
         first = good
 
 
-@kernel
+@lean_kernel
 def _meeting_point(ends: Array, first: int) -> Point:
     """Where the legs before and after the one from ends[first] would meet, if that is close by; or else NaN."""
     a, b = point_of(ends[first]), point_of(ends[first + 1])
@@ -154,7 +154,7 @@ def split(ends: Array, longest_m: float) -> Array:
     return out
 
 
-@kernel
+@lean_kernel
 def length_of(points: Array) -> float:
     total = 0.0
     for n in range(len(points) - 1):
@@ -162,7 +162,7 @@ def length_of(points: Array) -> float:
     return total
 
 
-@kernel
+@lean_kernel
 def point_along(points: Array, distance_m: float) -> Point:
     """The point so far along a polyline (N, 3), or its end."""
     for n in range(len(points) - 1):
@@ -173,7 +173,7 @@ def point_along(points: Array, distance_m: float) -> Point:
     return point_of(points[-1])
 
 
-@kernel
+@lean_kernel
 def first_ahead(points: Array, position: Point) -> int:
     """The index of the point after the first one that is nearer to a position than the next two."""
     best = 0

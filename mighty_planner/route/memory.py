@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import HEIGHT, WRAP, Window, has_cell, lowered, lowest_bit, span
 from mighty_planner.perception.grid import Grid
 from mighty_planner.perception.growing import BLOCK, BLOCKS
@@ -74,7 +74,7 @@ def slot(x: int, y: int, z: int) -> tuple[int, int, int]:
     return x & (SHAPE[0] - 1), y & (SHAPE[1] - 1), z & (SHAPE[2] - 1)
 
 
-@kernel
+@lean_kernel
 def _block_word(layer: Array, window: Window, x: int, y: int, z: int) -> int:
     """A layer's cells in one block; none outside the window."""
     word = 0
@@ -86,7 +86,7 @@ def _block_word(layer: Array, window: Window, x: int, y: int, z: int) -> int:
     return word
 
 
-@kernel
+@lean_kernel
 def _inside_fence(fence_cells: Array, block: tuple[int, int, int]) -> int:
     word = -1
     for axis in range(3):
@@ -119,7 +119,7 @@ def _flood(seed: int, within: int) -> int:
         seed = wider & within
 
 
-@kernel
+@lean_kernel
 def main_piece(grown: Array, window: Window, fence_cells: Array, x: int, y: int, z: int) -> int:
     """The word of a block's largest connected piece of open cells."""
     barred = _block_word(grown, window, x, y, z)
@@ -140,7 +140,7 @@ def _touch(near: int, far: int, axis: int) -> bool:
     return lowered(near, 3 * _STRIDES[axis]) & far & _NEAR_FACES[axis] != 0
 
 
-@kernel
+@lean_kernel
 def _update_block(
     flags: Array, grown: Array, window: Window, fence_cells: Array, x: int, y: int, z: int, reopen: bool
 ) -> None:
@@ -158,7 +158,7 @@ def _update_block(
     flags[slot(x, y, z)] = own | flags[slot(x, y, z)] & (SEEN if reopen else 255)
 
 
-@kernel
+@lean_kernel
 def _take_in(flags: Array, grown: Array, window: Window, fence_cells: Array, changes: Array, reopen: bool) -> None:
     """Update the blocks named by changes (BLOCKS, BLOCKS), words of cells, and reset those."""
     for x in range(window.x // BLOCK, window.x // BLOCK + BLOCKS):
@@ -171,7 +171,7 @@ def _take_in(flags: Array, grown: Array, window: Window, fence_cells: Array, cha
                         _update_block(flags, grown, window, fence_cells, x, y, (window.z + level) // BLOCK, reopen)
 
 
-@kernel
+@lean_kernel
 def _doubt_remembered(flags: Array, free: Array, window: Window, phase: int, changes: Array) -> None:
     """In every _SWEEPS-th row, name the flagged blocks that are now seen to be wholly free."""
     for x in range(window.x // BLOCK + phase, window.x // BLOCK + BLOCKS, _SWEEPS):
@@ -185,7 +185,7 @@ def _doubt_remembered(flags: Array, free: Array, window: Window, phase: int, cha
                     changes[x % BLOCKS, y % BLOCKS] |= span(level, level)
 
 
-@kernel
+@lean_kernel
 def _note_seen(flags: Array, glimpsed: Array, window: Window, noted: Array) -> None:
     """Flag the blocks whose middle cell has been seen. noted (BLOCKS, BLOCKS) holds those flagged already."""
     for x in range(window.x // BLOCK, window.x // BLOCK + BLOCKS):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import HEIGHT, SIDE
 from mighty_planner.perception.distance import is_clear, minus, norm, point_of
 from mighty_planner.perception.grid import Grid, Space
@@ -145,7 +145,7 @@ def _anchor(space: Space, position: Array) -> Array | None:
     return None
 
 
-@kernel
+@lean_kernel
 def _in_window(space: Space, point: tuple[float, float, float], margin_m: float) -> bool:
     """Whether a point is that far inside the window's sides, and between its floor and its top."""
     size, x, y, z = space.window
@@ -169,7 +169,7 @@ def _spots(space: Space, blocks: Array, last: tuple[float, float, float], wanted
     return out
 
 
-@kernel
+@lean_kernel
 def _is_open(flags: Array, blocks: Array) -> bool:
     cost = 0.0
     for n in range(len(blocks) - 1):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.config import Config
 from mighty_planner.perception.distance import along, is_clear, minus, norm, point_of
 from mighty_planner.perception.grid import Space, in_fence
@@ -118,7 +118,7 @@ def _corners(space: Space, knots: Array) -> Array:
     return corners[:count]
 
 
-@kernel
+@lean_kernel
 def _best_refuge(space: Space, crowd: Crowd, goal: Array, position: Array, last: Array, shifts: Array) -> int:
     """The row of shifts (N, 3) from the goal, nearest first, with the least danger and distance."""
     best, least = 0, np.inf

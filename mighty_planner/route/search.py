@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from mighty_planner._jit import Array, inline_kernel, kernel
+from mighty_planner._jit import Array, inline_kernel, kernel, lean_kernel
 from mighty_planner.route.heap import pop, push
 from mighty_planner.route.memory import SEEN, TIGHT, slot
 
@@ -97,7 +97,7 @@ def next_on_line(a: Block, b: Block, here: Block) -> tuple[Block, int, int]:
     return _moved(here, axis, sign), axis, sign
 
 
-@kernel
+@lean_kernel
 def line_cost(flags: Array, a: Block, b: Block) -> float:
     """The cost of the straight way between two blocks; infinite where a face on it is shut."""
     here, steps, tight, unseen = a, 0, 0, 0
@@ -132,7 +132,7 @@ def _find(table: Array, nodes: Array, block: Block) -> int:
     return place
 
 
-@kernel
+@lean_kernel
 def _check_parent(flags: Array, table: Array, nodes: Array, costs: Array, node: int) -> None:
     """A node's cost assumed a clear line from its parent: make it true, by that line or from a closed neighbour."""
     here, parent = block_in(nodes, node), nodes[node, _PARENT]
@@ -155,7 +155,7 @@ def _add(table: Array, nodes: Array, costs: Array, place: int, block: Block, nod
     nodes[node, _PARENT], nodes[node, _STATE], nodes[node, _SLOT] = node, _NEW, place
 
 
-@kernel
+@lean_kernel
 def _search(
     flags: Array,
     bounds: Array,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.config import LidarConfig
 from mighty_planner.perception.columns import has_cell, is_set
 from mighty_planner.perception.distance import Point, along, cell_of, centre_of, is_clear, minus, norm, point_of
@@ -43,7 +43,7 @@ def find_viewpoint(
     return None if row < 0 else Viewpoint(position + moves[row], yaw)
 
 
-@kernel
+@lean_kernel
 def is_unknown(space: Space, point: Point) -> bool:
     i, j, k = cell_of(point, space.window.cell_m)
     known = is_set(space.free, space.window, i, j, k) or is_set(space.occupied, space.window, i, j, k)
@@ -67,7 +67,7 @@ def unknown_along(space: Space, legs: Array) -> Array:
     return out[:count]
 
 
-@kernel
+@lean_kernel
 def _sees(space: Space, eye: Point, yaw: float, target: Point, up: Array, edges: Array) -> bool:
     """`up` (3,) is the lidar's axis in the body frame, and `edges` (2,) the sines of its view's elevations."""
     ray = minus(target, eye)
@@ -79,7 +79,7 @@ def _sees(space: Space, eye: Point, yaw: float, target: Point, up: Array, edges:
     return is_clear(space.occupied, False, space.window, eye, target, 0.45 * space.window.cell_m)
 
 
-@kernel
+@lean_kernel
 def _best_view(
     space: Space, start: Array, moves: Array, yaw: float, wanted: Array, up: Array, edges: Array, lift_m: float
 ) -> tuple[int, float]:

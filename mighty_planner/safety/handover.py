@@ -54,7 +54,8 @@ class Handover:
 
     def adopt(self, commit: Commit) -> None:
         """This is what is flown; later ones are not."""
-        self._commits = deque((c for c in self._commits if c.id < commit.id), self._commits.maxlen)
+        while self._commits and self._commits[-1].id >= commit.id:
+            self._commits.pop()
         self._commits.append(commit)
         self._last_id = max(self._last_id, commit.id)
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import Window
 from mighty_planner.perception.distance import along, dot, is_clear, minus, nearest, norm, point_of
 from mighty_planner.trajectory.bezier import control_points, halve
@@ -18,7 +18,7 @@ _DEPTH = 14
 _FENCE_SLACK_M = 1e-3
 
 
-@kernel
+@lean_kernel
 def _bulge(points: Array) -> float:
     """The greatest distance of control points (6, 3) from their chord."""
     first = point_of(points[0])
@@ -31,7 +31,7 @@ def _bulge(points: Array) -> float:
     return most
 
 
-@kernel
+@lean_kernel
 def _inside(points: Array, fence: Array) -> bool:
     for n in range(len(points)):
         for axis in range(3):

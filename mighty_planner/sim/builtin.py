@@ -38,7 +38,7 @@ BUILT_IN = {
     "gate": Kind(layouts.gate, 4, 40),
     "patrol": Kind(layouts.patrol, 4, 72, cruise=3),
     "sealed": Kind(layouts.sealed, 4, 16),
-    "maze": Kind(layouts.maze, 3, 18, cruise=2),
+    "maze": Kind(layouts.maze, 3, 22, cruise=2),
     "over_under": Kind(layouts.over_under, 3, 40, cruise=1.5),
     "movers": Kind(layouts.movers, 2, 40, radius=0.1, cruise=2),
     "forest_movers": Kind(layouts.forest_movers, 2, 40, radius=0.1, cruise=2),

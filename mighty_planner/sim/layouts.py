@@ -137,7 +137,7 @@ def sealed(order: Order) -> Layout:
 def maze(order: Order) -> Layout:
     """One way between any two cells; at a lower density some walls are missing."""
     pitch = max(3.2 / math.sqrt(max(order.density, 1)), 1.5 * order.gap + _WALL_M)
-    columns, rows, half = round(order.length / pitch), 4, pitch / 2
+    columns, rows, half = round(order.length / pitch), 6, pitch / 2
     cells = set(product(range(columns), range(rows)))
     walls = {(a, b) for a in cells for b in ((a[0] + 1, a[1]), (a[0], a[1] + 1)) if b in cells}
     trail, unvisited = [(0, 0)], cells - {(0, 0)}
@@ -163,8 +163,8 @@ def over_under(order: Order) -> Layout:
     """Walls across the whole fence: over one, under the next."""
     length = max(order.length, 21.0)
     layout = _course(length, 6, (0.6, 2, 5))
-    for i, x in enumerate(_stations(0, length, min(max(9 / order.density, 5), length / 3))):
-        low, high = (order.random.uniform(1.8, 2.3), _HEIGHT_M) if i % 2 else (0, order.random.uniform(2.3, 3.2))
+    for i, x in enumerate(_stations(0, length, min(max(6 / order.density, 5), length / 3))):
+        low, high = (order.random.uniform(1.6, 2.3), _HEIGHT_M) if i % 2 else (0, order.random.uniform(2.3, 3.8))
         layout.boxes.append(_wall(x, -7, x + _WALL_M, 7, low, high))
         layout.way_m += 6
     return layout
