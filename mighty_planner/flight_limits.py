@@ -37,6 +37,11 @@ def comfort_m(config: Config) -> float:
     return min(max(_COMFORT_SHARE * swept_radius_m(config), _COMFORT_S * (config.limits.v_max - 3)), 0.4)
 
 
+def horizon_m(limits: Limits) -> float:
+    """How far ahead the spline is optimised: far enough that its stop at the end does not slow its start."""
+    return min(max(6.0, 3 * limits.v_max, 2 * limits.v_max + limits.v_max**2 / limits.a_max), 22.0)
+
+
 def start_volume_m(config: Config) -> tuple[float, float]:
     """Radius and half height of the disc around the start that is taken as free.
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from mighty_planner._jit import Array
 from mighty_planner.config import Config
-from mighty_planner.inputs import Waypoint
 from mighty_planner.journal import Journal
 from mighty_planner.optimize.problem import Problem, Reference
 from mighty_planner.optimize.solve import solve
@@ -46,31 +45,39 @@ class Hoper:
         self._grid, self._settings, self._journal, self._pace = grid, config.planner, journal, Pace()
 
     def hope(
-        self, start: Start, route: Route, goal: Waypoint, limits: Limits, last: Spline | None, crowd: Crowd | None
+        self,
+        start: Start,
+        route: Route,
+        through: Array | None,
+        limits: Limits,
+        last: Spline | None,
+        crowd: Crowd | None,
     ) -> Hope:
-        """`last` is what remains of the plan being flown."""
+        """`through` is the velocity wanted at the goal, and `last` what remains of the plan being flown."""
         if route.legs is None:
             return Hope()
-        if last and not crowd and route.at_goal and _is_finishing(last, route.legs, goal, start):
+        if last and not crowd and route.at_goal and _is_finishing(last, route.legs, through, start):
             return Hope(route.legs, (), last)
         space, limits = self._grid.space(), self._pace.limits(limits, start)
         way = _few_legs(space, route.legs, limits, last)
         if crowd:
             way = pass_through(space, crowd, way.legs, start.knot, limits, last)
         self._journal.lap("search")
-        hope = self._optimise(space, start, way, goal, limits)
+        hope = self._optimise(space, start, way, route, through, limits)
         if hope.spline is None and way.leg_times is None and start.speed_mps > 0:
             # The route may turn off sooner than the vehicle can.
             legs = _with_momentum(space, route.legs, start, last, limits)
             if legs is not None:
                 way = _few_legs(space, legs, limits, last)._replace(movers=way.movers)
-                hope = self._optimise(space, start, way, goal, limits)
+                hope = self._optimise(space, start, way, route, through, limits)
         return hope
 
-    def _optimise(self, space: Space, start: Start, way: Passage, goal: Waypoint, limits: Limits) -> Hope:
+    def _optimise(
+        self, space: Space, start: Start, way: Passage, route: Route, through: Array | None, limits: Limits
+    ) -> Hope:
         path, references = way.legs, list[Reference]()
-        if goal.velocity is not None and way.leg_times is None and np.array_equal(path[-1], goal.position):
-            path, references = _through(space, path, goal.velocity, limits)
+        if through is not None and route.at_goal and route.legs is not None and (path[-1] == route.legs[-1]).all():
+            path, references = _through(space, path, through, limits) if way.leg_times is None else (path, [])
         corridor = decompose(space, path, _unavoidable(start, way, limits))
         self._journal.lap("corridor")
         smoothness, end = self._settings.smoothness, rest_knot(path[-1])
@@ -97,8 +104,8 @@ def _with_momentum(space: Space, legs: Array, start: Start, last: Spline | None,
     return np.vstack([start.position, shorten(space, chain)])
 
 
-def _is_finishing(last: Spline, legs: Array, goal: Waypoint, start: Start) -> bool:
-    if goal.velocity is not None and goal.velocity.any():
+def _is_finishing(last: Spline, legs: Array, through: Array | None, start: Start) -> bool:
+    if through is not None:
         return math.dist(start.position, legs[-1]) < 0.3 * start.speed_mps
     return last.duration < _FINISH_S and math.dist(last.knots[-1, 0], legs[-1]) < 1e-3
 
@@ -115,7 +122,7 @@ def _unavoidable(start: Start, way: Passage, limits: Limits) -> Array:
 def _through(space: Space, legs: Array, velocity: Array, limits: Limits) -> tuple[Array, list[Reference]]:
     """Legs that run on past a waypoint, as far as stopping takes or there is room, and a reference at it."""
     speed = float(np.linalg.norm(velocity))
-    for share in (1.0, 0.5, 0.25) if speed else ():
+    for share in (1.0, 0.5, 0.25):
         reachable = min(speed, limits.v_max)
         run_out_m = share * (reachable**2 / limits.a_max + reachable * limits.a_max / limits.j_max + 0.3)
         end = np.clip(legs[-1] + velocity * (run_out_m / speed), *space.fence)

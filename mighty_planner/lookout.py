@@ -14,9 +14,11 @@ from mighty_planner.perception.distance import is_clear, point_of
 from mighty_planner.perception.grid import Grid
 from mighty_planner.route.legs import point_along
 from mighty_planner.route.viewpoint import find_viewpoint, is_unknown, unknown_along
+from mighty_planner.safety.committer import Committer
 from mighty_planner.safety.guard import Guard, Part
 from mighty_planner.safety.handover import Start
 from mighty_planner.safety.moves import straight_move, way_out
+from mighty_planner.trajectory.separation import Movers
 from mighty_planner.trajectory.spline import Spline
 from mighty_planner.trajectory.yaw import turn_between
 
@@ -29,58 +31,82 @@ _TRIES = 2  # at seeing a cell, before it is taken for an obstacle
 
 
 class Lookout:
-    def __init__(self, grid: Grid, guard: Guard, lidar: LidarConfig, journal: Journal) -> None:
-        self._grid, self._guard, self._lidar, self._journal = grid, guard, lidar, journal
-        self.heading_rad = math.nan  # until the first start
+    def __init__(self, grid: Grid, guard: Guard, committer: Committer, lidar: LidarConfig, journal: Journal) -> None:
+        self._grid, self._guard, self._committer, self._lidar, self._journal = grid, guard, committer, lidar, journal
+        self.heading_rad = 0.0
         self._anchor, self._anchor_s = np.full(3, np.inf), 0.0
         self._busy_until_s = self._escape_until_s = -math.inf
         self._errand = ""
         self._sought: Array | None = None  # the unknown cell that it last went to see
         self._tries = 0
 
-    def face(self, legs: Array, start: Start) -> None:
+    def face(self, legs: Array | None, start: Start) -> None:
         """Face along the route, unless that is steep or nearly over, and so has no steady heading."""
+        if legs is None:
+            return
         ahead = point_along(legs, max(2.0 + 2 * self._grid.radius_m, 0.8 * start.speed_mps)) - start.position
         level = math.hypot(ahead[0], ahead[1])
         if level > max(0.6, abs(ahead[2])):
             self.heading_rad = math.atan2(ahead[1], ahead[0])
 
-    def is_turning(self, start: Start) -> bool:
+    def _is_turning(self, start: Start) -> bool:
         return abs(turn_between(start.yaw_rad, self.heading_rad)) > _FACING_RAD
 
-    def is_busy(self, start: Start) -> bool:
-        """Whether a move of its own is under way."""
-        if start.time_s < self._busy_until_s:
+    def is_busy(self, start: Start, movers: Movers | None) -> bool:
+        """Whether a move of its own is under way, and nothing is heading for it."""
+        busy = start.time_s < self._busy_until_s and start.committed and self._guard.avoids(start.committed, movers)
+        if busy:
             self._journal.say(State.LOOKING, self._errand)
             self._anchor_s = start.time_s
-        return start.time_s < self._busy_until_s
+        return bool(busy)
 
-    def is_escaping(self, start: Start) -> bool:
-        """A step away from an obstacle starts too near it, so it passes no usual check."""
-        return start.time_s < self._escape_until_s
+    def carry_on(self, start: Start) -> Part | None:
+        """A short step off an obstacle starts too near it to pass the usual check."""
+        return None if start.time_s < self._escape_until_s else self._committer.keep(start)
 
     def cancel(self) -> None:
-        self._busy_until_s, self._anchor = -math.inf, np.full(3, np.inf)
+        self._busy_until_s = self._escape_until_s = -math.inf
+        self._anchor = np.full(3, np.inf)
 
-    def is_stalled(self, start: Start) -> bool:
+    def is_stuck(self, start: Start, hopeful: Spline | None, movers: Movers | None) -> bool:
+        """Whether it must turn or look before it goes on. Waiting for moving obstacles is neither."""
+        if movers and not self._guard.avoids(Spline.at_rest(start.position), movers):
+            return False
+        if start.resting and self._is_turning(start):
+            return True
+        return self._is_stalled(start) and not (movers and hopeful and self._guard.is_free(hopeful))
+
+    def unstick(
+        self, start: Start, legs: Array | None, hopeful: Spline | None, movers: Movers | None, yaw_rate_radps: float
+    ) -> Part | None:
+        self._journal.say(State.LOOKING, "facing the way")
+        if not start.resting or self._is_turning(start):
+            return self._committer.stop(start, movers)
+        part = self._move(start, legs, hopeful, yaw_rate_radps)
+        if part is None or not self._guard.avoids(part.spline, movers):
+            self.cancel()
+            return self._committer.keep(start)
+        return part
+
+    def _is_stalled(self, start: Start) -> bool:
         limits = self._guard.limits
-        if math.dist(start.position, self._anchor) > _PROGRESS_M * min(limits.v_max, 1) or self.is_turning(start):
+        if math.dist(start.position, self._anchor) > _PROGRESS_M * min(limits.v_max, 1) or self._is_turning(start):
             self._anchor, self._anchor_s = start.position, start.time_s
         patience_s = max(
             _STALL_S, math.sqrt(6 * _PROGRESS_M / limits.a_max), (30 * _PROGRESS_M / limits.j_max) ** (1 / 3)
         )
         return start.time_s - self._anchor_s > patience_s
 
-    def unstick(self, start: Start, legs: Array | None, hopeful: Spline | None, yaw_rate_radps: float) -> Part | None:
+    def _move(self, start: Start, legs: Array | None, hopeful: Spline | None, yaw_rate_radps: float) -> Part | None:
         """From rest: step off an obstacle, go straight where the optimiser did not, or go and look."""
         self._anchor_s = start.time_s
         here, space = start.position, self._grid.space()
         inside = np.clip(here, *space.fence)
         if not np.allclose(inside, here, atol=1e-3, rtol=0):
-            clear = is_clear(*self._guard.layer, space.window, point_of(here), point_of(inside), space.radius_m)
-            return self._escape(start, inside if clear else None, "returning into the fence")
+            inside = here + (inside - here) * (1 + 0.1 / math.dist(here, inside))
+            legs, hopeful = np.array([here, inside]), None
         if legs is None or not self._guard.is_free(Spline.at_rest(here)) or not self._has_room(here):
-            return self._escape(start, way_out(space, here, 5 * _TOO_NEAR_M), "stepping away from an obstacle")
+            return self._escape(start, way_out(space, here, 5 * _TOO_NEAR_M))
         straight = straight_move(here, np.array(point_along(legs[:2], 2.0)), self._guard.limits)
         obstruction = self._guard.obstruction(straight)
         if obstruction is None and (hopeful is None or math.dist(here, legs[1]) > 0.3):
@@ -111,12 +137,12 @@ class Lookout:
         grid, point = self._grid, point_of(position)
         return is_clear(grid.occupied, False, grid.window, point, point, grid.radius_m + _TOO_NEAR_M)
 
-    def _escape(self, start: Start, end: Array | None, errand: str) -> Part | None:
+    def _escape(self, start: Start, end: Array | None) -> Part | None:
         if end is None:
             return None
         move = straight_move(start.position, end, self._guard.limits)
         self._busy_until_s = self._escape_until_s = start.time_s + move.duration
-        self._errand = errand
+        self._errand = "stepping away from an obstacle"
         return Part(move, move.duration)
 
     def _begin(self, start: Start, move: Spline, wait_s: float, errand: str) -> Part | None:

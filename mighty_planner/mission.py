@@ -23,10 +23,17 @@ class Mission:
             for goal in goals
         ]
         self.reached = 0
+        self.station: Array | None = None  # where the vehicle waits while it has no goal
 
     @property
     def goal(self) -> Waypoint | None:
         return self._goals[self.reached] if self.reached < len(self._goals) else None
+
+    @property
+    def velocity(self) -> Array | None:
+        """With which the next goal is to be flown through."""
+        goal = self.goal
+        return goal.velocity if goal and goal.velocity is not None and goal.velocity.any() else None
 
     @property
     def complete(self) -> bool:
@@ -42,7 +49,7 @@ class Mission:
         goal, last = self._goals[self.reached], self.reached == len(self._goals) - 1
         ahead = stopping_place - start.position
         distance = float(np.linalg.norm(ahead))
-        if goal.velocity is not None and goal.velocity.any():
+        if self.velocity is not None:
             arrived = distance < max(_NEAR_M, 0.1 * start.speed_mps) and ahead @ start.knot[1] <= 0
         elif start.resting or last:
             arrived = start.resting and distance < _THERE_M

@@ -6,11 +6,10 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from mighty_planner._jit import Array
 from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.flight_limits import flight_limits
+from mighty_planner.guide import Guide
 from mighty_planner.hoping import Hope, Hoper
 from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
 from mighty_planner.journal import Journal
@@ -18,14 +17,11 @@ from mighty_planner.lookout import Lookout
 from mighty_planner.mission import Mission
 from mighty_planner.outputs import Event, State, Status, View
 from mighty_planner.perception.mapper import Mapper
-from mighty_planner.route.dodge import Crowd
-from mighty_planner.route.passing import crowd_from, refuge
-from mighty_planner.route.seeker import Seeker
+from mighty_planner.route.passing import crowd_near
 from mighty_planner.safety.committer import Committer
 from mighty_planner.safety.guard import Guard, Part
 from mighty_planner.safety.handover import Handover, Start, measured_start
 from mighty_planner.trajectory.commit import Commit
-from mighty_planner.trajectory.separation import Movers
 from mighty_planner.trajectory.spline import Spline
 
 _RESTART_M = 0.3  # of tracking error beyond the margin
@@ -49,43 +45,43 @@ class Planner:
 
     def add_scan(self, scan: Scan) -> None:
         self._mapper.add_scan(scan)
-        self._seeker.navigator.take_in_map()
+        self._guide.take_in_map()
 
     def replan(self, now_s: float, from_measured: bool = False) -> Commit | None:
         """A new commit, or None to keep flying the last. `from_measured` is for vehicles that do not follow it."""
         self._journal.open(now_s)
-        start = self._start(now_s, from_measured)
-        commit = start and self._commit(start, self._choose(start, now_s))
+        if now_s < self._now_s - _CLOCK_JUMP_S:
+            self._journal.note("reset", "the clock jumped back")
+            self.reset()
+        self._now_s = now_s
+        start = self._start(from_measured)
+        commit = start and self._commit(start, self._choose(start, may_look=not from_measured))
         self._journal.lap("check")
         self._journal.close()
         return commit
 
-    def _choose(self, start: Start, now_s: float) -> Part | None:
-        crowd, movers = self._traffic(start)
-        if self._must_stop(start, now_s):
+    def _choose(self, start: Start, may_look: bool) -> Part | None:
+        """The pipeline. It gives what to fly from the start on, or None to stay with the commit in force."""
+        crowd = crowd_near(self._mapper.traffic, start.position, start.time_s, self._config)
+        movers = crowd and crowd.to_avoid()
+        if self._must_stop(start):
             return self._committer.stop(start, movers)
-        if self._lookout.is_busy(start) and start.committed and self._guard.avoids(start.committed, movers):
-            return None if self._lookout.is_escaping(start) else self._committer.keep(start)
-        goal = self._goal(start, crowd)
-        if goal is None:
-            return self._committer.stop(start, movers)
-        route = self._seeker.route(start.position, start.speed_mps, goal.position, self._horizon_m(), now_s)
+        if self._lookout.is_busy(start, movers):
+            return self._lookout.carry_on(start)
+        route = self._guide.route(start, self._mission, self._guard.limits, crowd)
         self._journal.lap("search")
         last = self._committer.plan_left(start)
-        self._hope = self._hoper.hope(start, route, goal, self._guard.limits, last, crowd)
-        if route.legs is None:
-            self._journal.say(State.UNREACHABLE if route.no_way else State.BRAKING, route.reason)
-        else:
-            self._lookout.face(route.legs, start)
-        if not route.no_way and self._is_stuck(start, movers):
-            return self._unstick(start, route.legs, movers)
+        self._hope = self._hoper.hope(start, route, self._mission.velocity, self._guard.limits, last, crowd)
+        self._lookout.face(route.legs, start)
+        if may_look and route.wants_to_move and self._lookout.is_stuck(start, self._hope.spline, movers):
+            return self._lookout.unstick(start, route.legs, self._hope.spline, movers, self._config.limits.yaw_rate_max)
         if route.legs is None:
             return self._committer.stop(start, movers)
         return self._committer.follow(start, self._hope.spline, last, movers, self._hope.failure)
 
     def set_goals(self, goals: Sequence[Waypoint]) -> None:
         """Visit these in turn; none cancels. Bad ones raise InputError, and the old ones stay."""
-        self._mission, self._station = Mission(goals), None
+        self._mission = Mission(goals)
         self._committer.drop_plan()
         self._lookout.cancel()
 
@@ -101,12 +97,13 @@ class Planner:
         """Take over a vehicle that hovers on a commit. The volume around it is taken as free."""
         self._handover.forget()
         self.adopt(commit)
-        self._station, self._lookout.heading_rad = None, float(commit.yaws_rad[-1])
+        self._mission.station = None
         self._mapper.take_start_as_free(commit.spline.knots[-1, 0])
 
     def adopt(self, commit: Commit) -> None:
         """The stream refused a commit, and is flying this one."""
         self._handover.adopt(commit)
+        self._lookout.heading_rad = self._handover.heading_rad
         self._lookout.cancel()
 
     def hold(self, reason: str) -> None:
@@ -121,15 +118,13 @@ class Planner:
         config = self._config
         self._mapper = Mapper(config)
         self._grid = self._mapper.grid
-        self._seeker = Seeker(self._grid)
+        self._guide = Guide(self._mapper, self._journal)
         self._hoper = Hoper(self._grid, config, self._journal)
         self._guard = Guard(self._grid, flight_limits(config), not config.planner.safety_rule)
         self._committer = Committer(self._guard, self._journal)
-        self._lookout = Lookout(self._grid, self._guard, config.lidar, self._journal)
+        self._lookout = Lookout(self._grid, self._guard, self._committer, config.lidar, self._journal)
         self._handover.forget()
-        self._hope, self._now_s, self._following = Hope(), -math.inf, True
-        self._station: Array | None = None  # where it waits while it has no goal
-        self._refuge = np.zeros(3)
+        self._hope, self._now_s, self._mission.station = Hope(), -math.inf, None
 
     def column_is_clear(self, height_m: float) -> bool:
         """Whether no return lies in the take-off column above the vehicle."""
@@ -157,12 +152,9 @@ class Planner:
         """The centres (N, 3) of the occupied cells."""
         return self._grid.occupied_points()
 
-    def _start(self, now_s: float, from_measured: bool) -> Start | None:
-        if now_s < self._now_s - _CLOCK_JUMP_S:
-            self._journal.note("reset", "the clock jumped back")
-            self.reset()
-        self._now_s, self._following = now_s, not from_measured
-        odometry, time_s = self._mapper.poses.latest, now_s + self._config.planner.lead_time
+    def _start(self, from_measured: bool) -> Start | None:
+        """A little ahead on the commit in force; or else the measured state."""
+        odometry, time_s = self._mapper.poses.latest, self._now_s + self._config.planner.lead_time
         error_m = self._handover.tracking_error_m(odometry) if odometry and not from_measured else 0.0
         astray = error_m > self._config.vehicle.tracking_margin + _RESTART_M and not self._hold_reason
         if self._handover.started and not (odometry and (from_measured or astray)):
@@ -170,25 +162,18 @@ class Planner:
         if odometry is None:
             self._journal.say(State.WAITING, "no odometry yet")
             return None
+        start = measured_start(odometry, time_s, self._guard.limits)
         if astray:
             self._journal.note("restart", f"the vehicle is {error_m:.2f} m from its setpoint")
-        start = measured_start(odometry, time_s, self._guard.limits, from_measured or astray)
-        if not self._handover.started or not self._guard.is_free(Spline.at_rest(start.position)):
+            self._mapper.take_own_room_as_free(start.position)
+        elif not self._handover.started or not self._guard.is_free(Spline.at_rest(start.position)):
             self._mapper.take_start_as_free(start.position)
         self._lookout.heading_rad = start.yaw_rad
         self._lookout.cancel()
         return start
 
-    def _traffic(self, start: Start) -> tuple[Crowd | None, Movers | None]:
-        """The moving obstacles in reach: for the search, and with the least radii, for the check."""
-        config = self._config
-        reach_m = config.vehicle.radius + config.vehicle.tracking_margin + config.movers.clearance + 0.5
-        near = self._mapper.traffic.near(start.position, start.time_s, reach_m, config.limits.v_max)
-        crowd = near and crowd_from(near, config)
-        return crowd, crowd and Movers(crowd.positions, crowd.least, crowd.step_s)
-
-    def _must_stop(self, start: Start, now_s: float) -> bool:
-        reason = self._hold_reason or self._mapper.fault(now_s)
+    def _must_stop(self, start: Start) -> bool:
+        reason = self._hold_reason or self._mapper.fault(self._now_s)
         if reason:
             self._journal.say(State.HOLDING if self._hold_reason or self._mapper.ready else State.WAITING, reason)
         elif not self._guard.change_limits(flight_limits(self._config), start.knot):
@@ -197,53 +182,6 @@ class Planner:
         if reason:
             self._lookout.cancel()
         return bool(reason)
-
-    def _goal(self, start: Start, crowd: Crowd | None) -> Waypoint | None:
-        """The next goal; or else the place where it waits; or a refuge, while something is heading for either."""
-        mission, odometry = self._mission, self._mapper.poses.latest
-        if mission.goal and odometry:
-            place = self._seeker.stopping_place(mission.goal.position)
-            if place is not None and mission.arrives(start, odometry.position, place):
-                self._journal.note("goal", f"goal {mission.reached} reached")
-                self._committer.drop_plan()
-        if mission.goal is None and self._station is None and start.resting:
-            self._station = start.position
-        goal = mission.goal or (None if self._station is None else Waypoint(self._station))
-        self._journal.say(State.FLYING if mission.goal else State.REACHED if mission.complete else State.IDLE)
-        if goal and crowd and mission.stops_at_goal and math.dist(start.position, goal.position) < 4:
-            self._refuge = refuge(self._grid.space(), crowd, goal.position, start.position, self._refuge)
-            if self._refuge is not goal.position:
-                self._journal.say(State.FLYING, "giving way to a moving obstacle")
-                return Waypoint(self._refuge)
-        if goal is None or (not mission.goal and math.dist(start.position, goal.position) < 0.01):
-            self._hope = Hope()
-            return None
-        self._journal.say(State.FLYING)
-        return goal
-
-    def _horizon_m(self) -> float:
-        limits = self._guard.limits
-        return min(max(6.0, 3 * limits.v_max, 2 * limits.v_max + limits.v_max**2 / limits.a_max), 22.0)
-
-    def _is_stuck(self, start: Start, movers: Movers | None) -> bool:
-        """Whether it must turn or look before it goes on. Waiting for moving obstacles is neither."""
-        if not self._following or (movers and not self._guard.avoids(Spline.at_rest(start.position), movers)):
-            return False
-        if start.resting and self._lookout.is_turning(start):
-            return True
-        waiting = movers and self._hope.spline and self._guard.is_free(self._hope.spline)
-        return self._lookout.is_stalled(start) and not waiting
-
-    def _unstick(self, start: Start, legs: Array | None, movers: Movers | None) -> Part | None:
-        self._journal.say(State.LOOKING, "facing the way")
-        if not start.resting or self._lookout.is_turning(start):
-            return self._committer.stop(start, movers)
-        part = self._lookout.unstick(start, legs, self._hope.spline, self._config.limits.yaw_rate_max)
-        self._seeker.navigator.take_in_map()
-        if part is None or not self._guard.avoids(part.spline, movers):
-            self._lookout.cancel()
-            return self._committer.keep(start)
-        return part
 
     def _commit(self, start: Start, part: Part | None) -> Commit | None:
         heading_rad = self._lookout.heading_rad

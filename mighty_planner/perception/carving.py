@@ -11,7 +11,7 @@ from mighty_planner.perception.columns import SIDE, WRAP, Window, span
 from mighty_planner.perception.range_image import AZIMUTHS, BIN_RAD, ELEVATIONS, RangeImage, least_around
 
 REACH = 200  # cells around the lidar
-GLIMPSE_PLANES = 3  # seen once, seen twice, and has been free: which a cell is at its third weak sighting
+GLIMPSE_PLANES = 3  # has been free, seen once, seen twice: a cell is free at its third weak sighting
 DOUBT_PLANES = 3  # an occupied cell clears at the eighth scan in a row that sees through it
 # A wire may cross any corner of its cell, so clearing needs every bin that the cell touches to be empty.
 # (first ring, last ring, bins either way); nearer than the first, nothing is cleared.
@@ -101,10 +101,10 @@ def _apply(
             solid = occupied[i, j]
             unknown = tables[1, a, ring] & ~free[i, j] & ~solid
             if unknown:
-                free[i, j] |= unknown & (tables[0, a, ring] | glimpses[1, i, j])
-                glimpses[2, i, j] |= free[i, j]
-                glimpses[1, i, j] |= unknown & glimpses[0, i, j]
-                glimpses[0, i, j] |= unknown
+                free[i, j] |= unknown & (tables[0, a, ring] | glimpses[2, i, j])
+                glimpses[0, i, j] |= free[i, j]
+                glimpses[2, i, j] |= unknown & glimpses[1, i, j]
+                glimpses[1, i, j] |= unknown
             through = solid & tables[2, a, ring]
             if through or doubted[i, j]:
                 doubted[i, j] = through != 0
@@ -112,7 +112,7 @@ def _apply(
                 if gone:
                     occupied[i, j] &= ~gone
                     free[i, j] |= gone
-                    glimpses[2, i, j] |= gone
+                    glimpses[0, i, j] |= gone
                     cleared[count, 0], cleared[count, 1] = eye_i + u - REACH, eye_j + v - REACH
                     count += 1
     return count

@@ -12,8 +12,8 @@ from mighty_planner.perception.distance import cell_of, centre_of, point_of
 
 
 @kernel
-def mark(occupied: Array, free: Array, doubts: Array, window: Window, points: Array, slots: Array) -> Array:
-    """One return makes a cell occupied. Points (N, 3) -> rows i, j, word of the cells that are new."""
+def mark(occupied: Array, free: Array, counters: Array, window: Window, points: Array, slots: Array) -> Array:
+    """A return makes a cell occupied and resets its counters. Points (N, 3) -> rows i, j, word of new cells."""
     added = np.empty((len(points), 3), np.int64)
     count = 0
     for n in range(len(points)):
@@ -25,8 +25,8 @@ def mark(occupied: Array, free: Array, doubts: Array, window: Window, points: Ar
             continue
         occupied[u, v] |= bit
         free[u, v] &= ~bit
-        for plane in range(len(doubts)):
-            doubts[plane, u, v] &= ~bit
+        for plane in range(len(counters)):
+            counters[plane, u, v] &= ~bit
         row = slots[u, v]  # left over from earlier scans unless it names this column
         if row >= count or added[row, 0] != i or added[row, 1] != j:
             row = slots[u, v] = count

@@ -57,7 +57,8 @@ class Grid:
         self._layers = np.zeros((5 + GLIMPSE_PLANES + DOUBT_PLANES, SIDE, SIDE), np.int64)
         self.occupied, self.free, self.grown, self.settled, self._settling = self._layers[:5]
         self._glimpses, self._doubts = self._layers[5 : 5 + GLIMPSE_PLANES], self._layers[5 + GLIMPSE_PLANES :]
-        self.glimpsed, self.once_empty = self._glimpses[0], self._glimpses[-1]
+        self.once_empty, self.glimpsed = self._glimpses[:2]
+        self._counters = self._layers[6:]
         # Bits of `grown` that were set, and that were worked out afresh, since the route's memory last looked.
         self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
         self._ball = ball((radius_m + _LATTICE_SLACK_M) / size)
@@ -86,7 +87,7 @@ class Grid:
         self._regrow(self._columns[: self._carver.carve(layers, self.window, image, eye, self._columns)])
 
     def add_returns(self, points: Array) -> None:
-        self._grow(mark(self.occupied, self.free, self._doubts, self.window, points, self._slots))
+        self._grow(mark(self.occupied, self.free, self._counters, self.window, points, self._slots))
 
     def assume_free(self, centre: Array, radius_m: float, half_height_m: float) -> None:
         """Take an upright cylinder as free, but for its occupied cells."""

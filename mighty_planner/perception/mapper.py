@@ -62,8 +62,11 @@ class Mapper:
         odometry = self.poses.latest
         if odometry is None:
             return "no odometry yet"
-        if abs(now_s - odometry.time_s) > self._config.odometry.timeout:
-            return "the odometry is stale" if now_s > odometry.time_s else "the odometry is stamped in the future"
+        if odometry.time_s - now_s > self._config.odometry.timeout:
+            self.poses.drop_after(now_s)
+            return "the odometry is stamped in the future"
+        if now_s - odometry.time_s > self._config.odometry.timeout:
+            return "the odometry is stale"
         if now_s - self._usable_s > self._config.lidar.timeout:
             return f"no usable scan from the lidar{': ' if self._complaint else ''}{self._complaint}"
         return ""
@@ -71,6 +74,11 @@ class Mapper:
     def take_start_as_free(self, position: Array) -> None:
         self.grid.centre_on(position)
         self.grid.assume_free(position, *start_volume_m(self._config))
+
+    def take_own_room_as_free(self, position: Array) -> None:
+        """The vehicle is there, so that much is free."""
+        room_m = self.grid.radius_m + self.grid.window.cell_m
+        self.grid.assume_free(position, room_m, room_m)
 
     def column_is_clear(self, height_m: float) -> bool:
         if self.poses.latest is None:

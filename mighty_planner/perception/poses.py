@@ -42,6 +42,11 @@ class PoseHistory:
             old = bisect_left(self._times_s, odometry.time_s - _KEPT_S)
             del self._times_s[:old], self._samples[:old]
 
+    def drop_after(self, time_s: float) -> None:
+        """One stamp from the future would otherwise shut out every true one."""
+        kept = bisect_left(self._times_s, time_s)
+        del self._times_s[kept:], self._samples[kept:]
+
     def covers(self, time_s: float) -> bool:
         times = self._times_s
         return bool(times) and times[0] - _EXTRAPOLATION_S <= time_s <= times[-1] + _EXTRAPOLATION_S

@@ -44,7 +44,9 @@ def range_image(sweep: Sweep, eye: Array, lidar: LidarConfig) -> RangeImage:
     lowest = math.sin(math.radians(lidar.elevation_min) + half_bin)
     highest = math.sin(math.radians(lidar.elevation_max) - half_bin)
     sectors = _sectors_in_view(_DIRECTIONS, sweep.rotations, lowest, highest)
-    return RangeImage(*_trusted_depths(depths, counts, hidden, sectors, lidar.miss_range))
+    # In a thinned scan an empty bin may be one that no ray went through.
+    dense = 2 * np.count_nonzero(counts >= _SURE_RETURNS) > np.count_nonzero(counts)
+    return RangeImage(*_trusted_depths(depths, counts, hidden, sectors, float(lidar.miss_range) if dense else 0.0))
 
 
 @kernel

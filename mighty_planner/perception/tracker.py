@@ -17,6 +17,7 @@ _ACCELERATION_MPS2 = 2.0  # the filter's process noise
 _FIRST_SPEED_MPS = 2.0  # the doubt about a new track's velocity
 _GROWTH_MPS = 0.25
 _GATE_M = 0.25
+_OWN_M = 0.2  # within the least gap that plans keep from it
 _FEWEST_POINTS = 4
 _LARGEST_M = 1.3  # anything wider is left to the grid
 _THINNEST_M = 0.1  # as is a wire
@@ -61,8 +62,11 @@ class _Track:
         if not self.confirmed:
             self.trail.append(self.position)
 
-    def is_moving(self, time_s: float) -> bool:
-        return self.confirmed and self.evidence > _KEEPING and time_s - self.moved_s < _STOPPED_S / 2
+    def ball(self, time_s: float) -> tuple[float, ...]:
+        """The centre and radius within which returns are left to it; a negative radius unless it is moving."""
+        moving = self.confirmed and self.evidence > _KEEPING and time_s - self.moved_s < _STOPPED_S / 2
+        centre = self.position + self.velocity * (time_s - self.seen_s)
+        return *centre.tolist(), self.radius_m + _OWN_M if moving else -1.0
 
     def is_over(self, time_s: float) -> bool:
         unseen_s = time_s - self.seen_s
@@ -103,11 +107,12 @@ class Tracker:
             track.evidence += 0.3 * (count / len(returns) - track.evidence) if len(returns) else 0.0
             if len(returns) >= _FEWEST_POINTS and track.evidence > (_KEEPING if track.confirmed else _PROVING):
                 self._follow(track, shape_of(returns, origin), time_s)
-        # The last entry is for UNCLAIMED. A thing that has paused goes into the grid as well.
-        moving = np.array([track.is_moving(time_s) for track in self._tracks] + [False])
+        # The last row is for UNCLAIMED. What lies outside a track's ball, or has paused, goes into the grid.
+        balls = np.array([track.ball(time_s) for track in self._tracks] + [(0.0, 0.0, 0.0, -1.0)])[labels]
+        moving = suspects[np.linalg.norm(suspect_points - balls[:, :3], axis=1) <= balls[:, 3]]
         if len(unclaimed) >= _FEWEST_POINTS:
             self._start_tracks(unclaimed, origin, time_s)
-        return np.delete(points, suspects[moving[labels]], axis=0) if moving.any() else points
+        return np.delete(points, moving, axis=0) if len(moving) else points
 
     def predictions(self) -> list[MovingObstacle]:
         return [

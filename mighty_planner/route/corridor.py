@@ -31,7 +31,7 @@ _HALF_HEIGHT_M = 0.6  # the lidar sees little above and below the way
 _OVERHANG_M = 1.0  # past a leg's ends
 _KEPT_SHARE = 0.75  # of the room between a leg and an obstacle; the trajectory may use the rest
 _MERGE_M = 0.04  # of that kept room may be given up, to save a face
-_MOST_FACES = 200
+_BOX_FACES = 12  # with the fence's
 
 
 def decompose(space: Space, legs: Array, unavoidable: Array) -> tuple[Array, ...]:
@@ -136,11 +136,12 @@ def _drop_cut_off(obstacles: Array, count: int, normal: Point, beyond: float) ->
 @kernel
 def _polytope(space: Space, first: Array, last: Array, unavoidable: Array) -> Array:
     a, b, radius = point_of(first), point_of(last), space.radius_m
-    faces = np.empty((_MOST_FACES, 4))
+    faces = np.empty((_BOX_FACES, 4))
     count, reach = _box_faces(space, a, b, unavoidable, faces)
     obstacles = _obstacles(space, a, b, faces[:count], reach)
+    faces = np.concatenate((faces, np.empty((len(obstacles), 4))))
     left, closest = _drop_cut_off(obstacles, len(obstacles), (0.0, 0.0, 0.0), 1.0)
-    while left and count < _MOST_FACES:
+    while left and count < len(faces):
         row = obstacles[closest]
         distance = max(row[9], 1e-9)
         normal = row[6] / distance, row[7] / distance, row[8] / distance

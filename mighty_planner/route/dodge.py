@@ -13,6 +13,7 @@ from mighty_planner.perception.distance import Point, along, cell_of, dot, minus
 from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.route.legs import length_of, point_along
 from mighty_planner.trajectory.limits import Limits
+from mighty_planner.trajectory.separation import Movers
 
 STRIDE = 2  # samples of the movers in a step of the search
 _BEAM = 14
@@ -43,6 +44,9 @@ class Crowd(NamedTuple):
     least: Array  # (K, S)
     comfortable: Array  # (K, S)
     step_s: float
+
+    def to_avoid(self) -> Movers:
+        return Movers(self.positions, self.least, self.step_s)
 
 
 @lean_kernel

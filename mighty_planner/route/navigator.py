@@ -37,6 +37,10 @@ class Route(NamedTuple):
     reason: str = ""  # why there are no legs
     no_way: bool = False  # the map has no way to the goal, as against none from this very spot
 
+    @property
+    def wants_to_move(self) -> bool:
+        return self.legs is not None or (bool(self.reason) and not self.no_way)
+
 
 class Navigator:
     """The near part of the route is points checked against the grid; the far part is blocks of the memory."""
@@ -63,6 +67,8 @@ class Navigator:
     def route(self, start: Array, speed_mps: float, end: Array, horizon_m: float, now_s: float) -> Route:
         """Legs toward an end at which the vehicle fits."""
         space = self._grid.space()
+        if self._grid.closed_blocks.any():
+            self.take_in_map()
         if not np.array_equal(end, self._end):
             self._end, self._near, self._searched_s = end, None, -math.inf
         if self._near is not None:

@@ -8,8 +8,9 @@ import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.config import Config
-from mighty_planner.perception.distance import along, is_clear, minus, norm, point_of
+from mighty_planner.perception.distance import Point, along, is_clear, minus, norm, point_of
 from mighty_planner.perception.grid import Space, in_fence
+from mighty_planner.perception.traffic import Traffic
 from mighty_planner.route.dodge import STRIDE, Crowd, danger, danger_along, dodge
 from mighty_planner.route.legs import length_of, point_along
 from mighty_planner.trajectory.limits import Limits
@@ -32,11 +33,12 @@ class Passage(NamedTuple):
     leg_times: Array | None = None
 
 
-def crowd_from(movers: Movers, config: Config) -> Crowd:
-    body = movers.radii + config.vehicle.radius
-    least = body + config.vehicle.tracking_margin + LEAST_GAP_M
-    comfortable = np.maximum(body + config.movers.clearance, least) + _COMFORT_SLACK_M
-    return Crowd(movers.positions, least, comfortable, movers.step_s)
+def crowd_near(traffic: Traffic, position: Array, time_s: float, config: Config) -> Crowd | None:
+    """The moving obstacles that a vehicle leaving a position at a time could come near."""
+    least_m = config.vehicle.radius + config.vehicle.tracking_margin + LEAST_GAP_M
+    comfortable_m = max(config.vehicle.radius + config.movers.clearance, least_m) + _COMFORT_SLACK_M
+    near = traffic.near(position, time_s, comfortable_m, float(config.limits.v_max))
+    return near and Crowd(near.positions, near.radii + least_m, near.radii + comfortable_m, near.step_s)
 
 
 def pass_through(space: Space, crowd: Crowd, legs: Array, start: Array, limits: Limits, warm: Spline | None) -> Passage:
@@ -56,10 +58,10 @@ def pass_through(space: Space, crowd: Crowd, legs: Array, start: Array, limits: 
     return Passage(legs, warm, _room_left(crowd, places))
 
 
-def refuge(space: Space, crowd: Crowd, goal: Array, position: Array, last: Array) -> Array:
-    """The goal if it is safe to rest there, and else a safe place near it. `last` is the last answer."""
+def refuge(space: Space, crowd: Crowd, goal: Array, position: Array, last: Array) -> Array | None:
+    """A safer place to rest, in a straight line from here; None if the goal will do. `last` is the last one."""
     row = _best_refuge(space, crowd, goal, position, last, _REFUGES)
-    return goal + _REFUGES[row] if row else goal
+    return goal + _REFUGES[row] if row else None
 
 
 def _room_left(crowd: Crowd, places: Array) -> Movers:
@@ -119,6 +121,12 @@ def _corners(space: Space, knots: Array) -> Array:
 
 
 @lean_kernel
+def _is_in_reach(space: Space, position: Point, place: Point) -> bool:
+    roomy = is_clear(space.free, True, space.window, place, place, space.radius_m + 0.1)
+    return roomy and is_clear(space.free, True, space.window, position, place, space.radius_m)
+
+
+@lean_kernel
 def _best_refuge(space: Space, crowd: Crowd, goal: Array, position: Array, last: Array, shifts: Array) -> int:
     """The row of shifts (N, 3) from the goal, nearest first, with the least danger and distance."""
     best, least = 0, np.inf
@@ -132,6 +140,6 @@ def _best_refuge(space: Space, crowd: Crowd, goal: Array, position: Array, last:
             cost += 0.0 if in_fence(space, place) else np.inf
         for s in range(crowd.positions.shape[1] - 1):
             cost += 0.5 * danger(crowd, s, place, place) if cost < least else 0.0
-        if cost < least and (row == 0 or is_clear(space.free, True, space.window, place, place, space.radius_m + 0.1)):
+        if cost < least and (row == 0 or _is_in_reach(space, point_of(position), place)):
             best, least = row, cost
     return best

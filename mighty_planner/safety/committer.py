@@ -6,6 +6,7 @@ import numpy as np
 
 from mighty_planner.journal import Journal
 from mighty_planner.outputs import State
+from mighty_planner.route.passing import LEAST_GAP_M
 from mighty_planner.safety.guard import Guard, Part
 from mighty_planner.safety.handover import Start
 from mighty_planner.trajectory.separation import Movers
@@ -38,12 +39,10 @@ class Committer:
     ) -> Part | None:
         """`last` is `plan_left(start)`, and `failure` says why there is no new plan."""
         part = self._first_part(start, (hopeful, last), movers)
-        if part is None and movers and not (start.committed and self._guard.avoids(start.committed, movers)):
-            # Stopping is no refuge from a moving obstacle. The plan was proved clear of it, if its tail is not.
-            part = self._first_part(start, (hopeful,), None) or self._guard.stop(start.knot, movers)
-            if part:
-                self._journal.say(State.FLYING, "a moving obstacle is near")
-                return part
+        if part is None and movers and not self._is_unthreatened(start, movers):
+            part = self._evade(start, hopeful, last, movers)
+            self._journal.say(State.FLYING, "a moving obstacle is near")
+            return part or self.keep(start)
         if part is None and start.tail_in_s < _SOON_S:
             self._journal.say(State.BRAKING, failure or "the way ahead is not known to be free")
         return part or self.keep(start)
@@ -68,6 +67,20 @@ class Committer:
         if start.committed is None or not self._guard.keeps_limits(start.committed):
             return None
         return Part(start.committed, max(start.tail_in_s, 0.0))
+
+    def _is_unthreatened(self, start: Start, movers: Movers) -> bool:
+        return start.committed is not None and self._guard.avoids(start.committed, movers)
+
+    def _evade(self, start: Start, hopeful: Spline | None, last: Spline | None, movers: Movers) -> Part | None:
+        """Nothing that goes on keeps the least gap. Stop if that does; or else give up the gap, but not contact."""
+        if stop := self._guard.stop(start.knot, movers):
+            return stop
+        touching = movers._replace(radii=movers.radii - LEAST_GAP_M)
+        part = self._first_part(start, (hopeful, last), touching)
+        if part or self._is_unthreatened(start, touching):
+            return part
+        # With no proof to be had, the plan is the way that the search found least dangerous.
+        return self._guard.stop(start.knot, touching) or self._first_part(start, (hopeful,), None)
 
     def _first_part(self, start: Start, plans: tuple[Spline | None, ...], movers: Movers | None) -> Part | None:
         for plan in plans:

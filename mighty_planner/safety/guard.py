@@ -20,6 +20,7 @@ from mighty_planner.trajectory.spline import Spline
 
 _FIRST_PARTS_S = (0.8, 0.5, 0.3, 0.18, 0.1)  # tried in turn
 _WHOLE_S = 2.0  # a plan that ends sooner needs no tail
+_TIE_M = 0.01
 _REST_S = 0.4  # for which a resting place must stay clear of moving obstacles
 # Shares of the acceleration and jerk limits, and whether to level first. Tails keep a reserve for emergencies.
 _TAILS = ((0.8, 0.9, False), (0.8, 0.998, True))
@@ -36,7 +37,7 @@ class Part(NamedTuple):
 class Guard:
     def __init__(self, grid: Grid, limits: Limits, trust_unseen: bool) -> None:
         self._grid, self.limits = grid, limits
-        self.layer = (grid.occupied, False) if trust_unseen else (grid.free, True)
+        self._layer = (grid.occupied, False) if trust_unseen else (grid.free, True)
 
     def change_limits(self, limits: Limits, knot: Array) -> bool:
         """Take new limits as soon as the vehicle can stop within them."""
@@ -62,18 +63,21 @@ class Guard:
 
     def least_harm(self, knot: Array, committed: Spline | None) -> Part | None:
         """No stop is safe: the one that keeps farthest from every return, or None if the committed one does."""
-        grid, stops = self._grid, list(self._brakes(knot, _EMERGENCIES))
+        stops = list(self._brakes(knot, _EMERGENCIES))
         if committed is None:
             stops = stops or [Spline(*brake(knot, self.limits, *_TAILS[0]))]
-        else:
-            stops = [stop for stop in stops if self._clear_time(stop, 0.0) == math.inf] + [committed]
+        elif self._room_m(committed) > self._grid.radius_m - self._grid.window.cell_m:
+            # No contact is to be expected, so the fence still counts. A negative radius tests it alone.
+            stops = [stop for stop in stops if self._clear_time(stop, -self._grid.window.cell_m) == math.inf]
+        rooms = [self._room_m(stop) for stop in stops]
+        most = max(rooms, default=-math.inf)
+        if committed:
+            # Range noise moves a known surface by a cell. Where no stop gains on that, braking only prolongs it.
+            room, grazing = self._room_m(committed), self._grid.radius_m - self._grid.window.cell_m / 2
+            if room > most + _TIE_M or room >= max(most - _TIE_M, grazing):
+                return None
         # Contact that cannot be avoided comes slowest with the hardest stop, which is first and so wins ties.
-        rooms = [least_room(s.knots, s.durations, grid.occupied, grid.window, grid.radius_m) for s in stops]
-        best = next(stop for stop, room in zip(stops, rooms) if room >= max(rooms) - 0.01)
-        # Range noise moves a known surface by a cell. Where no stop gains on that, braking only prolongs it.
-        if committed and rooms[-1] >= max(max(rooms) - 0.01, grid.radius_m - grid.window.cell_m / 2):
-            return None
-        return None if best is committed else Part(best, 0.0)
+        return Part(next(stop for stop, room in zip(stops, rooms) if room >= most - _TIE_M), 0.0)
 
     def is_free(self, spline: Spline) -> bool:
         return self._clear_time(spline, self._grid.radius_m) == math.inf
@@ -95,7 +99,7 @@ class Guard:
         if time == math.inf:
             return None
         place = hopeful.state(time)[0]
-        distance, gap = nearest(*self.layer, grid.window, tuple(place), tuple(place), grid.radius_m + 0.05, 0.0)
+        distance, gap = nearest(*self._layer, grid.window, tuple(place), tuple(place), grid.radius_m + 0.05, 0.0)
         return place + np.array(gap) * (1 + 0.01 / max(distance, 1e-9)) if any(gap) else None
 
     def _parts(self, hopeful: Spline) -> Iterator[Part]:
@@ -113,6 +117,10 @@ class Guard:
     def _brakes(self, knot: Array, styles: tuple[tuple[float, float, bool], ...]) -> Iterator[Spline]:
         return filter(self.keeps_limits, (Spline(*brake(knot, self.limits, *style)) for style in styles))
 
+    def _room_m(self, spline: Spline) -> float:
+        grid = self._grid
+        return least_room(spline.knots, spline.durations, grid.occupied, grid.window, grid.radius_m)
+
     def _clear_time(self, spline: Spline, radius_m: float) -> float:
         grid = self._grid
-        return clear_time(spline.knots, spline.durations, *self.layer, grid.window, radius_m, grid.fence)
+        return clear_time(spline.knots, spline.durations, *self._layer, grid.window, radius_m, grid.fence)

@@ -16,6 +16,7 @@ from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, rest_knot
 from mighty_planner.trajectory.yaw import turn_between, yaw_profile
 
+_HOVER_MPS = 0.15  # a slower measured speed is taken for noise
 _YAW_CHANGE_RAD = 0.03  # a smaller one is not worth a commit of its own
 
 
@@ -79,7 +80,7 @@ class Handover:
         return Start(time_s, left.knots[0], *commit.yaw(time_s), left, commit.tail_start_s - elapsed_s)
 
     def commit(self, start: Start, part: Part, heading_rad: float, yaw_rate_max_radps: float) -> Commit:
-        yaws = yaw_profile(start.yaw_rad, start.yaw_rate_radps, heading_rad, yaw_rate_max_radps)
+        yaws = yaw_profile(start.yaw_rad, start.yaw_rate_radps, heading_rad, float(yaw_rate_max_radps))
         self.adopt(Commit(self._last_id + 1, start.time_s, *part, yaws, restart=start.committed is None))
         return self._commits[-1]
 
@@ -92,10 +93,10 @@ class Handover:
         return abs(turn_between(self.heading_rad, heading_rad)) > _YAW_CHANGE_RAD
 
 
-def measured_start(odometry: Odometry, time_s: float, limits: Limits, moving: bool) -> Start:
-    """The measured state carried on to a time, its velocity cut to the limits; or else at rest where it is."""
+def measured_start(odometry: Odometry, time_s: float, limits: Limits) -> Start:
+    """The measured state carried on to a time, its velocity cut to the limits."""
     knot = rest_knot(odometry.position)
-    if moving:
+    if np.linalg.norm(odometry.velocity) > _HOVER_MPS:
         velocity = odometry.velocity
         excess = max(np.linalg.norm(velocity) / limits.v_max, velocity[2] / limits.climb_max)
         knot[1] = velocity / max(1.0, 1.01 * excess, -1.01 * velocity[2] / limits.descent_max)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import Window
-from mighty_planner.perception.distance import along, dot, is_clear, minus, nearest, norm, point_of
+from mighty_planner.perception.distance import Point, along, dot, is_clear, minus, nearest, norm, point_of
 from mighty_planner.trajectory.bezier import control_points, halve
 from mighty_planner.trajectory.spline import sample_spline
 
@@ -32,11 +32,14 @@ def _bulge(points: Array) -> float:
 
 
 @lean_kernel
-def _inside(points: Array, fence: Array) -> bool:
-    for n in range(len(points)):
-        for axis in range(3):
-            if not fence[0, axis] - _FENCE_SLACK_M <= points[n, axis] <= fence[1, axis] + _FENCE_SLACK_M:
-                return False  # also for NaN
+def _inside(points: Array, fence: Array, start: Point) -> bool:
+    """Control points (6, 3) within the fence (2, 3), or no farther out of it than the start."""
+    for axis in range(3):
+        low = min(fence[0, axis] - _FENCE_SLACK_M, start[axis] - 1e-9)
+        high = max(fence[1, axis] + _FENCE_SLACK_M, start[axis] + 1e-9)
+        for n in range(len(points)):
+            if not low <= points[n, axis] <= high:  # also for NaN
+                return False
     return True
 
 
@@ -53,7 +56,7 @@ def clear_time(
         while top >= 0:
             piece = stack[top]
             first, last, bulge = point_of(piece[0]), point_of(piece[5]), _bulge(piece)
-            tight = bulge < window.cell_m and _inside(piece, fence)
+            tight = bulge < window.cell_m and _inside(piece, fence, point_of(knots[0, 0]))
             if tight and is_clear(layer, unset, window, first, last, radius_m + bulge):
                 time += durations[segment] / (1 << depths[top])
                 top -= 1
