@@ -45,7 +45,7 @@ test-library: .venv/.test
 	$(BIN)/python $(PYTEST) --ignore test/ros
 
 test-ros: .venv/.test ros
-	ROS_PYTHON_CHECK_FIELDS=1 scripts/with-ros python $(PYTEST) test/ros
+	ROS_PYTHON_CHECK_FIELDS=1 scripts/with-ros python $(PYTEST) --numprocesses 2 test/ros
 
 # The library on the Python, numpy, scipy and numba that Ubuntu 22.04 ships.
 PYTHON310 ?= $(shell scripts/find-python310)

@@ -43,8 +43,6 @@
   <exec_depend>tf_transformations</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <test_depend>python3-pytest</test_depend>
-
   <member_of_group>rosidl_interface_packages</member_of_group>
 
   <export>

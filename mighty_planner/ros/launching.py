@@ -57,7 +57,7 @@ def node(executable: str, arguments: Arguments, config: Config, **options: Any) 
         package=PACKAGE,
         executable=executable,
         namespace=arguments["namespace"],
-        parameters=[{n: ParameterValue([v], value_type=str) if isinstance(v, str) else v for n, v in values.items()}],
+        parameters=[{n: ParameterValue(v, value_type=str) if isinstance(v, str) else v for n, v in values.items()}],
         remappings=[(topic, arguments[topic]) for topic in ("cloud", "odom") if topic in arguments],
         additional_env={"OPENBLAS_NUM_THREADS": "1"},  # its threads would only spin
         output="screen",
