@@ -1,0 +1,74 @@
+"""Moving things found in the scans alone."""
+
+import numpy as np
+import pytest
+from scipy.spatial import cKDTree
+from still_lidar import Watcher, scene
+
+VELOCITY = np.array([-0.5, 1.2, 0.0])
+FIRST = np.array([6.0, -2.5, 1.5])
+
+
+def ball(place):
+    return scene(movers=[[*place, 0, 0, 0, 0, 1, 0.3]])
+
+
+def person(place):
+    return scene(cylinders=[[place[0], place[1], 0.25, 1.8]])
+
+
+def walked(thing, scans):
+    """The watcher, and where the thing was last."""
+    watcher = Watcher().watch(scene(), 5)
+    for step in range(scans):
+        place = FIRST + 0.1 * step * VELOCITY
+        watcher.watch(thing(place))
+    return watcher, place
+
+
+@pytest.mark.parametrize("thing, error_m", [(ball, 0.08), (person, 0.3)])
+def test_it_follows_a_thing_which_leaves_no_trail(thing, error_m):
+    watcher, place = walked(thing, 20)
+    (track,) = watcher.tracks()
+    assert np.linalg.norm((track.positions[0] - place)[:2]) < error_m
+    assert np.linalg.norm(np.diff(track.positions, axis=0)[0] / np.diff(track.times_s)[0] - VELOCITY) < 0.3
+    top = place + (0, 0, 0.3)
+    assert np.linalg.norm(top - track.positions[0]) < track.radius_m + 0.15
+    assert not (watcher.occupied()[:, 2] > 0.6).any()
+
+
+def test_a_thing_that_stops_becomes_an_ordinary_obstacle_and_is_never_neither():
+    watcher, place = walked(ball, 12)
+    for _ in range(35):
+        watcher.watch(ball(place))
+        tracked = any(np.linalg.norm(track.positions[0] - place) < 0.3 for track in watcher.tracks())
+        assert tracked or (np.linalg.norm(watcher.occupied() - place, axis=1) < 0.45).sum() > 10
+    assert not watcher.tracks()
+
+
+def test_a_thing_that_has_gone_loses_its_track():
+    watcher, _ = walked(ball, 12)
+    assert watcher.tracks() and not watcher.watch(scene(), 20).tracks()
+
+
+def test_trunks_seen_from_a_moving_vehicle_make_no_tracks():
+    random = np.random.default_rng(0)
+    sides = random.choice([-1, 1], 40) * random.uniform(1.2, 7, 40)
+    forest = scene(
+        cylinders=np.column_stack([random.uniform(2, 25, 40), sides, random.uniform(0.1, 0.5, 40), [6] * 40])
+    )
+    watcher = Watcher()
+    for _ in range(10):
+        assert not watcher.watch(forest, 4, velocity=(4.0, 0.0, 0.0)).tracks()
+
+
+def test_all_of_a_carried_board_is_in_a_track_or_in_the_grid():
+    watcher = Watcher().watch(scene(), 5)
+    for step in range(25):
+        x, y, _ = FIRST + 0.1 * step * VELOCITY
+        watcher.watch(scene([(x - 0.3, y - 1.2, 1.0, x - 0.27, y + 1.2, 1.5)], cylinders=[[x, y, 0.25, 1.8]]))
+        board = np.linspace((x - 0.3, y - 1.15, 1.25), (x - 0.3, y + 1.15, 1.25), 12)
+        gaps = cKDTree(watcher.mapper.grid.occupied_points()).query(board)[0]
+        for track in watcher.tracks():
+            gaps = np.minimum(gaps, np.linalg.norm(board - track.positions[0], axis=1) - track.radius_m)
+        assert gaps.max() < 0.25, f"in scan {step}"

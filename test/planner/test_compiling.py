@@ -1,0 +1,59 @@
+"""Nothing is compiled in flight, and nothing stale is run. Each test needs a fresh process."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+HERE = Path(__file__).parent
+
+FLIGHT_AFTER_WARM_UP = """
+import sys
+import numpy as np
+from small_worlds import begun, box, fly_until, kinds, world
+from mighty_planner.config import Config, LimitsConfig
+from mighty_planner.inputs import MovingObstacle
+from mighty_planner.warm_up import warm_up
+
+def signatures():
+    modules = [m for name, m in sys.modules.items() if name.startswith("mighty_planner.") and ".sim" not in name]
+    kernels = {id(k): k for module in modules for k in vars(module).values() if hasattr(k, "py_func")}
+    return {f"{k.py_func.__name__}{signature}" for k in kernels.values() for signature in k.signatures}
+
+warm_up(Config())
+warm = signatures()
+assert len(warm) > 20
+ball = [5, 4, 2, 6, 6, 0, 0, 4, 0.3]
+course = world((2, 0, 3.4), (6, 0, 2), fence=((-3, -3, 0.8), (8, 6, 4)), movers=[ball],
+               boxes=[box((-3, -0.8, 0), (1, -0.45, 6)), box((4, -9, 0), (4.2, 9, 6), since=4)])
+flight = fly_until(begun(course, vehicle="quadrotor", faults=["push=0,1,0@3"], linger_s=9), 5)
+flight.planner.set_limits(LimitsConfig(2, 4, 15, 1))
+flight.planner.set_obstacles([MovingObstacle(1, np.array([5, 9]), np.array([[3, -4, 2], [3, 4, 2]]), 1)], 5)
+fly_until(flight, 9).planner.view()
+assert {"looking", "restart"} <= set(kinds(flight)), kinds(flight)
+print(*sorted(signatures() - warm), sep="\\n", end="")
+"""
+
+
+def output_of(program, folder):
+    path = os.pathsep.join([str(folder), str(HERE.parents[1]), os.environ.get("PYTHONPATH", "")])
+    command = [sys.executable, "-B", "-c", program]
+    done = subprocess.run(command, env={**os.environ, "PYTHONPATH": path}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_after_warming_up_a_flight_needs_no_further_kernel():
+    assert output_of(FLIGHT_AFTER_WARM_UP, HERE) == ""
+
+
+def test_the_cache_notices_an_edit_to_a_callee(tmp_path):
+    header = "from mighty_planner._jit import kernel\n"
+    (tmp_path / "caller.py").write_text(
+        f"{header}from callee import inner\n@kernel\ndef outer():\n    return inner()\n"
+    )
+    outputs = []
+    for value in (1, 1, 22):
+        (tmp_path / "callee.py").write_text(f"{header}@kernel\ndef inner():\n    return {value}\n")
+        outputs.append(output_of("from caller import outer; print(outer(), len(outer.stats.cache_hits))", tmp_path))
+    assert outputs == ["1 0\n", "1 1\n", "22 0\n"]

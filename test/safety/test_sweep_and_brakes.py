@@ -1,0 +1,118 @@
+"""The proofs behind the safety rule, against dense sampling."""
+
+import math
+
+import numpy as np
+import pytest
+
+from mighty_planner.config import Config, FenceConfig
+from mighty_planner.flight_limits import flight_limits
+from mighty_planner.perception.grid import Grid
+from mighty_planner.safety.braking import brake
+from mighty_planner.safety.guard import Guard
+from mighty_planner.safety.moves import straight_move
+from mighty_planner.safety.sweep import clear_time
+from mighty_planner.trajectory.spline import Spline
+
+MIDDLE = np.array([0.0, 0.0, 2.0])
+SETTINGS = [{"limits.v_max": 5}, {"limits.v_max": 15, "limits.a_max": 20}, {"limits.v_max": 0.2, "limits.j_max": 2}]
+
+
+def open_grid(fence=((-20.0, -20.0, 0.5), (20.0, 20.0, 3.5))):
+    grid = Grid(0.3, 0.2, FenceConfig(*fence))
+    grid.centre_on(MIDDLE)
+    grid.assume_free(MIDDLE, 20.0, 3.0)
+    return grid
+
+
+def dense(spline, count=400):
+    return spline.sample(np.linspace(0, spline.duration * (1 - 1e-12), count))
+
+
+def assert_within(spline, limits):
+    _, velocity, acceleration, jerk = dense(spline).transpose(1, 0, 2)
+    thrust, loose = np.linalg.norm(acceleration + (0, 0, limits.gravity), axis=1), 1 + 1e-4
+    for values, most in ((velocity, limits.v_max), (acceleration, limits.a_max), (jerk, limits.j_max)):
+        assert np.linalg.norm(values, axis=1).max() <= most * loose
+    assert -limits.descent_max * loose <= velocity[:, 2].min() and velocity[:, 2].max() <= limits.climb_max * loose
+    assert limits.thrust_min / loose <= thrust.min() and thrust.max() <= limits.thrust_max * loose
+    assert np.arccos(((acceleration[:, 2] + limits.gravity) / thrust).min()) <= limits.tilt_max * loose
+
+
+def test_clear_time_accepts_what_dense_sampling_does_and_no_more():
+    random, grid = np.random.default_rng(3), open_grid(((-2.0, -2.0, 0.8), (2.0, 2.0, 3.2)))
+    grid.add_returns(MIDDLE + random.uniform(-2, 2, (25, 3)))
+    cubes, half_m, accepted = grid.occupied_points(), grid.window.cell_m / 2, 0
+    for _ in range(300):
+        knots = random.uniform(-1, 1, (3, 3, 3)) * np.array([1.0, 2.5, 5.0])[:, None]
+        knots[:, 0] += MIDDLE
+        spline = Spline(knots, random.uniform(0.2, 1.2, 2))
+        free_s = clear_time(knots, spline.durations, grid.free, True, grid.window, 0.3, grid.fence)
+        times = np.linspace(0, spline.duration, 800)
+        places = spline.sample(times)[:, 0]
+        room = np.linalg.norm((np.abs(places[:, None] - cubes) - half_m).clip(0), axis=2).min(axis=1) - 0.3
+        room = np.minimum(room, np.minimum(places - grid.fence[0], grid.fence[1] - places).min(axis=1) + 1e-3)
+        assert (room[times < free_s] > -1e-9).all()
+        assert free_s == math.inf or room[times < free_s + 0.05].min() < 0.01
+        accepted += free_s == math.inf
+    assert 30 < accepted < 270
+
+
+def test_unknown_space_and_nan_are_not_clear():
+    grid = Grid(0.3, 0.2, Config().fence)
+    grid.centre_on(MIDDLE)
+    grid.assume_free(MIDDLE, 2.0, 1.0)
+    guard = Guard(grid, flight_limits(Config()), False)
+    short, long = (straight_move(MIDDLE, MIDDLE + (reach_m, 0, 0), guard.limits) for reach_m in (1.5, 1.8))
+    assert guard.is_free(short) and not guard.is_free(long)
+    assert Guard(grid, guard.limits, True).is_free(long)
+    short.knots[1, 1, 0] = math.nan
+    assert not guard.is_free(short)
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_brakes_end_at_rest_within_the_limits(settings):
+    random, limits = np.random.default_rng(4), flight_limits(Config().with_values(settings))
+    for _ in range(150):
+        velocity = random.uniform(-0.55, 0.55, 3) * limits.v_max
+        velocity[2] = velocity[2].clip(-0.6 * limits.descent_max, 0.6 * limits.climb_max)
+        # Gentle enough that it can level off before it breaks a limit on speed.
+        gentle = min(0.25 * math.sqrt(min(limits.v_max, limits.descent_max) * limits.j_max), 2.0)
+        knot = np.array([MIDDLE, velocity * 0.9, random.uniform(-1, 1, 3) * gentle])
+        stop = Spline(*brake(knot, limits, 0.8, 0.99, True))
+        np.testing.assert_array_equal(stop.knots[0], knot)
+        assert not stop.knots[-1, 1:].any()
+        assert_within(stop, limits)
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_straight_moves_keep_the_limits(settings):
+    random, limits = np.random.default_rng(5), flight_limits(Config().with_values(settings))
+    for _ in range(60):
+        assert_within(
+            straight_move(MIDDLE, MIDDLE + random.normal(size=3) * 10 ** random.uniform(-3, 1), limits), limits
+        )
+
+
+def test_a_first_part_follows_the_plan_and_rests_short_of_the_unknown():
+    limits, grid = flight_limits(Config().with_values({"limits.v_max": 5})), Grid(0.3, 0.2, Config().fence)
+    grid.centre_on(MIDDLE)
+    grid.assume_free(MIDDLE, 4.5, 1.0)
+    plan = Spline(np.array([[MIDDLE + (x, 0, 0), (4, 0, 0), (0, 0, 0)] for x in (0, 20)], float), np.array([5.0]))
+    part = Guard(grid, limits, False).first_part(plan, None)
+    np.testing.assert_allclose(part.spline.state(part.tail_start_s), plan.state(part.tail_start_s), atol=1e-9)
+    assert not part.spline.knots[-1, 1:].any() and 2 < part.spline.knots[-1, 0, 0] <= 4.5 - 0.3 + 0.05
+    assert_within(part.spline, limits)
+
+
+@pytest.mark.parametrize("sideways_mps2", [0.0, 3.0], ids=["straight", "turning"])
+def test_where_contact_cannot_be_avoided_it_still_brakes(sideways_mps2):
+    limits, grid = flight_limits(Config().with_values({"limits.v_max": 6})), open_grid()
+    guard, knot = Guard(grid, limits, False), np.array([MIDDLE, (5, 0, 0), (0, sideways_mps2, 0)], float)
+    later = np.array([knot[0] + 0.8 * knot[1] + 0.32 * knot[2], knot[1] + 0.8 * knot[2], knot[2]])
+    committed = Spline(np.array([knot, later]), np.array([0.8])).then(Spline(*brake(later, limits, 0.8, 0.9, False)))
+    grid.add_returns(np.array([(2.5, y, z) for y in np.arange(-3, 3, 0.05) for z in np.arange(0, 4, 0.05)]))
+    assert guard.stop(knot, None) is None
+    part = guard.least_harm(knot, committed)
+    states = dense(part.spline if part else committed)
+    assert np.linalg.norm(states[states[:, 0, 0] < 2.5][-1, 1]) < 3.5
