@@ -10,6 +10,7 @@ from still_lidar import HOME, Watcher, facing, scene
 
 from mighty_planner.errors import InputError
 from mighty_planner.inputs import Odometry, Scan
+from mighty_planner.perception.range_image import BIN_RAD
 from mighty_planner.sim.lidar import Lidar
 
 WALL = (4, -3, 0, 4.3, 3, 5)
@@ -62,8 +63,10 @@ def test_thin_frames_prove_no_air_clear(fault):
 def test_a_covered_sector_stays_unknown():
     free = Watcher().watch(scene(), 10, ["covered=0,60"]).free() - HOME
     free = Rotation.from_euler("y", 0.3).inv().apply(free)
-    free = free[np.hypot(free[:, 0], free[:, 1]) > 1]
-    assert 25 < np.degrees(np.abs(np.arctan2(free[:, 1], free[:, 0]))).min() < 70
+    inside_m = free[:, 0] * math.sin(math.radians(30)) - np.abs(free[:, 1]) * math.cos(math.radians(30))
+    # At the sector's edge it may be wrong by a bin of the range image, and a cell.
+    assert (inside_m < BIN_RAD * np.linalg.norm(free, axis=1) + 0.1).all()
+    assert len(near(free, (2, 4, 1), 0.5))
 
 
 def test_a_thin_wire_survives_the_scans_that_miss_it():
