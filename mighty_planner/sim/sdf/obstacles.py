@@ -23,7 +23,7 @@ _ORANGE, _RED = (0.9, 0.55, 0.1), (0.85, 0.15, 0.15)
 def obstacle_models(world: World, release: Release) -> Iterator[Element]:
     lasting = (world.boxes[:, 6] <= 0) & (world.boxes[:, 7] >= _NEVER_S)
     yield named("model", "scenery", named("link", "all", *_scenery(world, world.boxes[lasting])), static=True)
-    timed = [part for index in np.flatnonzero(~lasting) for part in _timed_box(index, world.boxes[index], release)]
+    timed = [part for index, box in enumerate(world.boxes[~lasting]) for part in _timed_box(index, box, release)]
     if timed:
         yield named("model", "timed_boxes", *_anchor(), *timed)
     for index, mover in enumerate(world.movers):
