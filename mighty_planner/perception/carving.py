@@ -12,11 +12,13 @@ from mighty_planner.perception.range_image import AZIMUTHS, BIN_RAD, ELEVATIONS,
 
 REACH = 200  # cells around the lidar
 GLIMPSE_PLANES = 3  # has been free, seen once, seen twice: a cell is free at its third weak sighting
-DOUBT_PLANES = 3  # an occupied cell clears at the eighth scan in a row that sees through it
+DOUBT_PLANES = 3  # an occupied cell clears at the eighth scan that sees through it, if none sees something near it
 # A wire may cross any corner of its cell, so clearing needs every bin that the cell touches to be empty.
 # (first ring, last ring, bins either way); nearer than the first, nothing is cleared.
 _CLEARING_BANDS = ((6, 18, 3), (18, REACH + 1, 1))
 _CLEARING_DEPTH = 2  # cells behind the cell that must be empty too
+_HIDDEN_DEPTH = 6  # a return so many cells in front hides the cell, and says nothing of it
+_SHARP_M = 6.0  # within this even a wire returns in most scans, so each scan counts twice
 
 _x, _y = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]
 _AZIMUTH_OF = (((np.arctan2(_y, _x) + math.pi) / BIN_RAD).astype(int) % AZIMUTHS).astype(np.uint8)
@@ -27,7 +29,7 @@ class Carver:
     """Scratch tables (AZIMUTHS, REACH + 1): the word of cells that a scan saw, by wedge and ring."""
 
     def __init__(self) -> None:
-        self._tables = np.zeros((3, AZIMUTHS, REACH + 1), np.int64)
+        self._tables = np.zeros((4, AZIMUTHS, REACH + 1), np.int64)
         self._doubted = np.zeros((SIDE, SIDE), bool)  # spares most columns a look at their counters
 
     def carve(self, layers: tuple[Array, ...], window: Window, image: RangeImage, eye: Array, cleared: Array) -> int:
@@ -35,13 +37,15 @@ class Carver:
         size = window.cell_m
         words = _bin_words(eye[2] / size - window.z)
         self._tables.fill(0)
-        sure, weak, through = self._tables
+        sure, weak, through, in_sight = self._tables
         _fill(sure, words, image.sure_m / size, 1, REACH + 1)
         _fill(weak, words, image.weak_m / size, 1, REACH + 1)
         for first, end, bins in _CLEARING_BANDS:
-            _fill(through, words, least_around(image.weak_m, bins) / size - _CLEARING_DEPTH, first, end)
+            depths = least_around(image.weak_m, bins) / size
+            _fill(through, words, depths - _CLEARING_DEPTH, first, end)
+            _fill(in_sight, words, np.where(depths > 0, depths + _HIDDEN_DEPTH, 0), first, end)
         i, j = math.floor(eye[0] / size), math.floor(eye[1] / size)
-        return _apply(*layers, self._doubted, self._tables, _AZIMUTH_OF, _RING_OF, i, j, cleared)
+        return _apply(*layers, self._doubted, self._tables, _AZIMUTH_OF, _RING_OF, i, j, _SHARP_M / size, cleared)
 
 
 @kernel
@@ -68,13 +72,18 @@ def _fill(table: Array, words: Array, depths: Array, first: int, end: int) -> No
 
 
 @lean_kernel
-def _count_up(planes: Array, i: int, j: int, word: int) -> int:
-    """Each bit of a column has a binary counter. Add one to those in the word, reset the rest; return the overflow."""
-    carry = word
+def _count_up(planes: Array, i: int, j: int, word: int, kept: int, first_plane: int) -> tuple[int, int]:
+    """Each bit of a column has a binary counter. Reset those not kept, and add 2 ** first_plane to those in the word.
+
+    Returns the bits that overflowed, and those whose counters are not zero.
+    """
+    carry = counting = 0
     for plane in range(len(planes)):
-        digit = planes[plane, i, j] & word
+        carry = word if plane == first_plane else carry
+        digit = planes[plane, i, j] & kept
         planes[plane, i, j], carry = digit ^ carry, digit & carry
-    return carry
+        counting |= planes[plane, i, j]
+    return carry, counting
 
 
 @lean_kernel
@@ -89,6 +98,7 @@ def _apply(
     ring_of: Array,
     eye_i: int,
     eye_j: int,
+    sharp_rings: float,
     cleared: Array,
 ) -> int:
     """Update each column in reach. Those that lost occupied cells go to cleared (N, 2)."""
@@ -107,8 +117,9 @@ def _apply(
                 glimpses[1, i, j] |= unknown
             through = solid & tables[2, a, ring]
             if through or doubted[i, j]:
-                doubted[i, j] = through != 0
-                gone = _count_up(doubts, i, j, through)
+                kept = through | solid & ~tables[3, a, ring]
+                gone, counting = _count_up(doubts, i, j, through, kept, int(ring < sharp_rings))
+                doubted[i, j] = counting != 0
                 if gone:
                     occupied[i, j] &= ~gone
                     free[i, j] |= gone

@@ -44,16 +44,17 @@ def label_points(
         if not inside or norm(minus(point, point_of(origin))) > RANGE_M:
             continue
         around = span(k - window.z - 1, k - window.z + 1)
-        if settled[i & WRAP, j & WRAP] & around:
+        if settled[i & WRAP, j & WRAP] & ~once_empty[i & WRAP, j & WRAP] & around:
             continue
         standing, empty = 0, around
         for u in range(i - 1, i + 2):
             for v in range(j - 1, j + 2):
                 standing |= settled[u & WRAP, v & WRAP]
                 empty &= once_empty[u & WRAP, v & WRAP]
-        if standing & around:
+        if standing & around and empty != around:
             continue
-        labels[n], least = UNCLAIMED if empty == around else STILL, np.inf
+        # Settled cells amid free ones may be an old trail: they start no track, but do not hide one.
+        labels[n], least = UNCLAIMED if empty == around and not standing & around else STILL, np.inf
         for row in range(len(gates)):
             offset = minus(point, point_of(gates[row]))
             if dot(offset, offset) < gates[row, 4] ** 2 and abs(norm(offset) - gates[row, 3]) < least:

@@ -9,14 +9,14 @@ import numpy as np
 from mighty_planner._jit import Array
 from mighty_planner.inputs import MovingObstacle
 from mighty_planner.perception.grid import Grid
-from mighty_planner.perception.intruders import STILL, UNCLAIMED, Shape, clusters, groups, label_points, shape_of
+from mighty_planner.perception.intruders import STILL, Shape, clusters, groups, label_points, shape_of
 
 _FIRST_ID = 1_000_000  # tracks' ids stay clear of those that users choose
 _MOST_TRACKS = 100
 _ACCELERATION_MPS2 = 2.0  # the filter's process noise
 _FIRST_SPEED_MPS = 2.0  # the doubt about a new track's velocity
 _GROWTH_MPS = 0.25
-_GATE_M = 0.25
+_GATE_M = 0.15
 _OWN_M = 0.2  # within the least gap that plans keep from it
 _FEWEST_POINTS = 4
 _LARGEST_M = 1.3  # anything wider is left to the grid
@@ -25,7 +25,7 @@ _SIGHTINGS = 3  # before a track counts
 _PROVING, _KEEPING = 0.5, 0.1  # the evidence that a track needs to be confirmed, and to stay so
 _MOVING_MPS = 0.25
 _STOPPED_S = 2.0  # at rest for so long, it becomes an ordinary obstacle
-_COASTING_S = 1.5
+_COASTING_S = 2.0
 _SETTLE_S = 1.0
 
 
@@ -63,10 +63,10 @@ class _Track:
             self.trail.append(self.position)
 
     def ball(self, time_s: float) -> tuple[float, ...]:
-        """The centre and radius within which returns are left to it; a negative radius unless it is moving."""
+        """The centre and radius within which returns are its own, and 1 if it is moving."""
         moving = self.confirmed and self.evidence > _KEEPING and time_s - self.moved_s < _STOPPED_S / 2
         centre = self.position + self.velocity * (time_s - self.seen_s)
-        return *centre.tolist(), self.radius_m + _OWN_M if moving else -1.0
+        return *centre.tolist(), self.radius_m + _OWN_M, float(moving)
 
     def is_over(self, time_s: float) -> bool:
         unseen_s = time_s - self.seen_s
@@ -101,17 +101,18 @@ class Tracker:
         if not len(suspects):
             return points
         suspect_points, labels = points[suspects], labels[suspects]
-        unclaimed, *claimed = groups(suspect_points, labels - UNCLAIMED, len(self._tracks) + 1)
+        claimed = groups(suspect_points, labels, len(self._tracks))
         for track, returns, count in zip(self._tracks, claimed, intruders.tolist()):
             # The edge of a shadow also seems to move, but it uncovers only cells that were never free.
             track.evidence += 0.3 * (count / len(returns) - track.evidence) if len(returns) else 0.0
             if len(returns) >= _FEWEST_POINTS and track.evidence > (_KEEPING if track.confirmed else _PROVING):
                 self._follow(track, shape_of(returns, origin), time_s)
         # The last row is for UNCLAIMED. What lies outside a track's ball, or has paused, goes into the grid.
-        balls = np.array([track.ball(time_s) for track in self._tracks] + [(0.0, 0.0, 0.0, -1.0)])[labels]
-        moving = suspects[np.linalg.norm(suspect_points - balls[:, :3], axis=1) <= balls[:, 3]]
-        if len(unclaimed) >= _FEWEST_POINTS:
-            self._start_tracks(unclaimed, origin, time_s)
+        balls = np.array([track.ball(time_s) for track in self._tracks] + [(0.0, 0.0, 0.0, -1.0, 0.0)])[labels]
+        inside = np.linalg.norm(suspect_points - balls[:, :3], axis=1) <= balls[:, 3]
+        if np.count_nonzero(~inside) >= _FEWEST_POINTS:
+            self._start_tracks(suspect_points[~inside], origin, time_s)
+        moving = suspects[inside & (balls[:, 4] > 0)]
         return np.delete(points, moving, axis=0) if len(moving) else points
 
     def predictions(self) -> list[MovingObstacle]:
@@ -133,7 +134,7 @@ class Tracker:
         if sound and not track.confirmed and shape.radius_m <= _LARGEST_M:
             track.confirmed = True
             for place in track.trail[-4:]:
-                self._grid.erase(place, track.radius_m + _GATE_M)
+                self._grid.erase(place, track.radius_m + 2 * _GATE_M)
 
     def _start_tracks(self, points: Array, origin: Array, time_s: float) -> None:
         for cluster in clusters(points):

@@ -144,7 +144,7 @@ def _polytope(space: Space, first: Array, last: Array, unavoidable: Array) -> Ar
     while left and count < len(faces):
         row = obstacles[closest]
         distance = max(row[9], 1e-9)
-        normal = row[6] / distance, row[7] / distance, row[8] / distance
+        normal = (row[6] / distance, row[7] / distance, row[8] / distance) if row[9] else (1.0, 0.0, 0.0)
         surface = _least_along(normal, point_of(row), point_of(row[3:]))
         # Measured past the start: by the start's own distance, each replan would pass nearer than the last.
         ahead = along(a, minus(b, a), min(0.6 / max(norm(minus(b, a)), 1e-9), 1.0) if len(unavoidable) else 0.0)

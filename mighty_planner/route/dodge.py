@@ -9,7 +9,7 @@ import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import is_set
-from mighty_planner.perception.distance import Point, along, cell_of, dot, minus, norm, point_of
+from mighty_planner.perception.distance import Point, along, cell_of, dot, is_clear, minus, norm, point_of
 from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.route.legs import length_of, point_along
 from mighty_planner.trajectory.limits import Limits
@@ -24,7 +24,9 @@ _INTRUSION = 40.0  # for entering an obstacle's least radius, and again for each
 _CROWDING = 10.0  # at the least radius, falling to none at the comfortable one
 _CHANGE = 0.12  # for a change of velocity by v_max
 _STRAYING = 0.1  # for each second of flight away from the last plan
+_BACKING = 1.0  # for a step backward at v_max, where the lidar sees little
 _UNSEEN = 0.6
+_DOUBT_M = 0.4  # a prediction whose radius has grown by this counts a quarter, or the vehicle would never dare
 _LATER = 0.8  # what each step's dangers count against the one before
 
 # Velocities to steer for: share of the speed, turn and climb from the route's direction.
@@ -64,7 +66,8 @@ def _danger_from(crowd: Crowd, k: int, sample: int, a: Point, b: Point) -> float
         return 0.0
     distance = norm(gap)
     cost = _CROWDING * min((comfortable - distance) / (comfortable - least), 1.0) ** 2
-    return cost + (_INTRUSION * (0.25 + least - distance) if distance < least else 0.0)
+    cost += _INTRUSION * (0.25 + least - distance) if distance < least else 0.0
+    return cost / (1 + (least - crowd.least[k, 0]) / _DOUBT_M) ** 2
 
 
 @lean_kernel
@@ -106,7 +109,7 @@ def _terrain(space: Space, a: Point, b: Point) -> float:
     size, step = space.window.cell_m, minus(b, a)
     if not in_fence(space, b):
         return np.inf
-    samples = int(norm(step) / (2 * size)) + 1
+    samples = int(norm(step) / (1.5 * size)) + 1
     for n in range(1, samples + 1):
         i, j, k = cell_of(along(a, step, n / samples), size)
         if is_set(space.grown, space.window, i, j, k):
@@ -175,11 +178,14 @@ def _expand(
         middle = along(along(here, velocity, step_s / 2), change, step_s / 12)
         end = along(along(here, velocity, step_s), change, step_s / 2)
         cost = _terrain(space, here, end)
+        if step == 0 and not is_clear(space.occupied, False, space.window, here, end, space.radius_m):
+            cost = np.inf
         if cost < np.inf:
             for n in range(near):
                 cost += _danger_from(crowd, rows[n], STRIDE * step, here, middle)
                 cost += _danger_from(crowd, rows[n], STRIDE * step + 1, middle, end)
             cost += _CHANGE * norm(change) / limits.v_max
+            cost += _BACKING * max(-dot(after, way), 0.0) / ((norm(way) + 1.0) * limits.v_max)
             if len(last_plan):
                 cost += _STRAYING * min(norm(minus(end, point_of(last_plan[STRIDE * (step + 1)]))) / limits.v_max, 1.0)
         out[option, 0], out[option, 1], out[option, 2] = end

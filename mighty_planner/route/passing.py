@@ -38,7 +38,13 @@ def crowd_near(traffic: Traffic, position: Array, time_s: float, config: Config)
     least_m = config.vehicle.radius + config.vehicle.tracking_margin + LEAST_GAP_M
     comfortable_m = max(config.vehicle.radius + config.movers.clearance, least_m) + _COMFORT_SLACK_M
     near = traffic.near(position, time_s, comfortable_m, float(config.limits.v_max))
-    return near and Crowd(near.positions, near.radii + least_m, near.radii + comfortable_m, near.step_s)
+    if near is None:
+        return None
+    least = near.radii + least_m
+    # The wished gap already allows for some of the doubt that makes radii grow.
+    return Crowd(
+        near.positions, least, np.maximum(near.radii[:, :1] + comfortable_m, least + _COMFORT_SLACK_M), near.step_s
+    )
 
 
 def pass_through(space: Space, crowd: Crowd, legs: Array, start: Array, limits: Limits, warm: Spline | None) -> Passage:
