@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -43,8 +44,9 @@ def _compile(function: _F, **options: Any) -> _F:
 
 @cache
 def _source_digest(module_name: str) -> str:
-    """A hash of a module's source, and of each module that it imports a kernel from."""
-    module = sys.modules[module_name]
-    callees = {value.py_func.__module__ for value in vars(module).values() if hasattr(value, "py_func")}
-    digests = "".join(_source_digest(name) for name in sorted(callees - {module_name}))
-    return hashlib.sha256(Path(str(module.__file__)).read_bytes() + digests.encode()).hexdigest()
+    """A hash of a module's source and of ours that it imports, whose kernels and constants are compiled into it."""
+    source = Path(str(sys.modules[module_name].__file__)).read_text(encoding="utf-8")
+    package = module_name.partition(".")[0]
+    imported = set(re.findall(rf"^from ({package}[\w.]*) import", source, re.MULTILINE)) - {f"{package}.config"}
+    digests = "".join(_source_digest(name) for name in sorted(imported))
+    return hashlib.sha256((source + digests).encode()).hexdigest()

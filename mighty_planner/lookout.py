@@ -13,7 +13,7 @@ from mighty_planner.outputs import State
 from mighty_planner.perception.distance import is_clear, point_of
 from mighty_planner.perception.grid import Grid
 from mighty_planner.route.legs import point_along
-from mighty_planner.route.viewpoint import find_viewpoint, is_unknown, unknown_along
+from mighty_planner.route.viewpoint import AHEAD_M, find_viewpoint, is_unknown, unknown_along
 from mighty_planner.safety.committer import Committer
 from mighty_planner.safety.guard import Guard, Part
 from mighty_planner.safety.handover import Start
@@ -114,16 +114,17 @@ class Lookout:
         obstruction = self._guard.obstruction(hopeful) if obstruction is None and hopeful else obstruction
         if obstruction is None or not is_unknown(space, point_of(obstruction)):
             return self._begin(start, straight, 0.0, "going straight along the route")
-        return self._go_and_look(start, np.vstack([obstruction, unknown_along(space, legs)]), yaw_rate_radps)
+        wanted = np.vstack([obstruction, unknown_along(space, legs)])
+        return self._go_and_look(start, wanted, point_along(legs, AHEAD_M)[2] - here[2], yaw_rate_radps)
 
-    def _go_and_look(self, start: Start, wanted: Array, yaw_rate_radps: float) -> Part | None:
+    def _go_and_look(self, start: Start, wanted: Array, rise_m: float, yaw_rate_radps: float) -> Part | None:
         space = self._grid.space()
         in_vain = self._sought is not None and is_unknown(space, point_of(self._sought))
         again = self._sought is not None and in_vain and math.dist(self._sought, wanted[0]) < 2 * space.radius_m
         self._sought, self._tries = wanted[0], self._tries + 1 if again else 0
         view = None
         if self._tries < _TRIES:
-            view = find_viewpoint(space, self._lidar, start.position, start.yaw_rad, wanted, stay=not again)
+            view = find_viewpoint(space, self._lidar, start.position, start.yaw_rad, wanted, rise_m, stay=not again)
         if view is None:
             self._grid.add_returns(wanted[:1])
             self._journal.note("unseen", "a cell on the way cannot be seen, and is taken for an obstacle")

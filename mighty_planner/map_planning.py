@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,7 @@ from mighty_planner.trajectory.spline import Spline, rest_knot
 
 _HORIZON_M = 18.0
 _LONGEST_LEG_M = 5.0
-_MOST_LEGS = 2000
+_MOST_STEPS = 1000
 
 
 class MapPlan(NamedTuple):
@@ -77,7 +76,7 @@ class _Survey:
     def walk(self) -> tuple[Array, tuple[Array, ...], str]:
         """The route, its corridor, and why it does not reach the goal."""
         route, corridor = [np.zeros(3)], []
-        for step in range(_MOST_LEGS):
+        for step in range(_MOST_STEPS):
             self._look_from(route[-1])
             if step == 0 and not np.array_equal(self._seeker.stopping_place(route[0]), route[0]):
                 return np.array(route), (), "the start is inside an obstacle, or too near one"
@@ -87,14 +86,20 @@ class _Survey:
             found = self._seeker.navigator.route(route[-1], 0.0, end, _HORIZON_M, float(step))
             if found.legs is None:
                 return np.array(route), tuple(corridor), found.reason
-            legs = split(found.legs, _LONGEST_LEG_M)
-            while abs(legs[1, 2] - legs[0, 2]) > HEIGHT * self._cell_m / 8:  # its polytope must stay in the window
-                legs = split(legs[:2], math.dist(*legs[:2]) / 2 + 1e-9)
-            corridor += decompose(self._grid.space(), legs[:2], np.empty((0, 3)))
-            route.append(legs[1])
-            if found.at_goal and np.array_equal(legs[1], end):
+            legs = self._first_legs(found.legs)
+            corridor += decompose(self._grid.space(), legs, np.empty((0, 3)))
+            route += list(legs[1:])
+            if found.at_goal and np.array_equal(legs[-1], end):
                 return np.array(route), tuple(corridor), ""
-        return np.array(route), tuple(corridor), f"the route has more than {_MOST_LEGS} legs"
+        return np.array(route), tuple(corridor), f"the route has more than {_MOST_STEPS} legs"
+
+    def _first_legs(self, legs: Array) -> Array:
+        """Enough to make headway, and so few that their polytopes lie in the window."""
+        rise_m = HEIGHT * self._cell_m / 8
+        steep = (np.abs(np.diff(legs[:, 2])) > rise_m).any()
+        legs = split(legs, rise_m if steep else _LONGEST_LEG_M)
+        gone_m = np.cumsum(np.linalg.norm(np.diff(legs, axis=0), axis=1))
+        return legs[: np.searchsorted(gone_m, rise_m / 2) + 2]
 
     def _look_from(self, position: Array) -> None:
         self._grid.centre_on(position)

@@ -154,13 +154,14 @@ class Planner:
 
     def _start(self, from_measured: bool) -> Start | None:
         """A little ahead on the commit in force; or else the measured state."""
+        self._mapper.poses.drop_after(self._now_s + self._config.odometry.timeout)
         odometry, time_s = self._mapper.poses.latest, self._now_s + self._config.planner.lead_time
         error_m = self._handover.tracking_error_m(odometry) if odometry and not from_measured else 0.0
         astray = error_m > self._config.vehicle.tracking_margin + _RESTART_M and not self._hold_reason
         if self._handover.started and not (odometry and (from_measured or astray)):
             return self._handover.start_on_commit(time_s)
         if odometry is None:
-            self._journal.say(State.WAITING, "no odometry yet")
+            self._journal.say(State.WAITING, self._mapper.poses.absence)
             return None
         start = measured_start(odometry, time_s, self._guard.limits)
         if astray:

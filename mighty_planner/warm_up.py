@@ -9,9 +9,10 @@ from mighty_planner.config import Config
 from mighty_planner.flight_limits import flight_limits
 from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
 from mighty_planner.perception.distance import nearest
-from mighty_planner.perception.grid import Grid
+from mighty_planner.perception.grid import Grid, in_fence
 from mighty_planner.perception.intruders import clusters, shape_of
 from mighty_planner.planner import Planner
+from mighty_planner.route.detour import detour
 from mighty_planner.route.viewpoint import find_viewpoint, is_unknown, unknown_along
 from mighty_planner.safety.guard import Guard
 from mighty_planner.safety.moves import straight_move, way_out
@@ -53,6 +54,8 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     shape_of(clusters(ball)[0], _START)
     nearest(grid.free, True, grid.window, tuple(_START), tuple(_GOAL), 1.0, 0.0)
     is_unknown(space, tuple(_GOAL))
-    find_viewpoint(space, config.lidar, _START, 0.0, unknown_along(space, np.array([_START, _GOAL])), True)
+    find_viewpoint(space, config.lidar, _START, 0.0, unknown_along(space, np.array([_START, _GOAL])), 0.0, True)
+    detour(space, tuple(_START), tuple(_GOAL), np.empty((60, 3)))
+    in_fence(space, tuple(_START))
     way_out(space, _START, 0.05)
     Guard(grid, limits, False).least_harm(move.state(1.0), move.after(1.0))

@@ -18,7 +18,6 @@ DOUBT_PLANES = 3  # an occupied cell clears at the eighth scan that sees through
 _CLEARING_BANDS = ((6, 18, 3), (18, REACH + 1, 1))
 _CLEARING_DEPTH = 2  # cells behind the cell that must be empty too
 _HIDDEN_DEPTH = 6  # a return so many cells in front hides the cell, and says nothing of it
-_SHARP_M = 6.0  # within this even a wire returns in most scans, so each scan counts twice
 
 _x, _y = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]
 _AZIMUTH_OF = (((np.arctan2(_y, _x) + math.pi) / BIN_RAD).astype(int) % AZIMUTHS).astype(np.uint8)
@@ -45,7 +44,7 @@ class Carver:
             _fill(through, words, depths - _CLEARING_DEPTH, first, end)
             _fill(in_sight, words, np.where(depths > 0, depths + _HIDDEN_DEPTH, 0), first, end)
         i, j = math.floor(eye[0] / size), math.floor(eye[1] / size)
-        return _apply(*layers, self._doubted, self._tables, _AZIMUTH_OF, _RING_OF, i, j, _SHARP_M / size, cleared)
+        return _apply(*layers, self._doubted, self._tables, _AZIMUTH_OF, _RING_OF, i, j, cleared)
 
 
 @kernel
@@ -72,14 +71,13 @@ def _fill(table: Array, words: Array, depths: Array, first: int, end: int) -> No
 
 
 @lean_kernel
-def _count_up(planes: Array, i: int, j: int, word: int, kept: int, first_plane: int) -> tuple[int, int]:
-    """Each bit of a column has a binary counter. Reset those not kept, and add 2 ** first_plane to those in the word.
+def _count_up(planes: Array, i: int, j: int, word: int, kept: int) -> tuple[int, int]:
+    """Each bit of a column has a binary counter. Reset those not kept, and add one to those in the word.
 
     Returns the bits that overflowed, and those whose counters are not zero.
     """
-    carry = counting = 0
+    carry, counting = word, 0
     for plane in range(len(planes)):
-        carry = word if plane == first_plane else carry
         digit = planes[plane, i, j] & kept
         planes[plane, i, j], carry = digit ^ carry, digit & carry
         counting |= planes[plane, i, j]
@@ -98,7 +96,6 @@ def _apply(
     ring_of: Array,
     eye_i: int,
     eye_j: int,
-    sharp_rings: float,
     cleared: Array,
 ) -> int:
     """Update each column in reach. Those that lost occupied cells go to cleared (N, 2)."""
@@ -118,7 +115,7 @@ def _apply(
             through = solid & tables[2, a, ring]
             if through or doubted[i, j]:
                 kept = through | solid & ~tables[3, a, ring]
-                gone, counting = _count_up(doubts, i, j, through, kept, int(ring < sharp_rings))
+                gone, counting = _count_up(doubts, i, j, through, kept)
                 doubted[i, j] = counting != 0
                 if gone:
                     occupied[i, j] &= ~gone

@@ -12,7 +12,9 @@ from mighty_planner.perception.distance import cell_of, centre_of, point_of
 
 
 @kernel
-def mark(occupied: Array, free: Array, counters: Array, window: Window, points: Array, slots: Array) -> Array:
+def mark(
+    occupied: Array, free: Array, hit: Array, counters: Array, window: Window, points: Array, slots: Array
+) -> Array:
     """A return makes a cell occupied and resets its counters. Points (N, 3) -> rows i, j, word of new cells."""
     added = np.empty((len(points), 3), np.int64)
     count = 0
@@ -21,6 +23,7 @@ def mark(occupied: Array, free: Array, counters: Array, window: Window, points: 
         if not has_cell(window, i, j, k):
             continue
         u, v, bit = i & WRAP, j & WRAP, 1 << (k - window.z)
+        hit[u, v] |= bit
         if occupied[u, v] & bit:
             continue
         occupied[u, v] |= bit
@@ -34,6 +37,31 @@ def mark(occupied: Array, free: Array, counters: Array, window: Window, points: 
             count += 1
         added[row, 2] |= bit
     return added[:count]
+
+
+@kernel
+def settle(
+    occupied: Array, settled: Array, hits: Array, window: Window, centre: Array, beyond_m: float, expired: Array
+) -> int:
+    """End a period of hits (3, SIDE, SIDE), the newest first. Returns how many columns it wrote to expired (N, 2)."""
+    count = 0
+    for i in range(window.x, window.x + SIDE):
+        for j in range(window.y, window.y + SIDE):
+            u, v = i & WRAP, j & WRAP
+            if not occupied[u, v] | settled[u, v]:
+                continue
+            now, last, first = hits[0, u, v], hits[1, u, v], hits[2, u, v]
+            hits[0, u, v], hits[1, u, v], hits[2, u, v] = 0, now & occupied[u, v], last & occupied[u, v]
+            settled[u, v] = occupied[u, v] & (settled[u, v] | now & first)
+            silent = occupied[u, v] & ~settled[u, v] & ~(now | last)
+            x, y, _ = centre_of(i, j, 0, window.cell_m)
+            if silent and math.hypot(x - centre[0], y - centre[1]) > beyond_m:
+                occupied[u, v] &= ~silent
+                expired[count, 0], expired[count, 1] = i, j
+                count += 1
+            elif beyond_m == np.inf:
+                settled[u, v] |= silent
+    return count
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from mighty_planner._jit import Array, lean_kernel
 from mighty_planner.config import FenceConfig
 from mighty_planner.perception.carving import DOUBT_PLANES, GLIMPSE_PLANES, Carver
-from mighty_planner.perception.cells import centres, erase_ball, free_cylinder, mark, words_in
+from mighty_planner.perception.cells import centres, erase_ball, free_cylinder, mark, settle, words_in
 from mighty_planner.perception.columns import HEIGHT, SIDE, WRAP, Window, span
 from mighty_planner.perception.distance import Point, clamped, point_of
 from mighty_planner.perception.growing import BLOCK, BLOCKS, ball, grow, regrow
@@ -18,6 +18,8 @@ from mighty_planner.perception.range_image import RangeImage
 
 _FINEST_CELL_M = 0.083
 _CELLS_IN_RADIUS = 5  # a larger vehicle gets larger cells, and so a larger window
+_PERIODS = 3  # between calls of `settle`, for which hits are remembered
+_KEPT_M = 3.0  # around the vehicle, where no cell expires
 _ROLL = 16  # cells that the vehicle may stray from the window's middle
 _LATTICE_SLACK_M = 0.006  # of room at the centre of an open cell
 
@@ -54,11 +56,11 @@ class Grid:
         # The cells whose centres are inside the fence, inclusive.
         self.fence_cells = np.array([lowest, np.maximum(np.floor(self.fence[1] / size - 0.5), lowest)], np.int64)
         self.window = Window(size, 0, 0, 0)
-        self._layers = np.zeros((5 + GLIMPSE_PLANES + DOUBT_PLANES, SIDE, SIDE), np.int64)
-        self.occupied, self.free, self.grown, self.settled, self._settling = self._layers[:5]
-        self._glimpses, self._doubts = self._layers[5 : 5 + GLIMPSE_PLANES], self._layers[5 + GLIMPSE_PLANES :]
+        self._layers = np.zeros((4 + _PERIODS + GLIMPSE_PLANES + DOUBT_PLANES, SIDE, SIDE), np.int64)
+        self.occupied, self.free, self.grown, self.settled = self._layers[:4]
+        self._hits, self._glimpses, self._doubts = np.split(self._layers[4:], [_PERIODS, _PERIODS + GLIMPSE_PLANES])
         self.once_empty, self.glimpsed = self._glimpses[:2]
-        self._counters = self._layers[6:]
+        self._counters = self._layers[5 + _PERIODS :]
         # Bits of `grown` that were set, and that were worked out afresh, since the route's memory last looked.
         self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
         self._ball = ball((radius_m + _LATTICE_SLACK_M) / size)
@@ -87,7 +89,7 @@ class Grid:
         self._regrow(self._columns[: self._carver.carve(layers, self.window, image, eye, self._columns)])
 
     def add_returns(self, points: Array) -> None:
-        self._grow(mark(self.occupied, self.free, self._counters, self.window, points, self._slots))
+        self._grow(mark(self.occupied, self.free, self._hits[0], self._counters, self.window, points, self._slots))
 
     def assume_free(self, centre: Array, radius_m: float, half_height_m: float) -> None:
         """Take an upright cylinder as free, but for its occupied cells."""
@@ -105,10 +107,11 @@ class Grid:
         count = erase_ball(self.occupied, self.settled, self.window, centre, radius_m, self._columns)
         self._regrow(self._columns[:count])
 
-    def settle(self) -> None:
-        """Cells occupied at this call and the one before count as `settled`, and so as standing still."""
-        np.bitwise_and(self._settling, self.occupied, out=self.settled)
-        self._settling[:] = self.occupied
+    def settle(self, centre: Array, in_traffic: bool) -> None:
+        """Cells hit again a period later are `settled`. So are the rest, but in traffic they expire as trails."""
+        beyond_m = _KEPT_M if in_traffic else math.inf
+        count = settle(self.occupied, self.settled, self._hits, self.window, centre, beyond_m, self._columns)
+        self._regrow(self._columns[:count])
 
     def eye_near(self, origin: Array) -> Array:
         """The point on a column's axis from which a scan is imaged."""
@@ -143,10 +146,11 @@ class Grid:
             return
         edge = np.arange(min(old, new), min(old, new) + min(abs(new - old), SIDE)) & WRAP
         np.moveaxis(self._layers, axis + 1, 0)[edge] = 0
-        # Obstacles beside the new strip reach into it.
+        # Obstacles beside the new strip reach into it, and those that were in it reach out of it no more.
         ranges = [self.window.x, self.window.x + SIDE, self.window.y, self.window.y + SIDE]
         seam, reach = old + SIDE if new > old else old, len(self._ball) // 2
         ranges[2 * axis : 2 * axis + 2] = seam - reach, seam + reach
+        self._regrow(np.ascontiguousarray(words_in(self.grown, self.window, *ranges)[:, :2]))
         self._grow(words_in(self.occupied, self.window, *ranges))
 
     def _grow_all(self) -> None:

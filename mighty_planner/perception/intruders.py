@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from mighty_planner._jit import Array, kernel
-from mighty_planner.perception.columns import WRAP, Window, has_cell, span
+from mighty_planner.perception.columns import WRAP, Window, has_cell, is_set, span
 from mighty_planner.perception.distance import along, cell_of, dot, minus, norm, point_of
 
 STILL, UNCLAIMED = -2, -1  # labels of points, beside the rows of tracks
@@ -44,7 +44,7 @@ def label_points(
         if not inside or norm(minus(point, point_of(origin))) > RANGE_M:
             continue
         around = span(k - window.z - 1, k - window.z + 1)
-        if settled[i & WRAP, j & WRAP] & ~once_empty[i & WRAP, j & WRAP] & around:
+        if not is_set(once_empty, window, i, j, k):  # as the ground never was
             continue
         standing, empty = 0, around
         for u in range(i - 1, i + 2):

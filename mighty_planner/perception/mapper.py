@@ -61,10 +61,7 @@ class Mapper:
         """Why the inputs are not good enough to fly on, or an empty string."""
         odometry = self.poses.latest
         if odometry is None:
-            return "no odometry yet"
-        if odometry.time_s - now_s > self._config.odometry.timeout:
-            self.poses.drop_after(now_s)
-            return "the odometry is stamped in the future"
+            return self.poses.absence
         if now_s - odometry.time_s > self._config.odometry.timeout:
             return "the odometry is stale"
         if now_s - self._usable_s > self._config.lidar.timeout:

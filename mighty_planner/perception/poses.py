@@ -21,6 +21,7 @@ class PoseHistory:
     def __init__(self, lidar: LidarConfig) -> None:
         self._mount = Rotation.from_euler("xyz", [lidar.roll, lidar.pitch, lidar.yaw]).as_matrix()
         self._lever_m = np.array(lidar.position)
+        self.absence = "no odometry yet"  # why there may be no latest
         self._times_s: list[float] = []
         self._samples: list[Odometry] = []
 
@@ -45,6 +46,7 @@ class PoseHistory:
     def drop_after(self, time_s: float) -> None:
         """One stamp from the future would otherwise shut out every true one."""
         kept = bisect_left(self._times_s, time_s)
+        self.absence = "the odometry is stamped in the future" if kept < len(self._times_s) else self.absence
         del self._times_s[kept:], self._samples[kept:]
 
     def covers(self, time_s: float) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -25,8 +26,10 @@ _SIGHTINGS = 3  # before a track counts
 _PROVING, _KEEPING = 0.5, 0.1  # the evidence that a track needs to be confirmed, and to stay so
 _MOVING_MPS = 0.25
 _STOPPED_S = 2.0  # at rest for so long, it becomes an ordinary obstacle
-_COASTING_S = 2.0
-_SETTLE_S = 1.0
+_COASTING_S = 1.5
+_SETTLE_S = 0.45
+_TRAFFIC = 3  # tracks at once, from which untracked things are taken to leave trails too
+_SAME = 0.4  # of its radius, by which a track may stick out of an older one and still be the same thing
 
 
 class _Track:
@@ -93,9 +96,12 @@ class Tracker:
         grid = self._grid
         if time_s - self._settled_s >= _SETTLE_S:
             self._settled_s = time_s
-            grid.settle()
+            grid.settle(origin, sum(track.confirmed for track in self._tracks) >= _TRAFFIC)
         self._tracks = [track for track in self._tracks if not track.is_over(time_s) and time_s > track.seen_s]
         gates = np.array([track.gate(time_s) for track in self._tracks]).reshape(-1, 5)
+        if len(gates) > 1:
+            kept = ~_repeats_older(gates)
+            self._tracks, gates = list(compress(self._tracks, kept)), gates[kept]
         labels, intruders = label_points(points, origin, grid.settled, grid.once_empty, grid.window, gates)
         (suspects,) = np.nonzero(labels != STILL)
         if not len(suspects):
@@ -143,3 +149,9 @@ class Tracker:
                 if shape.radius_m <= _LARGEST_M and shape.breadth_m >= _THINNEST_M:
                     self._tracks.append(_Track(self._next_id, shape, time_s))
                     self._next_id += 1
+
+
+def _repeats_older(gates: Array) -> Array:
+    """For gates (K, 5), oldest first: whether each one's ball lies within an older one's, or nearly."""
+    apart = np.linalg.norm(gates[:, None, :3] - gates[None, :, :3], axis=2)
+    return np.triu(apart + gates[None, :, 3] < (1 + _SAME) * gates[:, None, 3], 1).any(axis=0)

@@ -56,6 +56,8 @@ def mend(space: Space, points: Array, keep_last: bool) -> Array:
             if is_end:
                 return out[:0]
             continue
+        if not is_end and norm(minus(point, last)) < space.window.cell_m / 2:
+            continue
         if not is_clear(space.occupied, False, space.window, last, point, space.radius_m):
             added = detour(space, last, point, out[count : len(out) - len(points) + n])
             if added == 0:

@@ -16,14 +16,15 @@ from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.route.legs import point_along
 
 _EDGE_DEG = 5.0  # of the field of view that a viewpoint does not count on
-_AHEAD_M = 5.0  # of the route that is worth seeing
+AHEAD_M = 5.0  # of the route that is worth seeing
 _COST_PER_M = 0.05  # against 1 for seeing all that is wanted
+_GAIN_PER_M = 0.4  # of height toward the route's, so that steep ways become slopes
 _COST_OF_TURN = 0.25
 
 _RING = [(math.cos(turn), math.sin(turn)) for turn in np.linspace(0, 2 * math.pi, 16, endpoint=False)]
 _MOVES = np.array(
     [(0.0, 0.0, 0.0)]
-    + [(r * x, r * y, r * rise) for r in (0.6, 1.2, 2, 3, 4.5, 6.5) for x, y in _RING for rise in (0, 0.25, -0.25)]
+    + [(r * x, r * y, r * rise) for r in (0.6, 1.2, 2, 3, 4.5, 6.5) for x, y in _RING for rise in (0, 0.25, 0.5, -0.3)]
 )
 
 
@@ -33,13 +34,16 @@ class Viewpoint(NamedTuple):
 
 
 def find_viewpoint(
-    space: Space, lidar: LidarConfig, position: Array, yaw_rad: float, wanted: Array, stay: bool
+    space: Space, lidar: LidarConfig, position: Array, yaw_rad: float, wanted: Array, rise_m: float, stay: bool
 ) -> Viewpoint | None:
-    """The best place in a straight line through free space. It must see wanted[0], of (N, 3)."""
+    """The best place in a straight line through free space, for a route that rises. It must see wanted[0]."""
     up = Rotation.from_euler("xyz", [lidar.roll, lidar.pitch, lidar.yaw]).apply([0.0, 0.0, 1.0])
     edges = np.sin(np.radians([lidar.elevation_min + _EDGE_DEG, lidar.elevation_max - _EDGE_DEG]))
     moves = _MOVES[0 if stay else 1 :] * max(1.0, space.radius_m / 0.6)
-    row, yaw = _best_view(space, position, moves, yaw_rad, wanted, up, edges, lidar.position[2])
+    gains = _GAIN_PER_M * (abs(rise_m) - np.abs(rise_m - moves[:, 2])) - _COST_PER_M * np.linalg.norm(moves, axis=1)
+    row, yaw = _best_view(
+        space, position, np.column_stack([moves, gains]), yaw_rad, wanted, up, edges, lidar.position[2]
+    )
     return None if row < 0 else Viewpoint(position + moves[row], yaw)
 
 
@@ -56,7 +60,7 @@ def unknown_along(space: Space, legs: Array) -> Array:
     steps = 12
     out, count = np.empty((steps * 6, 3)), 0
     for step in range(steps):
-        centre = point_along(legs, _AHEAD_M * (step + 1) / steps)
+        centre = point_along(legs, AHEAD_M * (step + 1) / steps)
         for side in range(6):
             axis, offset = side >> 1, space.radius_m * (2 * (side & 1) - 1)
             point = along(centre, (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)), offset)
@@ -83,7 +87,7 @@ def _sees(space: Space, eye: Point, yaw: float, target: Point, up: Array, edges:
 def _best_view(
     space: Space, start: Array, moves: Array, yaw: float, wanted: Array, up: Array, edges: Array, lift_m: float
 ) -> tuple[int, float]:
-    """The row of the best of moves (M, 3), or -1, and the yaw to hold there."""
+    """The row of the best of moves (M, 4), steps and their worth, or -1, and the yaw to hold there."""
     best, best_yaw, best_score = -1, yaw, -np.inf
     here, first = point_of(start), point_of(wanted[0])
     for row in range(len(moves)):
@@ -94,7 +98,7 @@ def _best_view(
         ):
             continue
         for facing, cost in ((yaw, 0.0), (math.atan2(first[1] - eye[1], first[0] - eye[0]), _COST_OF_TURN)):
-            score = 1 - cost - _COST_PER_M * norm(point_of(moves[row]))
+            score = 1 - cost + moves[row, 3]
             if score <= best_score or not _sees(space, eye, facing, first, up, edges):
                 continue
             for n in range(1, len(wanted)):

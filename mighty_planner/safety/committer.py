@@ -79,8 +79,7 @@ class Committer:
         part = self._first_part(start, (hopeful, last), touching)
         if part or self._is_unthreatened(start, touching):
             return part
-        # With no proof to be had, the plan is the way that the search found least dangerous.
-        return self._guard.stop(start.knot, touching) or self._first_part(start, (hopeful,), None)
+        return self._guard.widest_berth(start.knot, hopeful and self._guard.first_part(hopeful, None), touching)
 
     def _first_part(self, start: Start, plans: tuple[Spline | None, ...], movers: Movers | None) -> Part | None:
         for plan in plans:

@@ -20,6 +20,7 @@ from mighty_planner.trajectory.spline import Spline
 
 _FIRST_PARTS_S = (0.8, 0.5, 0.3, 0.18, 0.1)  # tried in turn
 _WHOLE_S = 2.0  # a plan that ends sooner needs no tail
+_BERTH_S = 1.2
 _TIE_M = 0.01
 _REST_S = 0.4  # for which a resting place must stay clear of moving obstacles
 # Shares of the acceleration and jerk limits, and whether to level first. Tails keep a reserve for emergencies.
@@ -60,6 +61,20 @@ class Guard:
             if self.is_free(tail) and self.avoids(tail, movers):
                 return Part(tail, 0.0)
         return None
+
+    def widest_berth(self, knot: Array, onward: Part | None, movers: Movers) -> Part | None:
+        """With no proof to be had: of the hard stops and a way onward, the one that keeps farthest from the movers."""
+        parts = [Part(stop, 0.0) for stop in self._brakes(knot, _EMERGENCIES) if self.is_free(stop)]
+        times = np.arange(0.0, _BERTH_S, 0.05)
+        steps = np.minimum(times / movers.step_s, movers.radii.shape[1] - 1.001)
+        sample, share = steps.astype(int), (steps % 1)[:, None]
+        centres = movers.positions[:, sample] * (1 - share) + movers.positions[:, sample + 1] * share
+
+        def berth(part: Part) -> float:
+            distances = np.linalg.norm(centres - part.spline.sample(times)[:, 0], axis=2)
+            return float((distances - movers.radii[:, sample])[:, 1:].min())
+
+        return max([*parts, onward] if onward else parts, key=berth, default=None)
 
     def least_harm(self, knot: Array, committed: Spline | None) -> Part | None:
         """No stop is safe: the one that keeps farthest from every return, or None if the committed one does."""

@@ -11,7 +11,8 @@ import numpy as np
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import Window
 from mighty_planner.perception.distance import Point, along, dot, is_clear, minus, nearest, norm, point_of
-from mighty_planner.trajectory.bezier import control_points, halve
+from mighty_planner.trajectory.bezier import control_points
+from mighty_planner.trajectory.check import subdivide
 from mighty_planner.trajectory.spline import sample_spline
 
 _DEPTH = 14
@@ -63,10 +64,7 @@ def clear_time(
             elif depths[top] == _DEPTH or (bulge < 1e-5 and norm(minus(last, first)) < 0.1 * window.cell_m):
                 return time
             else:
-                halve(stack, top)
-                depths[top] += 1
-                depths[top + 1] = depths[top]
-                top += 1
+                top = subdivide(stack, depths, top)
     return np.inf
 
 

@@ -55,6 +55,8 @@ def least_gap_m(radius_m: float) -> float:
 
 def build(name: str, seed: int, radius: float | None, speed: float | None, density: float) -> World:
     """A slower vehicle gets a shorter course and slower movers, and a faster one a course up to half as long again."""
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
     kind = BUILT_IN[name]
     radius, speed = float(kind.radius if radius is None else radius), float(kind.speed if speed is None else speed)
     Config().with_values({"vehicle.radius": radius, "limits.v_max": speed})
