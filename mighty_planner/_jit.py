@@ -18,7 +18,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 
 def kernel(function: _F) -> _F:
-    """Compile on first use and cache on disk. Import other files' kernels by name, so that edits are noticed."""
+    """Compile on first use and cache on disk."""
     return _compile(function)
 
 
@@ -45,8 +45,9 @@ def _compile(function: _F, **options: Any) -> _F:
 @cache
 def _source_digest(module_name: str) -> str:
     """A hash of a module's source and of ours that it imports, whose kernels and constants are compiled into it."""
-    source = Path(str(sys.modules[module_name].__file__)).read_text(encoding="utf-8")
-    package = module_name.partition(".")[0]
+    module, package = sys.modules[module_name], module_name.partition(".")[0]
+    source = Path(str(module.__file__)).read_text(encoding="utf-8")
     imported = set(re.findall(rf"^from ({package}[\w.]*) import", source, re.MULTILINE)) - {f"{package}.config"}
-    digests = "".join(_source_digest(name) for name in sorted(imported))
+    imported |= {value.py_func.__module__ for value in vars(module).values() if hasattr(value, "py_func")}
+    digests = "".join(_source_digest(name) for name in sorted(imported - {module_name}))
     return hashlib.sha256((source + digests).encode()).hexdigest()

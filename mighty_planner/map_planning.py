@@ -13,6 +13,7 @@ from mighty_planner.flight_limits import comfort_m, flight_limits, swept_radius_
 from mighty_planner.optimize.problem import Problem
 from mighty_planner.optimize.solve import solve
 from mighty_planner.perception.columns import HEIGHT, SIDE
+from mighty_planner.perception.distance import is_clear
 from mighty_planner.perception.grid import Grid
 from mighty_planner.perception.growing import BLOCK
 from mighty_planner.route.corridor import decompose
@@ -75,10 +76,10 @@ class _Survey:
 
     def walk(self) -> tuple[Array, tuple[Array, ...], str]:
         """The route, its corridor, and why it does not reach the goal."""
-        route, corridor = [np.zeros(3)], []
+        route, corridor = [np.zeros(3)], list[Array]()
         for step in range(_MOST_STEPS):
             self._look_from(route[-1])
-            if step == 0 and not np.array_equal(self._seeker.stopping_place(route[0]), route[0]):
+            if step == 0 and not self._fits_at_origin():
                 return np.array(route), (), "the start is inside an obstacle, or too near one"
             end = self._seeker.stopping_place(self._goal)
             if end is None:
@@ -92,6 +93,10 @@ class _Survey:
             if found.at_goal and np.array_equal(legs[-1], end):
                 return np.array(route), tuple(corridor), ""
         return np.array(route), tuple(corridor), f"the route has more than {_MOST_STEPS} legs"
+
+    def _fits_at_origin(self) -> bool:
+        grid, origin = self._grid, (0.0, 0.0, 0.0)
+        return is_clear(grid.occupied, False, grid.window, origin, origin, grid.radius_m)
 
     def _first_legs(self, legs: Array) -> Array:
         """Enough to make headway, and so few that their polytopes lie in the window."""

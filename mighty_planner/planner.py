@@ -37,7 +37,7 @@ class Planner:
     def __init__(self, config: Config | None = None, stopwatch: Callable[[], float] | None = None) -> None:
         self._config = config or Config()
         self._journal, self._handover, self._mission = Journal(stopwatch), Handover(), Mission()
-        self._hold_reason = ""
+        self._hold_reason, self._now_s = "", -math.inf
         self.reset()
 
     def add_odometry(self, odometry: Odometry) -> None:

@@ -10,6 +10,7 @@ from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import SIDE, WRAP, Window, span
 from mighty_planner.perception.range_image import AZIMUTHS, BIN_RAD, ELEVATIONS, RangeImage, least_around
 
+Layers = tuple[Array, Array, Array, Array]  # occupied, free, glimpses, doubts
 REACH = 200  # cells around the lidar
 GLIMPSE_PLANES = 3  # has been free, seen once, seen twice: a cell is free at its third weak sighting
 DOUBT_PLANES = 3  # an occupied cell clears at the eighth scan that sees through it, if none sees something near it
@@ -31,8 +32,8 @@ class Carver:
         self._tables = np.zeros((4, AZIMUTHS, REACH + 1), np.int64)
         self._doubted = np.zeros((SIDE, SIDE), bool)  # spares most columns a look at their counters
 
-    def carve(self, layers: tuple[Array, ...], window: Window, image: RangeImage, eye: Array, cleared: Array) -> int:
-        """`layers` are occupied, free, glimpses and doubts. Returns how many columns it wrote to `cleared`."""
+    def carve(self, layers: Layers, window: Window, image: RangeImage, eye: Array, cleared: Array) -> int:
+        """Returns how many columns it wrote to `cleared`."""
         size = window.cell_m
         words = _bin_words(eye[2] / size - window.z)
         self._tables.fill(0)

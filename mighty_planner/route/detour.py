@@ -10,6 +10,7 @@ from mighty_planner.perception.distance import Point, cell_of, centre_of, is_cle
 from mighty_planner.perception.grid import Space
 from mighty_planner.perception.growing import BLOCK
 from mighty_planner.route.memory import main_piece
+from mighty_planner.route.search import block_in, stepped
 
 Cell = tuple[int, int, int]
 _MARGIN = 7  # cells searched around the two ends
@@ -66,7 +67,7 @@ def _flood_from(space: Space, source: Cell, target: Cell, low: Cell, shape: Cell
     head, tail = 0, 1
     while head < tail and not moves[target[0] - low[0], target[1] - low[1], target[2] - low[2]]:
         for move in range(6):
-            u, v, w = _stepped((np.int64(queue[head, 0]), np.int64(queue[head, 1]), np.int64(queue[head, 2])), move)
+            u, v, w = stepped(block_in(queue, head), move)
             if not (0 <= u < shape[0] and 0 <= v < shape[1] and 0 <= w < shape[2]) or moves[u, v, w]:
                 continue
             if _is_open(space, low[0] + u, low[1] + v, low[2] + w):
@@ -75,13 +76,6 @@ def _flood_from(space: Space, source: Cell, target: Cell, low: Cell, shape: Cell
                 tail += 1
         head += 1
     return moves
-
-
-@kernel
-def _stepped(cell: Cell, move: int) -> Cell:
-    """Moves 2n and 2n + 1 go back and forth along axis n."""
-    axis, sign = move >> 1, 2 * (move & 1) - 1
-    return cell[0] + sign * (axis == 0), cell[1] + sign * (axis == 1), cell[2] + sign * (axis == 2)
 
 
 @kernel
@@ -95,11 +89,11 @@ def detour(space: Space, a: Point, b: Point, out: Array) -> int:
         return 0
     moves = _flood_from(space, end, here, low, shape)
     for count in range(len(out)):
-        move = np.int64(moves[here[0] - low[0], here[1] - low[1], here[2] - low[2]])
+        move = moves[here[0] - low[0], here[1] - low[1], here[2] - low[2]]
         if move == 0:
             break
         out[count, 0], out[count, 1], out[count, 2] = centre_of(here[0], here[1], here[2], space.window.cell_m)
         if here == end:
             return count + 1
-        here = _stepped(here, (move - 1) ^ 1)
+        here = stepped(here, (move - 1) ^ 1)
     return 0

@@ -79,6 +79,12 @@ def _moved(block: Block, axis: int, sign: int) -> Block:
     return block[0] + sign * (axis == 0), block[1] + sign * (axis == 1), block[2] + sign * (axis == 2)
 
 
+@kernel
+def stepped(block: Block, move: int) -> Block:
+    """Moves 2n and 2n + 1 go back and forth along axis n."""
+    return _moved(block, move >> 1, 2 * (move & 1) - 1)
+
+
 @inline_kernel
 def _is_shut(flags: Array, here: Block, there: Block, axis: int, sign: int) -> bool:
     x, y, z = here if sign > 0 else there
@@ -120,7 +126,7 @@ def _to_go(here: Block, start: Block, goal: Block, greed: float) -> float:
 
 @inline_kernel
 def block_in(rows: Array, row: int) -> Block:
-    return np.int64(rows[row, 0]), np.int64(rows[row, 1]), np.int64(rows[row, 2])
+    return rows[row, 0] + 0, rows[row, 1] + 0, rows[row, 2] + 0  # the sums widen narrow integers
 
 
 @inline_kernel
@@ -140,7 +146,7 @@ def _check_parent(flags: Array, table: Array, nodes: Array, costs: Array, node: 
     costs[node] = costs[parent] + line_cost(flags, block_in(nodes, parent), here) if short else np.inf
     nodes[node, _STATE] = _CHECKED
     for move in range(6 if costs[node] > hoped + _NEGLIGIBLE else 0):
-        there = _moved(here, move >> 1, 2 * (move & 1) - 1)
+        there = stepped(here, move)
         other = table[_find(table, nodes, there)]
         if other and nodes[other, _STATE] == _CLOSED:
             cost = costs[other] + line_cost(flags, there, here)

@@ -79,7 +79,9 @@ class Committer:
         part = self._first_part(start, (hopeful, last), touching)
         if part or self._is_unthreatened(start, touching):
             return part
-        return self._guard.widest_berth(start.knot, hopeful and self._guard.first_part(hopeful, None), touching)
+        return self._guard.widest_berth(
+            start.knot, self._guard.first_part(hopeful, None) if hopeful else None, touching
+        )
 
     def _first_part(self, start: Start, plans: tuple[Spline | None, ...], movers: Movers | None) -> Part | None:
         for plan in plans:
