@@ -33,7 +33,6 @@ _SPOOL_S = 1.0  # PX4's COM_SPOOLUP_TIME
 _RETRY_S, _TRIES = 1.0, 3
 _LAST_WORD_S = 0.3  # after a fault, for the planner's braking commit
 _ARRIVED_M = 0.15  # beyond the tracking margin
-_HOVER_MPS = 0.5
 _NOTE_S = 10.0  # for which something that is over stays in the status
 
 
@@ -76,7 +75,7 @@ class Offboard:
     def take_off(self, now_s: float) -> str:
         if self.phase != Phase.STANDBY or self._watch.px4.status.armed:
             raise InputError("the vehicle is armed or starting already; resume takes over a hovering one")
-        _refuse(self._takeoff_problem(now_s))
+        _refuse(self._watch.takeoff_problem(now_s))
         self._enter(Phase.STARTING)
         return f"arming, then climbing {self._config.px4.takeoff_height:g} m"
 
@@ -94,7 +93,7 @@ class Offboard:
         if self.phase in (Phase.STARTING, Phase.LANDING):
             raise InputError(f"the vehicle is {self.phase.value}; hold cancels that")
         if self.phase not in _STREAMING:
-            _refuse(self._takeover_problem(now_s))
+            _refuse(self._watch.takeover_problem(now_s))
             self._enter(Phase.OFFERING)
             return "ready: select Offboard on the transmitter"
         if self._watch.fault:
@@ -161,7 +160,7 @@ class Offboard:
             self._note = self._why_lost()  # the status, which names the mode, may come after the control mode
 
     def _offer(self, now_s: float) -> None:
-        if problem := self._takeover_problem(now_s):
+        if problem := self._watch.takeover_problem(now_s):
             self._enter(Phase.STANDBY, f"no longer ready for Offboard: {problem}")
         elif self._in_offboard:
             self._enter(Phase.FLYING)
@@ -169,14 +168,14 @@ class Offboard:
 
     def _start(self, now_s: float) -> px4.Command | None:
         armed = self._watch.px4.status.armed
-        if problem := self._takeoff_problem(now_s):
+        if problem := self._watch.takeoff_problem(now_s):
             self._enter(Phase.STANDBY, f"take-off cancelled: {problem}")
         elif (self._asked == px4.ARM and not self._in_offboard) or (armed and self._asked != px4.ARM):
             self._enter(Phase.STANDBY, "take-off cancelled: the pilot changed the mode or armed")
         elif armed:
             self._enter(Phase.CLIMBING)
             self.relay.fly(self._hover_as_measured(now_s))
-            self._top_m = self._takeoff_top()[2]
+            self._top_m = self._watch.takeoff_top[2]
         elif self._steady_s - self._since_s >= _PRIME_S:
             return self._ask(px4.ARM if self._in_offboard else px4.OFFBOARD)
         return None
@@ -187,7 +186,7 @@ class Offboard:
             return
         if abs(self._rest[2] - self._top_m) > 1e-6:
             self.relay.fly(climb(self._latest, now_s, self._top_m, self._config))
-        elif math.dist(self._measured, self._rest) <= self._config.vehicle.tracking_margin + _ARRIVED_M:
+        elif math.dist(self._watch.measured.position, self._rest) <= self._config.vehicle.tracking_margin + _ARRIVED_M:
             self._enter(Phase.FLYING)
             self._top_m = -math.inf
             self._hand_over_at_rest(now_s)
@@ -269,36 +268,13 @@ class Offboard:
             self.relay.withdraw()
             self._note, self._since_s = f"the clock stepped by {gap_s:+.1f} s", self._steady_s
 
-    def _takeoff_problem(self, now_s: float) -> str:
-        problem = self._watch.start_problem(now_s) or self._watch.planner.takeoff_blocker
-        return problem or self._outside_fence(self._takeoff_top(), "the top of the take-off")
-
-    def _takeover_problem(self, now_s: float) -> str:
-        if problem := self._watch.start_problem(now_s):
-            return problem
-        if not self._watch.px4.status.armed:
-            return "the vehicle is not armed; takeoff starts from the ground"
-        assert self._watch.odometry.latest
-        if math.hypot(*self._watch.odometry.latest.velocity) > _HOVER_MPS:
-            return "the vehicle is not hovering"
-        return self._outside_fence(self._measured, "the vehicle")
-
-    def _outside_fence(self, position: Array, what: str) -> str:
-        fence = self._config.fence
-        if np.all(position >= fence.min) and np.all(position <= fence.max):
-            return ""
-        return f"{what}, at {np.round(position, 1).tolist()}, is outside fence.min and fence.max"
-
     def _require_vehicle(self) -> None:
         if self.phase not in _STREAMING:
             raise InputError(f"the pilot or PX4 has the vehicle ({self.phase.value})")
 
-    def _takeoff_top(self) -> Array:
-        return self._measured + [0.0, 0.0, self._config.px4.takeoff_height]
-
     def _hover_as_measured(self, now_s: float) -> Commit:
-        assert self._watch.odometry.latest
-        return Commit.hover(0, now_s, self._measured, yaw_of(self._watch.odometry.latest.orientation_xyzw))
+        state = self._watch.measured
+        return Commit.hover(0, now_s, state.position, yaw_of(state.orientation_xyzw))
 
     def _hand_over_at_rest(self, now_s: float) -> None:
         self.relay.hand_over(Commit.hover(0, now_s, self._rest, self._latest.yaw(now_s)[0]), self._steady_s)
@@ -318,11 +294,6 @@ class Offboard:
     @property
     def _rest(self) -> Array:
         return self._latest.spline.knots[-1, 0]
-
-    @property
-    def _measured(self) -> Array:
-        assert self._watch.odometry.latest
-        return self._watch.odometry.latest.position
 
 
 def _refuse(problem: str) -> None:

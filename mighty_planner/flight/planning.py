@@ -36,7 +36,7 @@ class Planning:
         self.goals: list[Waypoint] = []
         self.commit: Commit | None = None
         self.sensor_frame = self.refusal = ""
-        self.cloud_is_advertised = False
+        self.cloud_is_withheld = False  # it has a publisher, who has never sent one
         self._mount = lidar_mount(config.lidar)
         self._scans: deque[tuple[float, Scan]] = deque(maxlen=2)
         self._now_s = self._scan_s = self._stream_s = -math.inf
@@ -142,7 +142,7 @@ class Planning:
 
     @property
     def _waits_for_motion(self) -> bool:
-        return self.config.odometry.source == "dlio" and self.cloud_is_advertised and self._scan_s == -math.inf
+        return self.config.odometry.source == "dlio" and self.cloud_is_withheld
 
     def _awaited(self) -> str:
         return {"standby": "ready for takeoff", "offering": "select Offboard"}.get(self.follower.report.phase, "")

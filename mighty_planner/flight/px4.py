@@ -48,7 +48,7 @@ class Command(NamedTuple):
 
 OFFBOARD = Command("Offboard", 176, (1.0, 6.0, 0.0, 0.0, 0.0, 0.0, 0.0))
 ARM = Command("arming", 400, (1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
-LAND = Command("landing", 21, (math.nan,) * 7)  # NaN is "here"; zeros would be a place in the Atlantic
+LAND = Command("landing", 21, (0.0,) * 7)  # PX4 lands where it is, whatever these say
 
 
 class Px4Status(NamedTuple):

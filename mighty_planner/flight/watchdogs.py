@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mighty_planner._jit import Array
 from mighty_planner.config import Config
 from mighty_planner.flight.alignment import Alignment
 from mighty_planner.flight.odometry import OdometrySource
@@ -17,6 +18,7 @@ CLOCK_STEP_S = 0.5  # a longer silence of the loop is taken for a step of the cl
 _PLANNER_TIMEOUT_S = 0.5
 _PX4_STAMP_AGE_S = (-0.02, 0.2)  # outside this, PX4's clock is not ours
 _RESTART_GAP_M = 0.15
+_HOVER_MPS = 0.5
 _TILT_ON_GROUND_RAD = 0.2
 
 
@@ -29,6 +31,7 @@ class Watchdogs:
     """Takes times from the ROS clock, which may step."""
 
     def __init__(self, config: Config, status_topic: str, position_topic: str) -> None:
+        self._config = config
         self.odometry = OdometrySource(config)
         self.alignment = Alignment(config.odometry.drift_max)
         self.px4 = Px4Link(status_topic, position_topic)
@@ -101,13 +104,42 @@ class Watchdogs:
         """Why it must not take off or be taken over."""
         if problem := self.problem(now_s) or self._disagreement():
             return problem
-        if not self.alignment.settled or self.odometry.latest is None:
+        if not self.alignment.settled:
             return "odometry and PX4's position have not been compared for long enough"
-        x, y, _, _ = self.odometry.latest.orientation_xyzw
+        x, y, _, _ = self.measured.orientation_xyzw
         tilt_rad = float(np.arccos(np.clip(1 - 2 * (x * x + y * y), -1, 1)))
         if not self.px4.status.armed and tilt_rad > _TILT_ON_GROUND_RAD:
             return f"odometry says that the vehicle leans by {tilt_rad:.2f} rad; does it track the body, not the lidar?"
         return ""
+
+    def takeoff_problem(self, now_s: float) -> str:
+        problem = self.start_problem(now_s) or self.planner.takeoff_blocker
+        return problem or self._outside_fence(self.takeoff_top, "the top of the take-off")
+
+    def takeover_problem(self, now_s: float) -> str:
+        if problem := self.start_problem(now_s):
+            return problem
+        if not self.px4.status.armed:
+            return "the vehicle is not armed; takeoff starts from the ground"
+        if math.hypot(*self.measured.velocity) > _HOVER_MPS:
+            return "the vehicle is not hovering"
+        return self._outside_fence(self.measured.position, "the vehicle")
+
+    @property
+    def measured(self) -> Odometry:
+        """The last state, of which there is one once `problem` has been empty."""
+        assert self.odometry.latest
+        return self.odometry.latest
+
+    @property
+    def takeoff_top(self) -> Array:
+        return self.measured.position + [0.0, 0.0, self._config.px4.takeoff_height]
+
+    def _outside_fence(self, position: Array, what: str) -> str:
+        fence = self._config.fence
+        if np.all(position >= fence.min) and np.all(position <= fence.max):
+            return ""
+        return f"{what}, at {np.round(position, 1).tolist()}, is outside fence.min and fence.max"
 
     def _disagreement(self) -> str:
         return self.alignment.disagreement(on_ground=not self.px4.status.armed)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -85,11 +85,11 @@ def viewer(arguments: Arguments, use_sim_time: bool) -> list[Node]:
     ]
 
 
-def recorder(arguments: Arguments, use_sim_time: bool, more: Sequence[str] = ()) -> list[ExecuteProcess]:
+def recorder(arguments: Arguments, use_sim_time: bool) -> list[ExecuteProcess]:
     """An MCAP bag in the working folder, if `record` is on. `mighty replay` and Foxglove both open it."""
     if not is_on(arguments, "record"):
         return []
-    topics = [full_name(arguments, topic) for topic in ("cloud", "odom", *_RECORDED, *_RECORDED_GLOBAL, *more)]
+    topics = [full_name(arguments, topic) for topic in ("cloud", "odom", *_RECORDED, *_RECORDED_GLOBAL)]
     name = time.strftime(f"mighty{arguments['namespace'].replace('/', '_')}_%Y-%m-%d_%H-%M-%S")
     command = ["ros2", "bag", "record", "--storage", "mcap", "--output", name, *["--use-sim-time"] * use_sim_time]
     return [ExecuteProcess(cmd=[*command, *topics], output="screen")]

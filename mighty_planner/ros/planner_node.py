@@ -54,6 +54,7 @@ class PlannerNode(shell.Shell):
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._clouds: deque[Any] = deque(maxlen=2)  # under load, older ones are dropped
         self._wake, self._due, self._ending = threading.Event(), threading.Event(), False
+        self._cloud_came = False
         self._subscribe()
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_timer(1 / self.config.planner.rate, self._on_timer)
@@ -89,6 +90,7 @@ class PlannerNode(shell.Shell):
 
     def _on_cloud(self, message: Any) -> None:
         self._clouds.append(message)
+        self._cloud_came, self._planning.cloud_is_withheld = True, False
         self._wake.set()
 
     def _on_timer(self) -> None:
@@ -99,7 +101,7 @@ class PlannerNode(shell.Shell):
         if not self._worker.is_alive():
             raise RuntimeError("planning has failed, as told above; the vehicle flies its last trajectory to rest")
         self.guarded("the cloud", CloudSubscription.match)(self._cloud_topic)
-        self._planning.cloud_is_advertised = self._cloud_topic.advertised
+        self._planning.cloud_is_withheld = self._cloud_topic.advertised and not self._cloud_came
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         try:
