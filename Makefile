@@ -24,15 +24,15 @@ ros-demo: ros
 ros: $(ROS)/.built
 
 # Two lanes, one for each core. The DDS tests come last, when the kernels are compiled and the messages built.
-test: .venv/.test .venv/.ros
-	$(MAKE) --no-print-directory --jobs 2 --output-sync=line lane-current lane-humble
+test:
+	$(MAKE) --no-print-directory --jobs 2 --output-sync=line lane-humble lane-current
 
 lane-current: test-ros
-lane-humble: test-humble
+lane-humble: test-humble ros
 ifneq ($(filter lane-%,$(MAKECMDGOALS)),)
+lint: | .venv/.ros
 test-library: | lint
 test-ros: | test-library
-test-humble: | ros
 endif
 
 lint: .venv/.test
@@ -72,7 +72,7 @@ $(HUMBLE)/.test: scripts/humble-versions.txt
 	touch $@
 
 # After .test where both are wanted, since two pips must not write at once.
-.venv/.ros: scripts/ros-wheels.txt | .venv/.library $(if $(filter test%,$(MAKECMDGOALS)),.venv/.test)
+.venv/.ros: scripts/ros-wheels.txt | .venv/.library $(if $(filter test% lane-%,$(MAKECMDGOALS)),.venv/.test)
 	$(BIN)/pip install -q -r $<
 	@# The wheels name include folders of the machine that built them.
 	sed -i '/INTERFACE_INCLUDE_DIRECTORIES/s|"/[^"]*"|""|' .venv/share/*/cmake/*generator_pyExport.cmake
