@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ class Watchdogs:
         self._clock_s: float | None = None
         self._steady_s = 0.0
         self._jumps = 0
+        self._px4_lags_s: deque[float] = deque(maxlen=100)
 
     def steady(self, now_s: float) -> float:
         """The time without its steps, for ages and timeouts."""
@@ -63,9 +65,12 @@ class Watchdogs:
 
     def on_position(self, state: Px4Position, now_s: float) -> None:
         valid = state.valid and math.isfinite(state.position.sum() + state.velocity.sum() + state.heading_rad)
-        ours = _PX4_STAMP_AGE_S[0] <= now_s - state.time_s <= _PX4_STAMP_AGE_S[1]
         self.px4.on_position(valid, self.steady(now_s))
-        self.alignment.add_px4(state._replace(valid=valid, time_s=state.time_s if ours else now_s))
+        # Where PX4's clock is not ours, the promptest recent message gives the offset. A late one is not compared.
+        self._px4_lags_s.append(now_s - state.time_s)
+        least_s, (low_s, high_s) = min(self._px4_lags_s), _PX4_STAMP_AGE_S
+        time_s = state.time_s + (0.0 if low_s <= least_s <= high_s else least_s)
+        self.alignment.add_px4(state._replace(valid=valid and now_s - time_s <= high_s, time_s=time_s))
 
     def on_planner(self, report: PlannerReport, now_s: float) -> None:
         self.planner, self._planner_s = report, self.steady(now_s)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Callable
 from functools import partial
@@ -23,6 +24,7 @@ from mighty_planner.trajectory.spline import Spline
 
 _REPORT_PERIOD_S = 0.045  # every fifth step
 _VISION_PERIOD_S = 0.019  # 50 Hz, with room for jitter
+_PRIORITY = 20  # below the kernel's interrupt threads
 _EXIT_S = 10.0  # at most, to come to rest after Ctrl-C
 
 
@@ -134,8 +136,19 @@ class SetpointNode(shell.Shell):
         return not moving or time.monotonic() > min(self._exit_s, self._stepped_s + 1.0)
 
 
+def _in_real_time() -> SetpointNode:
+    """The node, on a thread that goes before mapping and odometry, where the user's limits allow that."""
+    node = SetpointNode()
+    if not node.get_parameter("use_sim_time").value:
+        try:
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
+        except OSError:
+            node.get_logger().info("no real-time priority, so load may delay setpoints; see rtprio in docs/hardware.md")
+    return node
+
+
 def main() -> int:
-    return shell.run(SetpointNode)
+    return shell.run(_in_real_time)
 
 
 if __name__ == "__main__":

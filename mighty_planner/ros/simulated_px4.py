@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ class SimulatedPx4:
     def __init__(self, node: Node, px4: Px4StandIn, namespace: str) -> None:
         self.px4 = px4
         self._stamp_us = self._setpoint_us = 0
+        self._early: deque[Any] = deque()
         self._sent: dict[type, tuple[float, Any]] = {}
         kinds = msg.VehicleStatus, msg.VehicleControlMode, msg.VehicleLocalPosition, msg.VehicleCommandAck
         self.publishers = {kind: node.create_publisher(kind, topic_of(kind, "out", namespace), _OUT) for kind in kinds}
@@ -36,11 +38,12 @@ class SimulatedPx4:
             msg.VehicleOdometry: lambda m: px4.on_vision(self._age_s(m.timestamp_sample)),
         }
         for kind, handler in handlers.items():
-            node.create_subscription(kind, topic_of(kind, "in", namespace), handler, best_effort(10))
+            node.create_subscription(kind, topic_of(kind, "in", namespace), handler, best_effort(100))
 
     def publish(self, estimate: Odometry, now_s: float) -> None:
         """`estimate` is in the world's frame, and on the ROS clock."""
         px4, self._stamp_us = self.px4, round(now_s * 1e6)
+        self._take_setpoints()
         state, offboard = (px4.armed, px4.mode, px4.failsafe), px4.mode == Mode.OFFBOARD
         if self._is_due(msg.VehicleControlMode, now_s, state, (0.0, _STATUS_PERIODS_S[1])):
             self._send(msg.VehicleControlMode(flag_armed=px4.armed, flag_control_offboard_enabled=offboard))
@@ -71,6 +74,15 @@ class SimulatedPx4:
         return m
 
     def _on_setpoint(self, m: Any) -> None:
+        self._early.append(m)
+        self._take_setpoints()
+
+    def _take_setpoints(self) -> None:
+        """On the wall clock the simulator may fall behind, and a setpoint then waits for its time."""
+        while self._early and not 0 < self._early[0].timestamp - self._stamp_us < 1e6:
+            self._take(self._early.popleft())
+
+    def _take(self, m: Any) -> None:
         position, velocity, acceleration, jerk = np.array([m.position, m.velocity, m.acceleration, m.jerk], float)
         self._setpoint_us = m.timestamp
         self.px4.on_setpoint(Setpoint(position, velocity, acceleration, jerk, m.yaw, m.yawspeed))

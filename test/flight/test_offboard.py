@@ -21,7 +21,7 @@ LEVEL = np.array([0.0, 0, 0, 1])
 
 
 class Bench:
-    def __init__(self, **values):
+    def __init__(self, px4_clock_s=0.0, **values):
         config = Config().with_values(values)
         self.px4 = Px4StandIn(np.zeros(3), 0.0, airborne=False)
         self.watch = Watchdogs(config, "status", "position")
@@ -30,6 +30,7 @@ class Bench:
         self.hears_px4 = self.px4_hears = self.planner_follows = True
         self.blocker, self.odometry_error, self.orientation = "", np.zeros(3), LEVEL
         self.sent, self.flown = [], []
+        self.px4_clock_s, self.in_link, self.link_steps = px4_clock_s, [], 0
         self.run(2.2)
 
     @property
@@ -66,7 +67,9 @@ class Bench:
         if self.hears_px4:
             self.watch.on_status(Px4Status(px4.armed, px4.mode, px4.failsafe, 1), now_s)
             state = px4.to_ned(position), px4.to_ned(velocity, False), px4.heading_of(LEVEL), (0, 0, 0), np.zeros(4)
-            self.watch.on_position(Px4Position(now_s, True, *state), now_s)
+            self.in_link.append(Px4Position(now_s + self.px4_clock_s, True, *state))
+            while len(self.in_link) > self.link_steps:
+                self.watch.on_position(self.in_link.pop(0), now_s)
 
     def take_off(self, seconds=7.0):
         self.offboard.take_off(self.now_s)
@@ -182,6 +185,18 @@ def test_slow_drift_is_followed_so_that_odometry_stays_on_the_setpoint():
     bench = Bench().take_off()
     bench.run(20, drift_mps=(0.02, 0, 0))
     assert not bench.reason and (bench.target.position + bench.odometry_error)[0] == pytest.approx(0, abs=0.06)
+
+
+@pytest.mark.parametrize("px4_clock_s", [0, 0.6, -1.7e9])
+def test_neither_px4s_clock_nor_a_hiccup_of_its_link_looks_like_drift(px4_clock_s):
+    bench = Bench(px4_clock_s).take_off()
+    assert bench.move([8, 0, 0])
+    bench.run(1.2)
+    bench.link_steps = 35
+    bench.run(0.6)
+    bench.link_steps = 0
+    bench.run(1.3)
+    assert not bench.reason and bench.target.position == pytest.approx([8, 0, 1.5], abs=0.01)
 
 
 def test_after_a_jump_px4_holds_the_place_until_a_person_resumes():
