@@ -114,9 +114,17 @@ def test_case_15_silent_then_empty_then_sparse():
 
 
 def test_case_21_it_does_not_fly_into_a_covered_sector():
-    # Until the cover is on, a screen hides the trunk and the space around it.
+    course = world((10, 0, 2), seconds=7, cylinders=[[6, 0, 0.3, 6]])
+    flight = flown(course, faults=["covered=0,60"])
+    assert flight.summary["unsafe_commits"] == 0 and flight.summary["clearance_m"] > 0
+    unruled = flown(course, faults=["covered=0,60"], settings={"planner.safety_rule": False})
+    assert unruled.summary["outcome"] == "collision"
+
+
+def test_case_21_a_sector_is_covered_in_flight():
+    # A screen hides the trunk, and the space around it, until the cover is on.
     screen = box((9, -4, 0), (9.2, 4, 6), until=1.0)
-    course = world((17, 0, 2), speed=5, seconds=9, cylinders=[[13, 0, 0.6, 6]], boxes=[screen])
+    course = world((17, 0, 2), speed=5, seconds=6, cylinders=[[13, 0, 0.6, 6]], boxes=[screen])
     flight = flown(course, faults=["covered=0,60@1"])
     assert flight.summary["unsafe_commits"] == 0 and flight.summary["clearance_m"] > 0
     assert flight.summary["length_m"] > 3
