@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.config import LidarConfig
 from mighty_planner.perception.cleaning import Sweep
 
@@ -112,6 +112,20 @@ def _live_sectors(counts: Array, sectors: Array) -> Array:
     return live
 
 
+@lean_kernel
+def _dark_surface(depths: Array, counts: Array, a: int, e: int) -> float:
+    """The depth of a surface that returns few rays, where the bins around one mostly hold stray returns."""
+    stray = full = 0
+    nearest = np.inf
+    for u in range(a - 2, a + 3):
+        for v in range(max(e - 2, 0), min(e + 3, ELEVATIONS)):
+            count = counts[u % AZIMUTHS, v]
+            full += count > _SURE_RETURNS
+            if 0 < count <= _SURE_RETURNS:
+                stray, nearest = stray + 1, min(nearest, depths[u % AZIMUTHS, v])
+    return nearest if stray > full + 3 else np.inf
+
+
 @kernel
 def _trusted_depths(depths: Array, counts: Array, hidden: Array, sectors: Array, miss_m: float) -> tuple[Array, Array]:
     """The fields of a RangeImage, from each bin's nearest return, its returns, its airframe returns and its sector."""
@@ -129,7 +143,8 @@ def _trusted_depths(depths: Array, counts: Array, hidden: Array, sectors: Array,
                 # A hole between returns is more likely a dark patch than a gap.
                 beside = max(depths[a - 1, e], depths[(a + 1) % AZIMUTHS, e])
                 above = max(depths[a, e - 1], depths[a, (e + 1) % ELEVATIONS])
-                weak[a, e] = min(depths[a, e], beside, above, miss_m * math.cos((e + 0.5) * BIN_RAD - math.pi / 2))
+                trusted = miss_m * math.cos((e + 0.5) * BIN_RAD - math.pi / 2)
+                weak[a, e] = min(depths[a, e], beside, above, trusted, _dark_surface(depths, counts, a, e))
     return sure, weak
 
 
