@@ -15,7 +15,7 @@
       # Greatest planned thrust per unit mass (10.5 to 60 m/s²)
       thrust_max: 16.0
       # Greatest jerk that it follows within its margin (0.1 to 1000 m/s³)
-      jerk_max: 20.0
+      jerk_max: 15.0
       # Greatest climb speed; at most MPC_Z_VEL_MAX_UP (0.1 to 20 m/s)
       climb_max: 3.0
       # Greatest descent speed; at most MPC_Z_VEL_MAX_DN (0.1 to 20 m/s)
@@ -29,8 +29,8 @@
       a_max: 5.0
       # Greatest jerk (0.1 to 1000 m/s³)
       j_max: 20.0
-      # Greatest yaw rate (0.1 to 6 rad/s)
-      yaw_rate_max: 2.0
+      # Greatest yaw rate; yawing while tilted costs tracking (0.1 to 6 rad/s)
+      yaw_rate_max: 1.0
 
     # The box that setpoints stay in, in the odometry frame.
     fence:

@@ -28,7 +28,7 @@ class VehicleConfig:
     tilt_max: float = _parameter(0.6, "Greatest planned tilt; keep it below MPC_TILTMAX_AIR", "rad", (0.05, 1.4))
     thrust_min: float = _parameter(4.0, "Least planned thrust per unit mass", "m/s²", (0.5, 9))
     thrust_max: float = _parameter(16.0, "Greatest planned thrust per unit mass", "m/s²", (10.5, 60))
-    jerk_max: float = _parameter(20.0, "Greatest jerk that it follows within its margin", "m/s³", (0.1, 1000))
+    jerk_max: float = _parameter(15.0, "Greatest jerk that it follows within its margin", "m/s³", (0.1, 1000))
     climb_max: float = _parameter(3.0, "Greatest climb speed; at most MPC_Z_VEL_MAX_UP", "m/s", (0.1, 20))
     descent_max: float = _parameter(1.5, "Greatest descent speed; at most MPC_Z_VEL_MAX_DN", "m/s", (0.1, 20))
 
@@ -40,7 +40,7 @@ class LimitsConfig:
     v_max: float = _parameter(2.0, "Greatest speed", "m/s", (0.1, 20))
     a_max: float = _parameter(5.0, "Greatest acceleration", "m/s²", (0.1, 50))
     j_max: float = _parameter(20.0, "Greatest jerk", "m/s³", (0.1, 1000))
-    yaw_rate_max: float = _parameter(2.0, "Greatest yaw rate", "rad/s", (0.1, 6))
+    yaw_rate_max: float = _parameter(1.0, "Greatest yaw rate; yawing while tilted costs tracking", "rad/s", (0.1, 6))
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,22 @@ class LidarConfig:
     elevation_max: float = _parameter(52.0, "Upper edge of its view", "deg", (0, 90))
     miss_range: float = _parameter(15.0, "How far no return means free; 0 trusts returns alone", "m", (0, 20))
     timeout: float = _parameter(0.5, "Time without a usable scan after which the vehicle stops", "s", (0.1, 5))
+
+    @property
+    def rotation(self) -> Any:
+        """The mount, as a matrix from the lidar's frame to the body's."""
+        from scipy.spatial.transform import Rotation  # here, so that the doctor starts where scipy is broken
+
+        return Rotation.from_euler("xyz", [self.roll, self.pitch, self.yaw]).as_matrix()
+
+    @property
+    def view_ahead_deg(self) -> float:
+        """How far the view reaches above or below level flight straight ahead, whichever is less."""
+        sine = math.cos(self.yaw) * math.sin(self.pitch) * math.cos(self.roll) + math.sin(self.yaw) * math.sin(
+            self.roll
+        )
+        elevation = math.degrees(math.asin(min(max(sine, -1), 1)))
+        return min(elevation - self.elevation_min, self.elevation_max - elevation)
 
 
 @dataclass(frozen=True)
@@ -188,5 +204,11 @@ def _check_agreement(config: Config) -> None:
         raise InputError(f"fence.min {config.fence.min} must be below fence.max {config.fence.max} on every axis")
     if config.lidar.timeout <= 1 / config.planner.rate:
         raise InputError("lidar.timeout must be longer than the time between replans, 1 / planner.rate")
+    if config.lidar.view_ahead_deg <= 0:
+        raise InputError("the lidar does not see level ahead: check lidar.pitch, lidar.roll and lidar.elevation_*")
+    if 0 < config.planner.start_radius <= config.vehicle.radius + config.vehicle.tracking_margin:
+        raise InputError("planner.start_radius must be more than vehicle.radius + vehicle.tracking_margin, or 0")
+    if 0 < config.lidar.miss_range <= config.vehicle.radius + config.vehicle.tracking_margin:
+        raise InputError("lidar.miss_range must be more than vehicle.radius + vehicle.tracking_margin, or 0")
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|\Z))*", config.px4.namespace, re.ASCII):
         raise InputError(f"px4.namespace must be a ROS namespace such as /px4_1, not {config.px4.namespace!r}")

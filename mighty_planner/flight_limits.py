@@ -47,9 +47,7 @@ def start_volume_m(config: Config) -> tuple[float, float]:
 
     Unless it is set, the radius is where the lidar's view ahead has opened to the disc's height.
     """
-    lidar = config.lidar
     half_height = 1.2 * swept_radius_m(config) + 0.1
-    pitch = math.degrees(lidar.pitch) * math.cos(lidar.yaw)
-    opening = max(min(pitch - lidar.elevation_min, lidar.elevation_max - pitch) - _VIEW_EDGE_DEG, 4.0)
+    opening = max(config.lidar.view_ahead_deg - _VIEW_EDGE_DEG, 4.0)
     needed = 1.1 * half_height / math.tan(math.radians(min(opening, 45))) + 0.2
     return config.planner.start_radius or needed, half_height

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner._jit import Array
-from mighty_planner.flight.frames import about_z, swap_enu_ned, swap_yaw_heading, wrapped, yaw_of
+from mighty_planner.flight.frames import about_z, swap_enu_ned, swap_yaw_heading, wrapped
 from mighty_planner.flight.px4 import Px4Position
 from mighty_planner.flight.stream import Setpoint
 from mighty_planner.inputs import Odometry
+from mighty_planner.trajectory.yaw import yaw_of
 
 _PERIOD_S = 0.05  # between comparisons
 _HISTORY_S = 1.0

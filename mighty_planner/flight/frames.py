@@ -48,7 +48,7 @@ IDENTITY = Pose(np.eye(3), np.zeros(3))
 
 def lidar_mount(lidar: LidarConfig) -> Pose:
     """From the lidar's frame to the body's."""
-    return Pose(Rotation.from_euler("xyz", [lidar.roll, lidar.pitch, lidar.yaw]).as_matrix(), np.array(lidar.position))
+    return Pose(lidar.rotation, np.array(lidar.position))
 
 
 def about_z(angle_rad: float) -> Array:
@@ -58,12 +58,6 @@ def about_z(angle_rad: float) -> Array:
 
 def wrapped(angle_rad: float) -> float:
     return math.remainder(angle_rad, math.tau)
-
-
-def yaw_of(orientation_xyzw: Array) -> float:
-    """Where the nose points, seen from above."""
-    x, y, z, w = orientation_xyzw.tolist()
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 def swap_enu_ned(vector: Array) -> Array:

@@ -10,8 +10,9 @@ import numpy as np
 from mighty_planner._jit import Array
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.flight.frames import IDENTITY, Pose, lidar_mount, wrapped, yaw_of
+from mighty_planner.flight.frames import IDENTITY, Pose, lidar_mount, wrapped
 from mighty_planner.inputs import Odometry
+from mighty_planner.trajectory.yaw import yaw_of
 
 # The frame in which each source gives its twist. FAST-LIO gives none.
 TWIST_FRAMES = {"dlio": "world", "ros": "body", "fast_lio": None}
@@ -150,7 +151,7 @@ class TwistCheck:
         fits = {name for name, mean in means.items() if math.dist(mean, moved) <= 0.3 + 0.25 * speed}
         if frame in fits:
             # Rest, or flight along the first heading, fits every reading, and so clears nothing.
-            if len(fits) == 1 or ("zero" in self.mismatch and speed > 0.5):
+            if len(fits) == 1 or (speed > 0.5 and ("zero" in self.mismatch or "neither" in self.mismatch)):
                 self.mismatch, self.confirmed = "", len(fits) == 1
             return
         actual = "zero" if not means["world"].any() else f"in the {fits.pop()} frame" if fits else "in neither frame"

@@ -21,11 +21,11 @@ from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.flight import px4
 from mighty_planner.flight.climb import climb, stop_climb
-from mighty_planner.flight.frames import yaw_of
 from mighty_planner.flight.handover import Relay, StreamReport
 from mighty_planner.flight.stream import Setpoint
 from mighty_planner.flight.watchdogs import CLOCK_STEP_S, Watchdogs
 from mighty_planner.trajectory.commit import Commit
+from mighty_planner.trajectory.yaw import yaw_of
 
 PERIOD_S = 0.01
 _PRIME_S = 1.1  # of heartbeats before Offboard is asked for

@@ -17,6 +17,9 @@ MAX_POINTS = 50_000_000
 MAX_BYTES = 2_000_000_000
 _MAX_HEADER_BYTES = 100_000
 _LAS_CHUNK = 500_000
+# plyfile would supply these, but it is under the GPL.
+_PLY_TYPES = dict(char="i1", uchar="u1", short="i2", ushort="u2", int="i4", uint="u4", float="f4", double="f8")
+_PLY_TYPES |= {np.dtype(code).name: code for code in _PLY_TYPES.values()}
 _FLOAT32_COARSE_M = 2.0**19  # from here on, float32 steps by more than 6 cm
 
 
@@ -158,8 +161,6 @@ def _pcd_body(file: BinaryIO, count: int, plain_bytes: int, encoding: str) -> by
 
 
 def _read_ply(file: BinaryIO, header: list[list[str]], notes: list[str]) -> Array:
-    from plyfile import PlyElement, PlyProperty
-
     starts = [n for n, words in enumerate(header) if words[0] == "element" and int(words[2])]
     if not starts or header[starts[0]][1] != "vertex":
         raise InputError("it holds no points, or they are not its first element")
@@ -175,9 +176,10 @@ def _read_ply(file: BinaryIO, header: list[list[str]], notes: list[str]) -> Arra
         return _read_rows(file, names, count, last_in_file=len(starts) == 1)
     if header[1][1] not in ("binary_little_endian", "binary_big_endian"):
         raise InputError(f"its format {header[1][1]!r} is not one of PLY's")
-    # plyfile lays out the vertices. Its reader would refuse a comment that is not ASCII, and read faces one by one.
-    vertex = PlyElement("vertex", [PlyProperty(f"p{n}", words[1]) for n, words in enumerate(properties)], count)
-    layout = vertex.dtype("<" if "little" in header[1][1] else ">")
+    if unknown := [words[1] for words in properties if words[1] not in _PLY_TYPES]:
+        raise InputError(f"its property type {unknown[0]!r} is not one of PLY's")
+    order = "<" if "little" in header[1][1] else ">"
+    layout = np.dtype([(f"p{n}", order + _PLY_TYPES[words[1]]) for n, words in enumerate(properties)])
     _check_count(count, layout.itemsize * count, _bytes_left(file))
     records = np.frombuffer(file.read(layout.itemsize * count), layout)
     return np.column_stack([records[f"p{column}"] for column in _xyz_columns(names)])

@@ -19,7 +19,7 @@ _EXTRAPOLATION_S = 0.25
 
 class PoseHistory:
     def __init__(self, lidar: LidarConfig) -> None:
-        self._mount = Rotation.from_euler("xyz", [lidar.roll, lidar.pitch, lidar.yaw]).as_matrix()
+        self._mount = lidar.rotation
         self._lever_m = np.array(lidar.position)
         self.absence = "no odometry yet"  # why there may be no latest
         self._times_s: list[float] = []
@@ -72,8 +72,3 @@ class PoseHistory:
         if share > 1:
             return after.position + after.velocity * (time_s - after.time_s), quaternion
         return before.position + share * (after.position - before.position), quaternion
-
-
-def yaw_of(orientation_xyzw: Array) -> float:
-    x, y, z, w = orientation_xyzw
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)

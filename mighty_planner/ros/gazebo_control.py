@@ -6,10 +6,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mighty_planner._jit import Array
-from mighty_planner.flight.frames import wrapped, yaw_of
+from mighty_planner.flight.frames import wrapped
 from mighty_planner.flight.stream import Setpoint
 from mighty_planner.inputs import Odometry
 from mighty_planner.sim.sdf.quadrotor import DRAG_PER_S, TILT_LAG_S, VELOCITY_GAIN_PER_S
+from mighty_planner.trajectory.yaw import yaw_of
 
 _POSITION_GAIN_PER_S = 1.8
 _YAW_GAIN_PER_S = 3.0

@@ -6,12 +6,12 @@ import math
 
 from mighty_planner._jit import Array
 from mighty_planner.config import Config
-from mighty_planner.flight.frames import yaw_of
 from mighty_planner.flight.handover import Relay, StreamReport
 from mighty_planner.flight.odometry import OdometrySource
 from mighty_planner.inputs import Odometry
 from mighty_planner.ros.gazebo_control import velocity_command
 from mighty_planner.trajectory.commit import Commit
+from mighty_planner.trajectory.yaw import yaw_of
 
 
 class Pilot:

@@ -6,7 +6,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.config import LidarConfig
@@ -37,7 +36,7 @@ def find_viewpoint(
     space: Space, lidar: LidarConfig, position: Array, yaw_rad: float, wanted: Array, rise_m: float, stay: bool
 ) -> Viewpoint | None:
     """The best place in a straight line through free space, for a route that rises. It must see wanted[0]."""
-    up = Rotation.from_euler("xyz", [lidar.roll, lidar.pitch, lidar.yaw]).apply([0.0, 0.0, 1.0])
+    up = lidar.rotation[:, 2].copy()
     edges = np.sin(np.radians([lidar.elevation_min + _EDGE_DEG, lidar.elevation_max - _EDGE_DEG]))
     moves = _MOVES[0 if stay else 1 :] * max(1.0, space.radius_m / 0.6)
     gains = _GAIN_PER_M * (abs(rise_m) - np.abs(rise_m - moves[:, 2])) - _COST_PER_M * np.linalg.norm(moves, axis=1)

@@ -9,12 +9,11 @@ import numpy as np
 
 from mighty_planner._jit import Array
 from mighty_planner.inputs import Odometry
-from mighty_planner.perception.poses import yaw_of
 from mighty_planner.safety.guard import Part
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, rest_knot
-from mighty_planner.trajectory.yaw import turn_between, yaw_profile
+from mighty_planner.trajectory.yaw import turn_between, yaw_of, yaw_profile
 
 _HOVER_MPS = 0.15  # a slower measured speed is taken for noise
 _YAW_CHANGE_RAD = 0.03  # a smaller one is not worth a commit of its own

@@ -35,7 +35,7 @@ class Lidar:
         self._world, self._faults = world, tuple(faults)
         self._random = np.random.default_rng([seed, 1])
         self._mount_position = np.array(mount.position)
-        self._mount_rotation = Rotation.from_euler("xyz", [mount.roll, mount.pitch, mount.yaw]).as_matrix()
+        self._mount_rotation = mount.rotation
         self._propeller_m = min(_PROPELLER_M, 0.6 * config.vehicle.radius)
         self._pattern = _pattern(math.radians(mount.elevation_min), math.radians(mount.elevation_max), self._random)
         self._noise_m = self._random.normal(0, RANGE_NOISE_M, _TABLE + RAYS)

@@ -28,9 +28,9 @@ VEHICLE_SETTINGS: dict[str, dict[str, Any]] = {
         "vehicle.thrust_min": 2.0,
         "vehicle.thrust_max": 30.0,
         "vehicle.jerk_max": 1000.0,
+        "limits.yaw_rate_max": 2.0,
     },
-    # Yawing while tilted swings the thrust as jerk does. Faster than this, the two together outgrow the margin.
-    "quadrotor": {"vehicle.jerk_max": 15.0, "limits.yaw_rate_max": 1.0},
+    "quadrotor": {},  # the defaults are its own
 }
 WIND_MPS = 2.0
 ODOMETRY_DELAY_S = 0.02

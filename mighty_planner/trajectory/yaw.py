@@ -13,6 +13,12 @@ _GAIN = 4.0  # per second, near the heading
 _SPIN_UP_S = 0.3  # from no rate to the greatest
 
 
+def yaw_of(orientation_xyzw: Array) -> float:
+    """Where the nose points, seen from above."""
+    x, y, z, w = orientation_xyzw.tolist()
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
 @kernel
 def turn_between(yaw_rad: float, heading_rad: float) -> float:
     """The shorter turn, in [-pi, pi)."""

@@ -7,7 +7,7 @@ import pytest
 from mighty_planner.errors import InputError
 from mighty_planner.formats.point_files import read_points
 
-pypcd4, laspy, _ = map(pytest.importorskip, ("pypcd4", "laspy", "plyfile"))
+pypcd4, laspy = map(pytest.importorskip, ("pypcd4", "laspy"))
 
 CLOUDS = Path(__file__).parents[3] / "shared" / "clouds"
 SURVEY = (np.random.default_rng(0).uniform(0, 50, (300, 3)) + [612_345, 5_432_100, 800]).round(3)

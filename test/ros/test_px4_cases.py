@@ -8,8 +8,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from px4_msgs.msg import OffboardControlMode, TrajectorySetpoint, VehicleCommand, VehicleOdometry, VehicleStatus
 from rclpy.qos import qos_profile_sensor_data
 
-from mighty_planner.flight.frames import yaw_of
 from mighty_planner.flight.px4 import Mode
+from mighty_planner.trajectory.yaw import yaw_of
 
 
 def test_it_takes_off_when_asked_holds_resumes_and_lands(start):

@@ -19,6 +19,7 @@ SETTINGS: dict[str, Any] = {
     "vehicle.thrust_min": 5.0,
     "vehicle.thrust_max": 15.0,
     "vehicle.jerk_max": 20.0,
+    "limits.yaw_rate_max": 2.0,
     "vehicle.climb_max": 2.5,
     "vehicle.descent_max": 1.5,
     "lidar.position": (0.0, 0.0, 0.13),  # high enough to see over the rotors
