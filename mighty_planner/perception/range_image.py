@@ -123,7 +123,7 @@ def _dark_surface(depths: Array, counts: Array, a: int, e: int) -> float:
             full += count > _SURE_RETURNS
             if 0 < count <= _SURE_RETURNS:
                 stray, nearest = stray + 1, min(nearest, depths[u % AZIMUTHS, v])
-    return nearest if stray > full + 3 else np.inf
+    return nearest if stray > full + 6 else np.inf
 
 
 @kernel
