@@ -130,7 +130,7 @@ def test_case_18_dlio_sends_no_cloud_until_the_vehicle_moves(start):
 
 def test_it_does_not_take_off_under_a_ceiling(start):
     ceiling = {"min": [-4, -4, 1.3], "max": [4, 4, 1.4]}
-    rig = start(airborne=False, pilot=False, world={"boxes": [ceiling]}, settings={"lidar.pitch": -0.7})
+    rig = start(airborne=False, pilot=False, world={"boxes": [ceiling]}, settings={"lidar.pitch": 0.8})
     rig.until(lambda: "above the vehicle" in rig.said)
     rig.run(2.5)
     assert "above the vehicle" in rig.call("takeoff").message and not rig.px4.requests
