@@ -81,9 +81,10 @@ class Guard:
         stops = list(self._brakes(knot, _EMERGENCIES))
         if committed is None:
             stops = stops or [Spline(*brake(knot, self.limits, *_TAILS[0]))]
-        elif self._room_m(committed) > self._grid.radius_m - self._grid.window.cell_m:
-            # No contact is to be expected, so the fence still counts. A negative radius tests it alone.
-            stops = [stop for stop in stops if self._clear_time(stop, -self._grid.window.cell_m) == math.inf]
+        else:
+            # A negative radius tests the fence alone. A stop may cross it only where contact is the other choice.
+            fenced = [stop for stop in stops if self._clear_time(stop, -self._grid.window.cell_m) == math.inf]
+            stops = fenced if fenced or self._room_m(committed) > self._grid.radius_m / 2 else stops
         rooms = [self._room_m(stop) for stop in stops]
         most = max(rooms, default=-math.inf)
         if committed:
