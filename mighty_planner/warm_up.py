@@ -57,5 +57,5 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     find_viewpoint(space, config.lidar, _START, 0.0, unknown_along(space, np.array([_START, _GOAL])), 0.0, True)
     detour(space, tuple(_START), tuple(_GOAL), np.empty((60, 3)))
     in_fence(space, tuple(_START))
-    way_out(space, _START, 0.05)
+    way_out(space, _START, 0.05)  # nothing is free, so it tries every kind of step
     Guard(grid, limits, False).least_harm(move.state(1.0), move.after(1.0))

@@ -13,13 +13,14 @@ from mighty_planner.perception.distance import (
     along,
     cell_of,
     gap_to_box,
+    is_clear,
     minus,
     nearest,
     norm,
     point_of,
     run_box,
 )
-from mighty_planner.perception.grid import Space
+from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.safety.braking import greatest_acceleration
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, rest_knot
@@ -27,6 +28,8 @@ from mighty_planner.trajectory.spline import Spline, rest_knot
 _EFFORT = 0.8
 _WAYS_OUT = np.array([shift for shift in np.ndindex(5, 5, 5) if max(abs(k - 2) for k in shift) == 2]) - 2.0
 _WAYS_OUT /= np.linalg.norm(_WAYS_OUT, axis=1, keepdims=True)
+_FINER_WAYS = np.vstack([_WAYS_OUT, [(math.cos(k * math.pi / 36), math.sin(k * math.pi / 36), 0.0) for k in range(72)]])
+_SQUEEZE_M = 0.02  # the part of the swept radius that is there for range noise
 
 
 def straight_move(start: Array, end: Array, limits: Limits) -> Spline:
@@ -45,11 +48,15 @@ def straight_move(start: Array, end: Array, limits: Limits) -> Spline:
 
 
 def way_out(space: Space, position: Array, spare_m: float) -> Array | None:
-    """For a vehicle too near a cell that is not free: the end of a step that brings it nearer to none of those."""
+    """For a vehicle too near a cell that is not free: the end of a step away from it, or along a gap."""
     for length in (0.1, 0.2, 0.35, 0.5, space.radius_m + 0.3):
         row = _best_way_out(space, position, _WAYS_OUT * length, spare_m)
         if row >= 0:
             return position + _WAYS_OUT[row] * length
+    for length in np.array([1.0, 2.0, 3.0]) * (space.radius_m + 0.1):
+        row = _widest_squeeze(space, position, _FINER_WAYS * length, spare_m)
+        if row >= 0:
+            return position + _FINER_WAYS[row] * length
     return None
 
 
@@ -80,4 +87,18 @@ def _best_way_out(space: Space, start: Array, steps: Array, spare_m: float) -> i
         room = nearest(space.free, True, space.window, end, end, 2 * space.radius_m + spare_m, most)[0]
         if inside and room > most and _keeps_its_distance(space, here, end):
             best, most = row, room
+    return best
+
+
+@kernel
+def _widest_squeeze(space: Space, start: Array, steps: Array, spare_m: float) -> int:
+    """Out of a gap that later returns have narrowed: the row of steps (N, 3) with most room on the way, or -1."""
+    here, radius = point_of(start), space.radius_m
+    room = nearest(space.free, True, space.window, here, here, radius, 0.0)[0]
+    best, most = -1, max(room - _SQUEEZE_M, radius - space.window.cell_m)
+    for row in range(len(steps)):
+        end = along(here, point_of(steps[row]), 1.0)
+        if in_fence(space, end) and is_clear(space.free, True, space.window, end, end, radius + spare_m):
+            room = nearest(space.free, True, space.window, here, end, radius, most)[0]
+            best, most = (row, room) if room > most else (best, most)
     return best
