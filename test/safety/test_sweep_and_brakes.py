@@ -10,7 +10,7 @@ from mighty_planner.flight_limits import flight_limits
 from mighty_planner.perception.grid import Grid
 from mighty_planner.safety.braking import brake
 from mighty_planner.safety.guard import Guard
-from mighty_planner.safety.moves import straight_move
+from mighty_planner.safety.moves import straight_move, way_out
 from mighty_planner.safety.sweep import clear_time
 from mighty_planner.trajectory.spline import Spline
 
@@ -116,3 +116,20 @@ def test_where_contact_cannot_be_avoided_it_still_brakes(sideways_mps2):
     part = guard.least_harm(knot, committed)
     states = dense(part.spline if part else committed)
     assert np.linalg.norm(states[states[:, 0, 0] < 2.5][-1, 1]) < 3.5
+
+
+def test_a_gap_that_later_returns_have_narrowed_is_left():
+    grid = open_grid()
+    size, radius = grid.window.cell_m, grid.radius_m
+    half = (math.ceil(radius / size) + 0.5) * size  # of the lane, to the middle of its walls' cells
+    here = np.array([0.0, 0.0, 2.0])
+    heights = np.arange(0, 4.5, size / 2)
+    walls = [(x, side * half, z) for x in np.arange(-0.8, 0.8, size / 2) for side in (-1, 1) for z in heights]
+    bumps = [(0.0, half - size, z) for z in heights]
+    grid.add_returns(np.array(walls + bumps))
+    end = way_out(grid.space(), here, 0.05)
+    assert end is not None
+    path = np.linspace(here, end, 200)
+    gaps = (np.abs(path[:, None] - grid.occupied_points()) - size / 2).clip(0)
+    room = np.linalg.norm(gaps, axis=2).min(axis=1)
+    assert room[0] < radius and room.min() >= room[0] - 0.02 and room[-1] >= radius + 0.05
