@@ -12,7 +12,7 @@
       j_max: 8.0                # m/s³
 
     fence:                      # m, in the odometry frame, whose origin is where the vehicle was switched on
-      min: [-10.0, -10.0, 0.7]  # z: the lowest flight; only the take-off passes below it
+      min: [-10.0, -10.0, 0.8]  # z: the lowest flight; only the take-off passes below it
       max: [10.0, 10.0, 2.5]
 
     lidar:

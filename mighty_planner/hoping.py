@@ -58,7 +58,7 @@ class Hoper:
             return Hope()
         if last and not crowd and route.at_goal and _is_finishing(last, route.legs, through, start):
             return Hope(route.legs, (), last)
-        space, limits = self._grid.space(), self._pace.limits(limits, start)
+        space, limits = self._grid.space(), self._pace.limits(limits, start, crowd)
         way = _few_legs(space, route.legs, limits, last)
         if crowd:
             way = pass_through(space, crowd, way.legs, start.knot, limits, last)
