@@ -30,6 +30,7 @@ from mighty_planner.trajectory.yaw import yaw_of
 PERIOD_S = 0.01
 _PRIME_S = 1.1  # of heartbeats before Offboard is asked for
 _SPOOL_S = 1.0  # PX4's COM_SPOOLUP_TIME
+_SETTLE_S = 0.1  # at rest before Land is asked for; a command could else overtake the last setpoints
 _RETRY_S, _TRIES = 1.0, 3
 _LAST_WORD_S = 0.3  # after a fault, for the planner's braking commit
 _ARRIVED_M = 0.15  # beyond the tracking margin
@@ -62,7 +63,7 @@ class Offboard:
         self._config, self._watch = config, watchdogs
         self.relay = Relay()
         self.phase = Phase.STANDBY
-        self._since_s = self._steady_s = self._fault_s = 0.0
+        self._since_s = self._steady_s = self._fault_s = self._moved_s = 0.0
         self._now_s: float | None = None
         self._note = ""  # why the phase was entered, or what PX4 refused
         self._hold = ""  # why the vehicle must stay
@@ -203,9 +204,10 @@ class Offboard:
     def _land(self, now_s: float) -> px4.Command | None:
         self._stay_if("landing", now_s)
         if self.is_moving(now_s):
+            self._moved_s = self._steady_s
             return None
         self.relay.withdraw()
-        return self._ask(px4.LAND)
+        return self._ask(px4.LAND) if self._steady_s - self._moved_s >= _SETTLE_S else None
 
     def _stay_if(self, reason: str, now_s: float) -> None:
         """Work out whether the vehicle must stop. The planner brakes for that; during the climb, we do."""
