@@ -25,17 +25,20 @@ class Encounters(NamedTuple):
     first_ball: Array  # (N + 1,)
     balls: Array  # (B, 5): centre, C², and 1 / (C² - radius²)
     first: Array  # (M + 1,): each segment's first touching sample. The rest is as `add_quadratics` takes it
-    weights: Array
-    stretch: Array
-    shift: Array
-    quadratics: Array
+    weights: Array  # (N, 6)
+    stretch: Array  # (N, 3)
+    shift: Array  # (N, 3)
+    quadratics: Array  # (N, 9)
 
 
 @kernel
 def find_encounters(
     positions: Array, radii: Array, step_s: float, start: Array, speed: float, segments: int
 ) -> Encounters:
-    """Keep what a vehicle from `start` (3,) could meet, sampled so finely that nothing slips between samples."""
+    """Keep what a vehicle from `start` (3,) could meet, sampled so finely that nothing slips between samples.
+
+    The balls' positions (K, S, 3) and radii (K, S) are a step apart.
+    """
     steps = positions.shape[1] - 1
     near = np.zeros((steps, len(positions)), np.bool_)
     parts, pairs = 1, 0
@@ -58,9 +61,8 @@ def find_encounters(
         for mover in range(len(positions)):
             if near[step, mover]:
                 for axis in range(3):
-                    balls[count, axis] = (1 - share) * positions[mover, step, axis] + share * positions[
-                        mover, step + 1, axis
-                    ]
+                    before, after = positions[mover, step, axis], positions[mover, step + 1, axis]
+                    balls[count, axis] = (1 - share) * before + share * after
                 radius = max((1 - share) * radii[mover, step] + share * radii[mover, step + 1], 0.0)
                 balls[count, 3], balls[count, 4] = (radius + PAD_M) ** 2, 1 / (PAD_M * (2 * radius + PAD_M))
                 count += 1

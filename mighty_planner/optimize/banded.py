@@ -12,6 +12,12 @@ TIME, NEXT_TIME, GRADIENT = 9, 19, 20
 
 
 @kernel
+def front_row(vector: int) -> int:
+    """Where a front holds the x of p0, v0, a0, p1, v1 or a1, numbered 0 to 5. Its y and z follow."""
+    return 3 * vector + vector // 3
+
+
+@kernel
 def add_quadratics(
     fronts: Array, first: Array, weights: Array, stretch: Array, shift: Array, quadratics: Array
 ) -> None:
@@ -26,6 +32,7 @@ def add_quadratics(
             yy, yz, zz = quadratics[i, 3], quadratics[i, 4], quadratics[i, 5]
             hessian = ((xx, xy, xz), (xy, yy, yz), (xz, yz, zz))
             slope = (quadratics[i, 6], quadratics[i, 7], quadratics[i, 8])
+            # How the vector moves with the second knot's time, and with the first's.
             late = (stretch[i, 0], stretch[i, 1], stretch[i, 2])
             early = (shift[i, 0] - late[0], shift[i, 1] - late[1], shift[i, 2] - late[2])
             by_early = (_dot(hessian[0], early), _dot(hessian[1], early), _dot(hessian[2], early))
@@ -36,7 +43,7 @@ def add_quadratics(
             fronts[s, TIME, GRADIENT] += _dot(early, slope)
             fronts[s, NEXT_TIME, GRADIENT] += _dot(late, slope)
             for k in range(0 if s else 3, 6):  # the start is fixed
-                weight, row = weights[i, k], 3 * k + k // 3
+                weight, row = weights[i, k], front_row(k)
                 if weight == 0:
                     continue
                 for a in range(3):
@@ -44,7 +51,7 @@ def add_quadratics(
                     fronts[s, row + a, NEXT_TIME] += weight * by_late[a]
                     fronts[s, row + a, GRADIENT] += weight * slope[a]
                 for other in range(k, 6):
-                    product, column = weight * weights[i, other], 3 * other + other // 3
+                    product, column = weight * weights[i, other], front_row(other)
                     if product != 0:
                         for a in range(3):
                             for b in range(3):
@@ -63,7 +70,11 @@ def add_duration_term(fronts: Array, segment: int, slope: float, curvature: floa
 
 @kernel
 def solve_fronts(fronts: Array, step: Array) -> None:
-    """The Newton step (M + 1, 10), with the start and all of the goal but its time held. Overwrites the fronts."""
+    """The Newton step (M + 1, 10), with the start and all of the goal but its time held. Overwrites the fronts.
+
+    Each front takes over what the one before has left of their shared knot, and eliminates that knot. The second
+    loop substitutes back.
+    """
     last = len(fronts) - 1
     for s in range(last + 1):
         for i in range(10, 19):

@@ -61,7 +61,7 @@ def make_bounds(probes: Probes, faces: Array, spans: Array, knots: Array, table:
     for s in range(len(spans)):
         for face in range(spans[s, 0], spans[s, 1]):
             offset = faces[face, 3] - _WALL_MARGIN_M
-            for end in range(2):  # the margin must not shut out the start or the goal
+            for end in range(2):  # the margin must not shut out the start, knot 0, or the goal, knot -1
                 if spans[s, 0] == spans[-end, 0]:
                     height = 0.0
                     for axis in range(3):

@@ -192,7 +192,7 @@ def _on_path(
     first_face: Array,
     wanted: Array,
 ) -> tuple[Array, Array, Array]:
-    """The knots, spans and references of a `Guess` that keeps to the path."""
+    """The knots, spans and references of a `Guess` that keeps to the path. `wanted` is the task's references."""
     count = len(times) - 1
     knots, spans = np.zeros((count + 1, 3, 3)), np.empty((count, 2), np.int64)
     references = np.full((count + 1, 2, 3), np.nan)

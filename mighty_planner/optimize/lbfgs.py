@@ -105,7 +105,10 @@ def _minimise(objective: Objective, guess: Guess, scaled: bool, unknowns: Array,
 def _descent(
     gradient: Array, freedom: Array, moves: Array, turns: Array, inverses: Array, done: int, out: Array
 ) -> None:
-    """The two-loop recursion over the remembered moves and changes of gradient, each (memory, N)."""
+    """The two-loop recursion over the remembered moves and changes of gradient, each (memory, N).
+
+    `inverses` (memory,) is one over each pair's product. The direction goes to out (N,).
+    """
     shares, newest = np.empty(_MEMORY), (done - 1) % _MEMORY
     out.fill(0.0)
     _add(out, -1.0, gradient)

@@ -15,7 +15,17 @@ from mighty_planner.optimize.bounds import Bounds, bound_steps, limit_table, mak
 from mighty_planner.optimize.guess import Guess, guesses
 from mighty_planner.optimize.interior import advance, centre, contradicted, springs
 from mighty_planner.optimize.newton_system import add_bounds, add_couplings, start_system
-from mighty_planner.optimize.probes import EFFORT, LIFT, POSITION, TURN, Probes, make_probes, place_probes, probe_steps
+from mighty_planner.optimize.probes import (
+    EFFORT,
+    KINDS,
+    LIFT,
+    POSITION,
+    TURN,
+    Probes,
+    make_probes,
+    place_probes,
+    probe_steps,
+)
 from mighty_planner.optimize.smoothing import smooth
 from mighty_planner.optimize.task import Task
 from mighty_planner.trajectory.allowance import tightened, widened
@@ -23,7 +33,7 @@ from mighty_planner.trajectory.spline import Spline
 
 BUDGET = 40  # iterations for each guess
 _SLACK = 3e-4  # the share of each limit that is left unused
-_FEASIBLE = 3e-4
+_FEASIBLE = 3e-4  # the greatest value of a bound that counts as met
 _FIRST_BARRIER = 0.02  # of the mean duration
 _LAST_BARRIER = 6e-5  # of the shortest planned duration, as is the next
 _SETTLED = 4e-3
@@ -52,7 +62,7 @@ def constrain(task: Task, guess: Guess) -> tuple[Probes, Bounds]:
     early, late = limit_table(opening), limit_table(strict)
     reach = np.array([(0, split)] * len(early) + [(split, segments)] * len(late))
     kinds = {POSITION, EFFORT, *(row[0] for row in early + late)}
-    probes = make_probes(segments, np.array([(TURN if kind == LIFT else kind) in kinds for kind in range(7)]))
+    probes = make_probes(segments, np.array([(TURN if kind == LIFT else kind) in kinds for kind in KINDS]))
     table = np.array(early + late, dtype=float)
     return probes, make_bounds(probes, task.faces, guess.spans, guess.knots, table, reach)
 
@@ -118,6 +128,7 @@ def _longest(step: Array, durations: Array) -> float:
 
 @kernel
 def _save(knots: Array, durations: Array, store: Array) -> None:
+    """A row of the store (M, 10) is a segment's first knot and its duration."""
     for s in range(len(durations)):
         store[s, TIME] = durations[s]
         for k in range(9):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mighty_planner._jit import Array, kernel
-from mighty_planner.optimize.banded import GRADIENT, NEXT_TIME, TIME, add_duration_term
+from mighty_planner.optimize.banded import GRADIENT, NEXT_TIME, TIME, add_duration_term, front_row
 from mighty_planner.optimize.bounds import RATE, Bounds
 from mighty_planner.optimize.guess import Guess
 from mighty_planner.optimize.plain_costs import REFERENCE_WEIGHT, reference_cost, time_cost
@@ -75,6 +75,7 @@ def add_couplings(
     """What `add_bounds` leaves out: a limit's curvature in the duration, and a body rate's dependence on the lift.
 
     The curvature is only estimated, from the limit's dual, so that the matrix stays positive definite.
+    A body rate's probe i is of jerk, and probe i - 1 is its lift. The last three arrays are (R,).
     """
     first, _, _, weights, _, stretch = probes
     probe, shape, numbers, value, normal, _, walls = bounds
@@ -82,7 +83,7 @@ def add_couplings(
     s = 0
     for r in range(walls, len(force)):
         i = np.int64(probe[r])
-        s = s if i >= first[s] else 0
+        s = s if i >= first[s] else 0  # each limit's bounds run through the segments in order
         while i >= first[s + 1]:
             s += 1
         bends[s] += duals[r] * (2 + 3 * max(value[r], 0.0))
@@ -95,10 +96,15 @@ def add_couplings(
         by_jerk[TIME] = -by_jerk[NEXT_TIME]
         for k in range(6):
             for axis in range(3):
-                by_jerk[3 * k + k // 3 + axis] = weights[i, k] * normal[axis, r]
+                by_jerk[front_row(k) + axis] = weights[i, k] * normal[axis, r]
         for k in range(8):  # the lift's derivatives: in six heights, then in two times
-            row = 3 * k + k // 3 + 2 if k < 6 else 10 * k - 51
-            by_lift = stiffness[r] * slope * (weights[i - 1, k] if k < 6 else (2 * k - 13) * stretch[i - 1, 2])
+            if k < 6:
+                row, derivative = front_row(k) + 2, weights[i - 1, k]
+            elif k == 6:
+                row, derivative = TIME, -stretch[i - 1, 2]
+            else:
+                row, derivative = NEXT_TIME, stretch[i - 1, 2]
+            by_lift = stiffness[r] * slope * derivative
             if by_lift != 0:
                 for column in range(row + 1):
                     fronts[s, column, row] += by_lift * by_jerk[column]

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner._jit import Array, kernel
+from mighty_planner.optimize.banded import TIME
 
 # What a probe is. The first four are derivatives. TURN is a control point of jerk that is paired with the
 # probe before it, a LIFT, of acceleration. EFFORT is a Gauss point of the integral of squared jerk.
-POSITION, VELOCITY, ACCELERATION, JERK, LIFT, TURN, EFFORT = range(7)
+KINDS = POSITION, VELOCITY, ACCELERATION, JERK, LIFT, TURN, EFFORT = range(7)
 _POWER = np.array([0.0, 1.0, 2.0, 3.0, 2.0, 3.0, 2.5])
 _HERMITE_TO_BEZIER = np.array(
     [
@@ -129,7 +130,7 @@ def probe_steps(probes: Probes, step: Array, out: Array) -> None:
     """A step (M + 1, 10) in the knots and their times -> out (P, 3), the probes' moves to first order."""
     first, _, _, weights, _, stretch = probes
     for s in range(len(first) - 1):
-        longer = step[s + 1, 9] - step[s, 9]
+        longer = step[s + 1, TIME] - step[s, TIME]
         for i in range(first[s], first[s + 1]):
             for axis in range(3):
                 move = stretch[i, axis] * longer

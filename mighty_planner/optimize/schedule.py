@@ -22,17 +22,17 @@ def speed_profile(path: Array, start: Array, goal: Array, references: Array, lim
     legs = len(path) - 1
     profile = np.zeros((legs + 1, 8))
     for i in range(legs):
-        length = math.sqrt(squared_distance(path[i], path[i + 1]))
+        length = math.sqrt(_squared_distance(path[i], path[i + 1]))
         for axis in range(3):
             profile[i, axis] = (path[i + 1, axis] - path[i, axis]) / max(length, 1e-9)
         vertical = limits.climb_max if profile[i, 2] > 0 else limits.descent_max
         profile[i, LENGTH] = length
         profile[i, PEAK] = _CRUISE * min(limits.v_max, vertical / max(abs(profile[i, 2]), 1e-9))
     for i in range(1, legs):
-        turn = math.sqrt(squared_distance(profile[i - 1], profile[i]))
+        turn = math.sqrt(_squared_distance(profile[i - 1], profile[i]))
         room = min(profile[i - 1, LENGTH] + profile[i, LENGTH], 4.0) / 2
         profile[i, SPEED] = min(profile[i - 1, PEAK], profile[i, PEAK], math.sqrt(rate * room / max(turn**2, 1e-9)))
-        if references[i, 1, 0] == references[i, 1, 0]:
+        if not math.isnan(references[i, 1, 0]):
             profile[i, SPEED] = min(profile[i, SPEED], math.sqrt(_dot(references[i, 1], references[i, 1])))
     profile[legs, SPEED] = max(_dot(goal[1], profile[legs - 1]), 0.0)
     for i in range(legs - 1, 0, -1):
@@ -80,7 +80,7 @@ def passing_times(path: Array, faces: Array, first_face: Array, samples: Array, 
             if behind < -_ASTRAY_M:
                 break
             door = min(behind, depth_inside(faces, first_face, vertex, samples[later, 0]), 0.05)
-            score = door - 0.02 * math.sqrt(squared_distance(samples[later, 0], path[vertex]))
+            score = door - 0.02 * math.sqrt(_squared_distance(samples[later, 0], path[vertex]))
             if score > best:
                 best, n = score, later
         if best == -_ASTRAY_M or n == len(samples) - 1:
@@ -90,7 +90,7 @@ def passing_times(path: Array, faces: Array, first_face: Array, samples: Array, 
 
 
 @kernel
-def squared_distance(one: Array, other: Array) -> float:
+def _squared_distance(one: Array, other: Array) -> float:
     """Between the first three entries of each."""
     return (one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2 + (one[2] - other[2]) ** 2
 

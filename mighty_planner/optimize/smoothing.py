@@ -8,10 +8,11 @@ from mighty_planner._jit import Array, kernel
 from mighty_planner.optimize.banded import add_quadratics, solve_fronts, take_step
 from mighty_planner.optimize.guess import Guess
 from mighty_planner.optimize.newton_system import start_system
-from mighty_planner.optimize.probes import EFFORT, make_probes, place_probes
+from mighty_planner.optimize.probes import EFFORT, KINDS, make_probes, place_probes
 
-_ANCHOR = 100.0
-_ONLY_EFFORT = np.arange(7) == EFFORT
+_ANCHOR = 100.0  # the stiffness that holds a knot's position
+_HELD = 1e9  # the damping that holds the durations
+_ONLY_EFFORT = np.array(KINDS) == EFFORT
 
 
 def smooth(guess: Guess, jerk_weight: float) -> None:
@@ -26,7 +27,7 @@ def _smooth(guess: Guess, jerk_weight: float, kinds: Array) -> None:
     fronts, step = np.empty((segments, 20, 21)), np.zeros((segments + 1, 10))
     quadratics, no_shift = np.empty((len(probes.value), 9)), np.zeros((len(probes.value), 3))
     place_probes(probes, guess.knots, guess.durations)
-    start_system(fronts, quadratics, guess, probes, jerk_weight, 1e9)
+    start_system(fronts, quadratics, guess, probes, jerk_weight, _HELD)
     for s in range(segments):
         for k in range(9 if s < guess.followed else 3):
             fronts[s, k, k] += _ANCHOR
