@@ -6,14 +6,12 @@ import io
 from typing import Any
 
 from mighty_planner.bench.experiments import Experiment, Row
+from mighty_planner.report import markdown
 
 
 def table(rows: list[Row]) -> str:
     columns = _columns(rows)
-    lines = [columns, *([_cell(row.get(column, "")) for column in columns] for row in rows)]
-    widths = [max(map(len, cells)) for cells in zip(*lines)]
-    lines.insert(1, ["-" * width for width in widths])
-    return "".join(f"| {' | '.join(map(str.ljust, cells, widths))} |\n" for cells in lines)
+    return markdown.table(columns, ([_cell(row.get(column, "")) for column in columns] for row in rows)) + "\n"
 
 
 def picture(experiment: Experiment, rows: list[Row]) -> bytes:
@@ -49,7 +47,4 @@ def _columns(rows: list[Row]) -> list[str]:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.4g}"
-    # A peer's name comes from a file's, and must stay text in the table.
-    return "".join(f"\\{c}" if c in "\\|<>[]*`" else c if c.isprintable() else "?" for c in str(value))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -20,21 +20,22 @@ def plots_png(results: Sequence[Result]) -> bytes:
 
     figure = Figure(figsize=(12, 7), dpi=120, constrained_layout=True)
     panels = figure.subplots(2, 2, sharex="col", sharey="row")
-    worlds = grouped(results, "world")
+    worlds, lines = grouped(results, "world"), {}
     for column, (field, label) in enumerate(_AXES.items()):
+        # A total over worlds that were flown at different values would show the worlds' differences as a trend.
+        comparable = len({frozenset(grouped(members, field)) for members in worlds.values()}) == 1
         for row, measure in enumerate((success_rate, _pace)):
-            for index, members in enumerate(worlds.values()):
-                _draw(panels[row, column], members, field, measure, color=tab20(2 * index % 20 + index // 10 % 2))
-            if len(worlds) > 1 and measure is success_rate:
-                _draw(panels[row, column], results, field, measure, color="black", linewidth=2.5)
+            for index, (name, members) in enumerate(worlds.items()):
+                colour = tab20(2 * index % 20 + index // 10 % 2)
+                lines[name] = _draw(panels[row, column], members, field, measure, color=colour)
+            if len(worlds) > 1 and comparable and measure is success_rate:
+                lines["all worlds"] = _draw(panels[row, column], results, field, measure, color="black", linewidth=2.5)
             panels[row, column].grid(color="#e6e9ef")
-        panels[1, column].set_xlabel(label)
+        panels[1, column].set(xlabel=label, xticks=sorted(grouped(results, field)))
     panels[0, 0].set(ylabel="success, %", ylim=(-3, 103))
-    panels[1, 0].set(ylabel="travel time, s per 100 m of straight course", ylim=(0, None))
-    names = [name.replace("$", r"\$").lstrip("_") for name in worlds] + ["all"]
-    panels[0, 1].legend(
-        panels[0, 1].lines, names[: len(panels[0, 1].lines)], loc="upper left", bbox_to_anchor=(1, 1), fontsize=8
-    )
+    panels[1, 0].set(ylabel="travel time, s per 100 m of straight course", ylim=(0, 1.05 * panels[1, 0].get_ylim()[1]))
+    names = [name.replace("$", r"\$").lstrip("_") for name in lines]
+    panels[0, 1].legend(list(lines.values()), names, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
     figure.suptitle(f"{len(results)} flights, with 95% confidence intervals")
     image = io.BytesIO()
     figure.savefig(image, format="png", facecolor="white")
@@ -53,9 +54,10 @@ def _draw(
     field: str,
     measure: Callable[[Sequence[Result]], dict[str, Any]],
     **style: Any,
-) -> None:
+) -> Any:
+    """Returns the line."""
     groups = sorted(grouped(results, field).items())
     middle, low, high = np.array([list(measure(members).values()) for _, members in groups], dtype=float).T
     places = [place for place, _ in groups]
-    axes.plot(places, middle, "o-", markersize=4, **style)
     axes.vlines(places, low, high, alpha=0.5, **style)
+    return axes.plot(places, middle, "o-", markersize=4, **style)[0]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mighty_planner import __version__
 from mighty_planner.campaign.grid import Job
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
@@ -60,6 +61,7 @@ def _identity(task: Task) -> Result:
     return {
         "key": job.key,
         "command": job.scenario.command(),
+        "version": __version__,
         "source": source_digest(),
         "world": world.name,
         "seed": conditions.seed,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from mighty_planner import __version__
 from mighty_planner.campaign.result import ERROR, Result
 
 _OPTIMISER_STAGE = "solve"
@@ -77,11 +78,16 @@ def figures(results: Sequence[Result]) -> dict[str, Any]:
 def summarise(results: Sequence[Result]) -> dict[str, Any]:
     """The content of a campaign's summary.json."""
     return {
+        "version": __version__,
         "all": figures(results),
         "worlds": {name: figures(members) for name, members in grouped(results, "world").items()},
         "groups": {name: figures(members) for name, members in grouped(results, "group").items()},
         "failures": [
-            {"causes": result["failures"], "command": f"{result['command']} --out again"}
+            {
+                "causes": result["failures"],
+                "command": f"{result['command']} --out again",
+                "fingerprint": result.get("fingerprint"),
+            }
             for result in results
             if not result["success"]
         ],

@@ -13,6 +13,9 @@ from typing import BinaryIO
 from mighty_planner.campaign.result import Result
 from mighty_planner.errors import InputError
 
+RESULTS_FILE = "results.jsonl"
+_IN_EVERY_RESULT = {"key", "command", "source", "world", "speed", "density", "outcome", "success", "failures"}
+
 
 class Store:
     """`results` is by key; a later result replaces an earlier one."""
@@ -43,14 +46,14 @@ def _parsed(line: bytes, where: str) -> Result:
         result = json.loads(line)
     except ValueError:
         result = None
-    if not isinstance(result, dict) or not {"key", "outcome", "command", "failures"} <= result.keys():
-        raise InputError(f"{where} is not a campaign's result; remove it, or choose another --out")
+    if not isinstance(result, dict) or not result.keys() >= _IN_EVERY_RESULT:
+        raise InputError(f"{where} is not a campaign's result; remove that line, or choose another --out")
     return result
 
 
 @contextmanager
 def open_store(folder: Path) -> Iterator[Store]:
-    with open(folder / "results.jsonl", "a+b") as file:
+    with open(folder / RESULTS_FILE, "a+b") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

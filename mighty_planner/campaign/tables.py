@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import csv
 import io
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mighty_planner.campaign.result import Result
+from mighty_planner.report import markdown
 
 # Each column's heading, its figure, and its decimals.
 _COLUMNS = (
@@ -25,15 +25,13 @@ _COLUMNS = (
 
 
 def table(rows: Mapping[str, Mapping[str, Any]], total: Mapping[str, Any]) -> str:
-    """Markdown, padded so that it also reads in a terminal."""
-    lines = [["Flights", "Succeeded", "Success, %", *(heading for heading, _, _ in _COLUMNS)]]
+    """A line of figures for each name, and one for the total."""
+    lines = []
     for name, figures in (*rows.items(), ("all", total)):
         rate = "{mean:.1f} ({low:.1f} to {high:.1f})".format(**figures["success_percent"])
         cells = [_cell(figures[key], decimals) for _, key, decimals in _COLUMNS]
-        lines.append([_as_text(name), f"{figures['successes']} of {figures['flights']}", rate, *cells])
-    widths = [max(map(len, column)) for column in zip(*lines)]
-    lines.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+        lines.append([name, f"{figures['successes']} of {figures['flights']}", rate, *cells])
+    return markdown.table(["World", "Succeeded", "Success, %", *(heading for heading, _, _ in _COLUMNS)], lines)
 
 
 def _cell(figure: Any, decimals: int) -> str:
@@ -43,19 +41,24 @@ def _cell(figure: Any, decimals: int) -> str:
     return "" if figure is None else f"{figure:.{decimals}f}"
 
 
-def _as_text(name: str) -> str:
-    """A file's name must not turn into markup."""
-    return re.sub(r"([\\`*|<>\[\]&])", r"\\\1", "".join(c if c.isprintable() else "?" for c in name))
-
-
 def failure_list(failures: Sequence[Mapping[str, Any]]) -> str:
     """Indented, so that Markdown shows it as it is and a shell takes it as it is."""
     blocks = (f"# {'; '.join(failure['causes'])}\n{failure['command']}" for failure in failures)
     return "\n".join(f"    {line}" for block in blocks for line in block.splitlines())
 
 
-def markdown(summary: Mapping[str, Any]) -> str:
-    parts = ["# Campaign", "Intervals are at 95% confidence. Travel, length and jerk are over successful flights."]
+def headline(total: Mapping[str, Any]) -> str:
+    causes = ", ".join(f"{count} {cause}" for cause, count in total["causes"].items()) or "none"
+    return (
+        f"{total['successes']} of {total['flights']} flights succeeded. Failures: {causes}."
+        f" Collisions in static worlds: {total['collisions_in_static_worlds']}."
+        f" Flights over a limit: {total['flights_over_a_limit']}."
+    )
+
+
+def summary_page(summary: Mapping[str, Any]) -> str:
+    parts = ["# Campaign", headline(summary["all"])]
+    parts += ["Intervals are at 95% confidence. Travel, length and jerk are over successful flights."]
     parts += ["## By world", table(summary["worlds"], summary["all"])]
     if summary["groups"].keys() != summary["worlds"].keys():
         parts += ["## By world and setting", table(summary["groups"], summary["all"])]

@@ -52,7 +52,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.workers < 1:
         raise InputError(f"--workers must be at least 1, not {args.workers}")
-    results = fly_campaign(_grid(args).jobs(), args.out, args.workers, args.scheduler)
+    jobs = _grid(args).jobs()
+    try:
+        results = fly_campaign(jobs, args.out, args.workers, args.scheduler)
+    except KeyboardInterrupt:
+        print(f"The flights that ended are saved in {args.out}; the same command resumes.", file=sys.stderr)
+        raise
     summary = write_outputs(results, args.out)
     failures = summary["failures"]
     print(tables.table(summary["worlds"], summary["all"]))
@@ -61,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         print(tables.failure_list(failures[:_FAILURES_SHOWN]))
     if others := len(results) - summary["sources"].get(source_digest(), 0):
         print(f"Note: {others} of the flights were flown by another version of the code.", file=sys.stderr)
-    print(f"\nWrote {args.out / 'summary.md'}")
+    print(f"\n{tables.headline(summary['all'])}\nWrote {args.out / 'summary.md'}")
     return 1 if failures else 0
 
 

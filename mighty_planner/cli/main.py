@@ -67,9 +67,9 @@ def _overview() -> _Parser:
     parser = _Parser(prog="mighty", description="MIGHTY: Hermite-spline trajectory planning for quadrotors.")
     parser.add_argument("--version", action="version", version=f"mighty {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    sources = {path.stem: path for path in Path(__file__).parent.glob("*.py")}
-    for name in filter(sources.__contains__, COMMANDS):
-        commands.add_parser(name, help=ast.get_docstring(ast.parse(sources[name].read_bytes())))
+    for name in COMMANDS:
+        source = Path(__file__).with_name(f"{name}.py").read_bytes()
+        commands.add_parser(name, help=ast.get_docstring(ast.parse(source)))
     return parser
 
 

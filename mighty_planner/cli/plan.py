@@ -32,6 +32,7 @@ from mighty_planner.report.story import Story
 _DETOURS_M = ((20.0, 1.0, 3.0), (100.0, 20.0, 20.0))
 _BEYOND_DATA_M = 2.0
 _DRAWN_AROUND_M = 30.0
+_UNSEEN_NOTE = "Space with no points in it is taken as free, whether or not the scanner saw it."
 _CAPTION = "The trajectory against its limits, and the gap between the vehicle and the nearest point, up to 3 m."
 
 
@@ -60,11 +61,9 @@ def run(args: argparse.Namespace) -> int:
 
     recorder = _recording(plan, points, ends, config)
     summary = {"outcome": "planned" if plan.spline else "failed", "reason": plan.reason, "points": len(points)}
-    notes.append("Space with no points in it is taken as free, whether or not the scanner saw it.")
-    write_report(
-        out / "report.html", recorder, Story(args.cloud.name, summary, ends[1:], None, notes, origin, _CAPTION)
-    )
-    for note in notes[:-1]:
+    story = Story(args.cloud.name, summary, ends[1:], None, [*notes, _UNSEEN_NOTE], origin, _CAPTION)
+    write_report(out / "report.html", recorder, story)
+    for note in notes:
         print(f"warning: {note}", file=sys.stderr)
     if plan.spline is None:
         print(f"mighty: no trajectory: {plan.reason}", file=sys.stderr)

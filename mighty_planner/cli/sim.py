@@ -11,6 +11,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from mighty_planner import __version__
 from mighty_planner.cli.options import add_config_options, finite_number, values_from
 from mighty_planner.formats.output import output_folder, write_whole
 from mighty_planner.report.html import write_report
@@ -69,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
         bar.set_description_str("flying")
         hooks = Hooks(on_step=None if bar.disable else lambda flight: _show(bar, flight), recorder=recorder, bag=bag)
         flight = fly(world, config, scenario.conditions, hooks)
-    summary = {"world": world.name, **flight.summary, "command": scenario.command()}
+    summary = {"world": world.name, **flight.summary, "command": scenario.command(), "version": __version__}
     flight.log.write_csv(out / "flight.csv")
     write_whole(out / "world.json", json.dumps(world.to_dict()) + "\n")
     write_whole(out / "summary.json", json.dumps(summary, indent=2) + "\n")

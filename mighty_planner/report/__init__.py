@@ -1,1 +1,1 @@
-"""The HTML report."""
+"""What people see: the HTML report, pictures and tables."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from mighty_planner._jit import Array
@@ -17,10 +17,6 @@ class Story:
     summary: Mapping[str, Any]  # as in summary.json; `outcome` and `reason` head the page
     goals: Array | Sequence[Array | Sequence[float]] = ()  # (G, 3)
     world: Mapping[str, Any] | None = None  # a world file's JSON object, where the true obstacles are known
-    notes: Sequence[str] = field(default_factory=list)  # warnings and assumptions
-    origin: Array | Sequence[float] = (
-        0.0,
-        0.0,
-        0.0,
-    )  # what was taken off survey coordinates, here and in the recording
+    notes: Sequence[str] = ()  # warnings and assumptions
+    origin: Array | Sequence[float] = (0.0, 0.0, 0.0)  # taken off survey coordinates, here and in the recording
     chart_caption: str = "The setpoints against their limits, and the gap between the vehicle and the nearest obstacle."

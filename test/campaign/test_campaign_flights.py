@@ -4,6 +4,7 @@ import json
 import multiprocessing
 import os
 import shlex
+import signal
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from mighty_planner import __version__
 from mighty_planner.campaign.grid import Grid
 from mighty_planner.campaign.result import Task, fly_task
 from mighty_planner.campaign.run import fly_campaign
@@ -80,6 +82,20 @@ def test_a_dead_local_worker_loses_nothing(jobs, expected):
     assert prints([first, *arriving]) == expected and set(multiprocessing.active_children()) <= others
 
 
+def test_ctrl_c_does_not_reach_a_worker_that_is_still_starting(jobs, expected):
+    others, workers = set(multiprocessing.active_children()), set()
+
+    def tasks():
+        yield Task.of(jobs[0])
+        workers.update(set(multiprocessing.active_children()) - others)
+        for worker in workers:
+            os.kill(worker.pid, signal.SIGINT)
+
+    arriving = on_local_cores(tasks(), 2)
+    assert prints([next(arriving)]) == expected[:1] and [worker.is_alive() for worker in workers] == [True]
+    arriving.close()
+
+
 def test_dask_gives_the_same_flights_though_a_worker_dies(jobs, expected):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
@@ -99,7 +115,8 @@ def test_a_failure_comes_with_the_command_that_flies_it_again(hop, expected, tmp
     assert failure["causes"][0].startswith("timeout") and failure["command"] in capsys.readouterr().out
     assert main([*shlex.split(failure["command"])[1:], "--no-report"]) == 1
     again = json.loads(Path("again/summary.json").read_text())
-    assert (again["fingerprint"], again["failures"]) == (stored(tmp_path)[0]["fingerprint"], failure["causes"])
+    assert (again["fingerprint"], again["failures"]) == (failure["fingerprint"], failure["causes"])
+    assert again["version"] == stored(tmp_path)[0]["version"] == __version__
 
 
 def test_a_flight_that_raises_is_reported_and_flown_again_on_resuming(jobs, expected, tmp_path, monkeypatch):

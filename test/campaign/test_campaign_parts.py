@@ -64,6 +64,13 @@ def test_another_file_of_the_same_name_is_refused_and_kept(tmp_path, content):
     assert (tmp_path / "results.jsonl").read_text() == content
 
 
+def test_a_folder_that_holds_other_output_is_refused_and_kept(tmp_path, capsys):
+    (tmp_path / "summary.json").write_text("mine")
+    assert main(["campaign", "wires", "--out", str(tmp_path)]) == 2
+    assert "summary.json would be overwritten" in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
