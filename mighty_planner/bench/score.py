@@ -20,8 +20,6 @@ class Score(NamedTuple):
     travel_s: float
     length_m: float
     jerk_integral: float
-    excess: float  # the worst, as a share of its limit
-    outside_m: float
 
 
 def score(problem: Problem, spline: Spline, step_s: float = _STEP_S) -> Score:
@@ -37,8 +35,6 @@ def score(problem: Problem, spline: Spline, step_s: float = _STEP_S) -> Score:
         spline.duration,
         float(np.linalg.norm(np.diff(positions), axis=0).sum()),
         float(np.diff(times) @ (jerk[1:] + jerk[:-1]) / 2),
-        excess,
-        float(outside),
     )
 
 

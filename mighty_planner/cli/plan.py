@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import sys
 import time
 from collections.abc import Mapping
@@ -59,6 +60,8 @@ def run(args: argparse.Namespace) -> int:
     result = result_of(args.cloud.stem, plan.spline and shifted(plan.spline, origin), plan.reason, elapsed_ms)
     write_whole(out / "trajectory.json", json.dumps(result) + "\n")
 
+    if plan.spline and (short_m := math.dist(plan.spline.knots[-1, 0], ends[1])) > 1e-3:
+        notes.append(f"The goal is too near an obstacle, so the trajectory ends {short_m:.2f} m from it.")
     recorder = _recording(plan, points, ends, config)
     summary = {"outcome": "planned" if plan.spline else "failed", "reason": plan.reason, "points": len(points)}
     story = Story(args.cloud.name, summary, ends[1:], None, [*notes, _UNSEEN_NOTE], origin, _CAPTION)

@@ -182,7 +182,7 @@ def _numbers(value: Any, where: str, count: int) -> list[float]:
 def _number(value: Any, where: str) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= _MAX_NUMBER:
         wanted = "without quotes" if isinstance(value, str) else f"within ±{_MAX_NUMBER:g}"
-        raise InputError(f"{where} must be a number {wanted}, not {reprlib.repr(value)}")
+        raise InputError(f"{where} must be a number {wanted}, not {'null' if value is None else reprlib.repr(value)}")
     return float(value)
 
 

@@ -77,6 +77,12 @@ def test_a_plan_goes_round_a_wall_and_not_under_the_floor(tmp_path, shift):
     assert assert_clear_from_start_to_goal(tmp_path, WALL + shift, start, goal)[:, 2].min() > shift[2]
 
 
+def test_a_plan_that_ends_short_of_a_goal_beside_a_wall_says_so(tmp_path, capsys):
+    assert plan(saved(tmp_path / "wall.pcd", WALL), [-3, 0, 1], [-0.3, 0, 1], tmp_path) == 0
+    end = json.loads((tmp_path / "trajectory.json").read_text())["knots"][-1]["p"]
+    assert f"ends {np.linalg.norm(np.subtract(end, [-0.3, 0, 1])):.2f} m from it" in capsys.readouterr().err
+
+
 def test_no_way_is_status_1_with_the_reason_in_the_result(tmp_path):
     assert plan(saved(tmp_path / "cage.pcd", CAGE), [-3, 0, 1.5], [3, 0, 1.5], tmp_path) == 1
     result = json.loads((tmp_path / "trajectory.json").read_text())
