@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, Protocol
 
-from mighty_planner.flight.stream import SetpointStream
+import numpy as np
+
+from mighty_planner.flight.phases import Phase
+from mighty_planner.flight.stream import Setpoint, SetpointStream
 from mighty_planner.trajectory.commit import Commit
 
 _TAKE_S = 1.0  # for the planner to say that it has the vehicle
@@ -27,7 +30,7 @@ class Relay:
     def __init__(self) -> None:
         self.stream: SetpointStream | None = None
         self.handover = self.offered_id = self.refused = 0
-        self._count, self._deadline_s = 0, -math.inf
+        self._count, self._deadline_s, self._speed_mps = 0, -math.inf, 0.0
 
     def fly(self, commit: Commit) -> None:
         """Fly a commit of our own, without the planner."""
@@ -38,6 +41,11 @@ class Relay:
         # A number from the clock, so that a restarted node does not repeat one.
         self.handover = self._count = max(self._count + 1, int(hover.start_time_s * 1000))
         self._deadline_s = steady_s + _TAKE_S
+
+    def hand_over_at_rest(self, now_s: float, steady_s: float) -> None:
+        """Where the last commit has ended."""
+        last = self.latest
+        self.hand_over(Commit.hover(0, now_s, last.spline.knots[-1, 0], last.yaw(now_s)[0]), steady_s)
 
     def withdraw(self) -> None:
         """Take no more commits. The last one is flown to its end."""
@@ -57,6 +65,30 @@ class Relay:
         accepted = (may_restart or not commit.restart) and self.stream.offer(commit)
         self.refused += not accepted
         return accepted
+
+    def report(self, phase: Phase, reason: str, hold: bool) -> StreamReport:
+        held = self.latest if self.stream else None
+        return StreamReport(phase.value, reason, self.handover, hold, self.offered_id, held)
+
+    @property
+    def latest(self) -> Commit:
+        assert self.stream
+        return self.stream.latest
+
+    def has_ended(self, now_s: float) -> bool:
+        return now_s >= self.latest.end_time_s
+
+    def is_moving(self, now_s: float) -> bool:
+        """Whether the setpoints have yet to come to rest. A hover that has not ended is at rest too."""
+        if self.stream is None or self.has_ended(now_s):
+            return False
+        return bool(np.ptp(self.latest.spline.knots[:, 0], axis=0).max() > 1e-3 or self._speed_mps > 1e-3)
+
+    def sample(self, now_s: float) -> Setpoint:
+        assert self.stream
+        setpoint = self.stream.sample(now_s)
+        self._speed_mps = math.hypot(*setpoint.velocity)
+        return setpoint
 
 
 class Steerable(Protocol):

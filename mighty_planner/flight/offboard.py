@@ -1,8 +1,4 @@
-"""The offboard state machine: who has the vehicle, and what PX4 is sent each 10 ms.
-
-standby --take_off--> starting --> climbing --> flying --land--> landing --> standby
-standby or yielded --resume--> offering --the pilot selects Offboard--> flying
-any phase --PX4 leaves Offboard--> yielded
+"""The offboard state machine: steps through the phases, and says what PX4 is sent each 10 ms.
 
 It asks for Offboard only on the ground, so it never takes a flying vehicle from its pilot.
 """
@@ -11,17 +7,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from enum import Enum
 from typing import NamedTuple
 
-import numpy as np
-
-from mighty_planner._jit import Array
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.flight import px4
 from mighty_planner.flight.climb import climb, stop_climb
+from mighty_planner.flight.commands import ARM, LAND, OFFBOARD, Command, Requests
 from mighty_planner.flight.handover import Relay, StreamReport
+from mighty_planner.flight.phases import STREAMING, Phase
 from mighty_planner.flight.stream import Setpoint
 from mighty_planner.flight.watchdogs import CLOCK_STEP_S, Watchdogs
 from mighty_planner.trajectory.commit import Commit
@@ -31,29 +24,15 @@ PERIOD_S = 0.01
 _PRIME_S = 1.1  # of heartbeats before Offboard is asked for
 _SPOOL_S = 1.0  # PX4's COM_SPOOLUP_TIME
 _SETTLE_S = 0.1  # at rest before Land is asked for; a command could else overtake the last setpoints
-_RETRY_S, _TRIES = 1.0, 3
 _LAST_WORD_S = 0.3  # after a fault, for the planner's braking commit
 _ARRIVED_M = 0.15  # beyond the tracking margin
 _NOTE_S = 10.0  # for which something that is over stays in the status
 
 
-class Phase(str, Enum):
-    STANDBY = "standby"
-    OFFERING = "offering"
-    STARTING = "starting"
-    CLIMBING = "climbing"
-    FLYING = "flying"
-    LANDING = "landing"
-    YIELDED = "yielded"
-
-
-_STREAMING = (Phase.CLIMBING, Phase.FLYING, Phase.LANDING)
-
-
 class Output(NamedTuple):
     heartbeat: bool
     setpoint: Setpoint | None  # in PX4's frame
-    command: px4.Command | None
+    command: Command | None
 
 
 class Offboard:
@@ -61,17 +40,14 @@ class Offboard:
 
     def __init__(self, config: Config, watchdogs: Watchdogs) -> None:
         self._config, self._watch = config, watchdogs
-        self.relay = Relay()
+        self.relay, self.requests = Relay(), Requests()
         self.phase = Phase.STANDBY
         self._since_s = self._steady_s = self._fault_s = self._moved_s = 0.0
         self._now_s: float | None = None
         self._note = ""  # why the phase was entered, or what PX4 refused
         self._hold = ""  # why the vehicle must stay
         self._held_by_request = False
-        self._top_m = -math.inf  # of a take-off that is not over
-        self._speed_mps = 0.0
-        self._asked: px4.Command | None = None
-        self._asked_s, self._tries = 0.0, 0
+        self._top_m: float | None = None  # of a take-off that is not over
 
     def take_off(self, now_s: float) -> str:
         if self.phase != Phase.STANDBY or self._watch.px4.status.armed:
@@ -86,19 +62,20 @@ class Offboard:
             return "cancelled"
         self._require_vehicle()
         if self.phase == Phase.LANDING:
-            self._enter(Phase.FLYING if self._top_m == -math.inf else Phase.CLIMBING)
+            self._enter(Phase.FLYING if self._top_m is None else Phase.CLIMBING)
         self._held_by_request = True
         return "stopping"
 
     def resume(self, now_s: float) -> str:
         if self.phase in (Phase.STARTING, Phase.LANDING):
             raise InputError(f"the vehicle is {self.phase.value}; hold cancels that")
-        if self.phase not in _STREAMING:
+        if self.phase not in STREAMING:
             _refuse(self._watch.takeover_problem(now_s))
             self._enter(Phase.OFFERING)
             return "ready: select Offboard on the transmitter"
         if self._watch.fault:
-            _refuse(self._watch.start_problem(now_s) or ("" if self._at_rest(now_s) else "it is still stopping"))
+            _refuse(self._watch.start_problem(now_s))
+            _refuse("" if self.relay.has_ended(now_s) else "it is still stopping")
             self._watch.clear_fault()
             self.relay.fly(self._hover_as_measured(now_s))
         _refuse(self._watch.problem(now_s))
@@ -110,14 +87,6 @@ class Offboard:
         self._enter(Phase.LANDING)
         return "stopping, then handing over to PX4's Land mode"
 
-    def on_ack(self, command: int, result: int) -> None:
-        if (
-            self._asked
-            and command == self._asked.number
-            and result not in (px4.Result.ACCEPTED, px4.Result.IN_PROGRESS)
-        ):
-            self._refused(f"PX4 refused {self._asked.name}: {px4.name_of(px4.Result, result).lower()}")
-
     def on_commit(self, handover: int, commit: Commit) -> bool:
         may_restart = commit.restart and 0 < handover == self.relay.handover and self._watch.confirms_restart()
         return self.relay.offer(handover, commit, may_restart)
@@ -125,10 +94,12 @@ class Offboard:
     def step(self, now_s: float) -> Output:
         """Heartbeat and setpoint leave together, so that a dead loop trips PX4's failsafe."""
         self._follow_clock(now_s)
-        self._watch.update(self.phase in _STREAMING, PERIOD_S)
-        if self.phase in _STREAMING and not (self._in_offboard and self._watch.px4.status.armed):
+        self._watch.update(self.phase in STREAMING, PERIOD_S)
+        if self.phase in STREAMING and not (self._in_offboard and self._watch.px4.status.armed):
             self._let_go()
-        steps: dict[Phase, Callable[[float], px4.Command | None]] = {
+        elif self.requests.refusal:
+            self._refused(self.requests.refusal)
+        steps: dict[Phase, Callable[[float], Command | None]] = {
             Phase.OFFERING: self._offer,
             Phase.STARTING: self._start,
             Phase.CLIMBING: self._climb,
@@ -136,29 +107,20 @@ class Offboard:
             Phase.LANDING: self._land,
         }
         command = steps.get(self.phase, self._wait)(now_s)
-        stream = self.relay.stream
-        setpoint = self._watch.alignment.to_ned(stream.sample(now_s)) if stream else None
-        self._speed_mps = math.hypot(*setpoint.velocity) if setpoint else 0.0
+        setpoint = self._watch.alignment.to_ned(self.relay.sample(now_s)) if self.relay.stream else None
         return Output(self.phase not in (Phase.STANDBY, Phase.YIELDED), setpoint, command)
 
     def report(self, now_s: float) -> StreamReport:
-        relay = self.relay
         waiting = self._watch.start_problem(now_s) if self.phase == Phase.STANDBY else ""
         reason = "; ".join(dict.fromkeys(filter(None, (self._note, self._hold, waiting))))
-        held = relay.stream.latest if relay.stream else None
-        return StreamReport(self.phase.value, reason, relay.handover, bool(self._hold), relay.offered_id, held)
-
-    def is_moving(self, now_s: float) -> bool:
-        """Whether the setpoints have yet to come to rest."""
-        if self.relay.stream is None or self._at_rest(now_s):
-            return False
-        return bool(np.ptp(self._latest.spline.knots[:, 0], axis=0).max() > 1e-3 or self._speed_mps > 1e-3)
+        return self.relay.report(self.phase, reason, bool(self._hold))
 
     def _wait(self, now_s: float) -> None:
         if self.phase == Phase.YIELDED and not self._watch.px4.status.armed:
             self._enter(Phase.STANDBY, self._note)
         elif self.phase == Phase.YIELDED and self._steady_s - self._since_s < 1:
-            self._note = self._why_lost()  # the status, which names the mode, may come after the control mode
+            # The status, which names the mode, may come after the control mode.
+            self._note = self._watch.px4.why_not_offboard(self._steady_s)
 
     def _offer(self, now_s: float) -> None:
         if problem := self._watch.takeover_problem(now_s):
@@ -167,30 +129,32 @@ class Offboard:
             self._enter(Phase.FLYING)
             self.relay.hand_over(self._hover_as_measured(now_s), self._steady_s)
 
-    def _start(self, now_s: float) -> px4.Command | None:
-        armed = self._watch.px4.status.armed
+    def _start(self, now_s: float) -> Command | None:
+        armed, arming = self._watch.px4.status.armed, self.requests.last == ARM
         if problem := self._watch.takeoff_problem(now_s):
             self._enter(Phase.STANDBY, f"take-off cancelled: {problem}")
-        elif (self._asked == px4.ARM and not self._in_offboard) or (armed and self._asked != px4.ARM):
+        elif (arming and not self._in_offboard) or (armed and not arming):
             self._enter(Phase.STANDBY, "take-off cancelled: the pilot changed the mode or armed")
         elif armed:
             self._enter(Phase.CLIMBING)
             self.relay.fly(self._hover_as_measured(now_s))
             self._top_m = self._watch.takeoff_top[2]
         elif self._steady_s - self._since_s >= _PRIME_S:
-            return self._ask(px4.ARM if self._in_offboard else px4.OFFBOARD)
+            return self.requests.ask(ARM if self._in_offboard else OFFBOARD, self._steady_s)
         return None
 
     def _climb(self, now_s: float) -> None:
+        assert self._top_m is not None
         self._stay_if(self._watch.planner.takeoff_blocker, now_s)
-        if self._hold or not self._at_rest(now_s) or self._steady_s - self._since_s < _SPOOL_S:
+        if self._hold or not self.relay.has_ended(now_s) or self._steady_s - self._since_s < _SPOOL_S:
             return
-        if abs(self._rest[2] - self._top_m) > 1e-6:
-            self.relay.fly(climb(self._latest, now_s, self._top_m, self._config))
-        elif math.dist(self._watch.measured.position, self._rest) <= self._config.vehicle.tracking_margin + _ARRIVED_M:
+        rest = self.relay.latest.spline.knots[-1, 0]
+        if abs(rest[2] - self._top_m) > 1e-6:
+            self.relay.fly(climb(self.relay.latest, now_s, self._top_m, self._config))
+        elif math.dist(self._watch.measured.position, rest) <= self._config.vehicle.tracking_margin + _ARRIVED_M:
             self._enter(Phase.FLYING)
-            self._top_m = -math.inf
-            self._hand_over_at_rest(now_s)
+            self._top_m = None
+            self.relay.hand_over_at_rest(now_s, self._steady_s)
         else:
             self._note = "the vehicle has not reached the take-off height"
 
@@ -198,16 +162,17 @@ class Offboard:
         self._stay_if("", now_s)
         if not self._hold and self._steady_s - self._since_s > _NOTE_S:
             self._note = ""
-        if not self.relay.handover and self._at_rest(now_s) and not (self._watch.fault or self._watch.problem(now_s)):
-            self._hand_over_at_rest(now_s)
+        troubled = self._watch.fault or self._watch.problem(now_s)
+        if not self.relay.handover and self.relay.has_ended(now_s) and not troubled:
+            self.relay.hand_over_at_rest(now_s, self._steady_s)
 
-    def _land(self, now_s: float) -> px4.Command | None:
+    def _land(self, now_s: float) -> Command | None:
         self._stay_if("landing", now_s)
-        if self.is_moving(now_s):
+        if self.relay.is_moving(now_s):
             self._moved_s = self._steady_s
             return None
         self.relay.withdraw()
-        return self._ask(px4.LAND) if self._steady_s - self._moved_s >= _SETTLE_S else None
+        return self.requests.ask(LAND, self._steady_s) if self._steady_s - self._moved_s >= _SETTLE_S else None
 
     def _stay_if(self, reason: str, now_s: float) -> None:
         """Work out whether the vehicle must stop. The planner brakes for that; during the climb, we do."""
@@ -219,20 +184,8 @@ class Offboard:
             self._fault_s = self._steady_s
         elif self._steady_s - self._fault_s > _LAST_WORD_S:
             self.relay.withdraw()
-        if self._hold and not held_before and self._top_m > -math.inf:
-            self.relay.fly(stop_climb(self._latest, now_s, self._config))
-
-    def _ask(self, command: px4.Command) -> px4.Command | None:
-        """Commands travel best effort, so one that has no effect and no refusal is repeated."""
-        if command != self._asked:
-            self._asked, self._asked_s, self._tries = command, -math.inf, 0
-        if self._steady_s - self._asked_s < _RETRY_S:
-            return None
-        if self._tries == _TRIES:
-            self._refused(f"PX4 did not act on the request for {command.name}")
-            return None
-        self._asked_s, self._tries = self._steady_s, self._tries + 1
-        return command
+        if self._hold and not held_before and self._top_m is not None:
+            self.relay.fly(stop_climb(self.relay.latest, now_s, self._config))
 
     def _refused(self, reason: str) -> None:
         if self.phase == Phase.LANDING:
@@ -242,24 +195,18 @@ class Offboard:
             self._enter(Phase.STANDBY, f"{reason}; its own message in the ground station says why")
 
     def _let_go(self) -> None:
-        if self._watch.px4.status.armed and self._asked != px4.LAND:
-            self._enter(Phase.YIELDED, self._why_lost())
+        landing = self.requests.last == LAND
+        if self._watch.px4.status.armed and not landing:
+            self._enter(Phase.YIELDED, self._watch.px4.why_not_offboard(self._steady_s))
         else:
-            self._enter(Phase.STANDBY, "handed over to PX4 to land" if self._asked == px4.LAND else "PX4 disarmed")
-
-    def _why_lost(self) -> str:
-        link = self._watch.px4
-        if link.is_silent(self._steady_s):
-            return link.problem(self._steady_s)
-        mode = "" if link.status.mode == px4.Mode.OFFBOARD else f" for {px4.name_of(px4.Mode, link.status.mode)}"
-        return f"PX4's failsafe left Offboard{mode}" if link.status.failsafe else f"the pilot left Offboard{mode}"
+            self._enter(Phase.STANDBY, "handed over to PX4 to land" if landing else "PX4 disarmed")
 
     def _enter(self, phase: Phase, note: str = "") -> None:
-        self.phase, self._note, self._since_s, self._asked = phase, note, self._steady_s, None
-        if phase not in _STREAMING:
+        self.phase, self._note, self._since_s, self.requests = phase, note, self._steady_s, Requests()
+        if phase not in STREAMING:
             self.relay.withdraw()
             self.relay.stream, self._hold, self._held_by_request = None, "", False
-            self._top_m = -math.inf
+            self._top_m = None
 
     def _follow_clock(self, now_s: float) -> None:
         """Across a step of the clock the last commit is flown on to its end, and then the planner starts anew."""
@@ -271,31 +218,16 @@ class Offboard:
             self._note, self._since_s = f"the clock stepped by {gap_s:+.1f} s", self._steady_s
 
     def _require_vehicle(self) -> None:
-        if self.phase not in _STREAMING:
+        if self.phase not in STREAMING:
             raise InputError(f"the pilot or PX4 has the vehicle ({self.phase.value})")
 
     def _hover_as_measured(self, now_s: float) -> Commit:
         state = self._watch.measured
         return Commit.hover(0, now_s, state.position, yaw_of(state.orientation_xyzw))
 
-    def _hand_over_at_rest(self, now_s: float) -> None:
-        self.relay.hand_over(Commit.hover(0, now_s, self._rest, self._latest.yaw(now_s)[0]), self._steady_s)
-
-    def _at_rest(self, now_s: float) -> bool:
-        return now_s >= self._latest.end_time_s
-
     @property
     def _in_offboard(self) -> bool:
         return self._watch.px4.in_offboard(self._steady_s)
-
-    @property
-    def _latest(self) -> Commit:
-        assert self.relay.stream
-        return self.relay.stream.latest
-
-    @property
-    def _rest(self) -> Array:
-        return self._latest.spline.knots[-1, 0]
 
 
 def _refuse(problem: str) -> None:

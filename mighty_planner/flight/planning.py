@@ -14,6 +14,7 @@ from mighty_planner.errors import InputError
 from mighty_planner.flight.frames import IDENTITY, Pose, lidar_mount
 from mighty_planner.flight.handover import Follower, StreamReport
 from mighty_planner.flight.odometry import OdometrySource
+from mighty_planner.flight.phases import Phase
 from mighty_planner.flight.transforms import TransformTree, is_world_frame
 from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
 from mighty_planner.outputs import State, Status
@@ -22,7 +23,7 @@ from mighty_planner.trajectory.commit import Commit
 
 _ODOMETRY_WAIT_S = 0.15  # FAST-LIO's pose comes after the scan that it was made from
 _STREAM_TIMEOUT_S = 1.0
-_BEFORE_FLIGHT = ("", "standby", "starting", "climbing")
+_BEFORE_FLIGHT = ("", Phase.STANDBY, Phase.STARTING, Phase.CLIMBING)
 
 
 class Planning:
@@ -81,7 +82,7 @@ class Planning:
             self.on_goals([], "")  # whoever hands the vehicle back may not expect it to fly off
         if self.follower.handover != had_vehicle:
             self.commit = report.held if self.follower.handover else None
-        if report.phase != "climbing" and self.odometry.latest:
+        if report.phase != Phase.CLIMBING and self.odometry.latest:
             self._ground_m = self.odometry.latest.position[2]
 
     def set_config(self, config: Config) -> None:

@@ -40,17 +40,6 @@ class Result(IntEnum):
     IN_PROGRESS = 5
 
 
-class Command(NamedTuple):
-    name: str
-    number: int
-    parameters: tuple[float, ...]  # param1 to param7
-
-
-OFFBOARD = Command("Offboard", 176, (1.0, 6.0, 0.0, 0.0, 0.0, 0.0, 0.0))
-ARM = Command("arming", 400, (1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
-LAND = Command("landing", 21, (0.0,) * 7)  # PX4 lands where it is, whatever these say
-
-
 class Px4Status(NamedTuple):
     armed: bool
     mode: int
@@ -112,6 +101,14 @@ class Px4Link:
         """The control mode tells of a takeover up to 0.2 s before the status does, so either may end it."""
         denied = not self._offboard_control and now_s - self._control_s <= STATUS_TIMEOUT_S
         return self.status.mode == Mode.OFFBOARD and not denied and not self.is_silent(now_s)
+
+    def why_not_offboard(self, now_s: float) -> str:
+        if self.is_silent(now_s):
+            return self.problem(now_s)
+        if self.status.mode == Mode.OFFBOARD:
+            return "PX4 left Offboard"
+        who = "PX4's failsafe" if self.status.failsafe else "the pilot"
+        return f"{who} left Offboard for {name_of(Mode, self.status.mode)}"
 
     def problem(self, now_s: float) -> str:
         if self.is_silent(now_s):

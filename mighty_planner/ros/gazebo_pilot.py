@@ -8,6 +8,7 @@ from mighty_planner._jit import Array
 from mighty_planner.config import Config
 from mighty_planner.flight.handover import Relay, StreamReport
 from mighty_planner.flight.odometry import OdometrySource
+from mighty_planner.flight.phases import Phase
 from mighty_planner.inputs import Odometry
 from mighty_planner.ros.gazebo_control import velocity_command
 from mighty_planner.trajectory.commit import Commit
@@ -34,23 +35,19 @@ class Pilot:
             self.relay.fly(Commit.hover(0, state.time_s, state.position, yaw_of(state.orientation_xyzw)))
         self.now_s, self._jumps = state.time_s, self.odometry.jumps
         self._keep_handed_over()
-        assert self.relay.stream
-        setpoint = self.relay.stream.sample(self.now_s)
+        setpoint = self.relay.sample(self.now_s)
         self.tracking_error_m = math.dist(setpoint.position, state.position)
         return velocity_command(setpoint, state)
 
     def report(self) -> StreamReport:
-        relay, reason = self.relay, "held by request" if self.held else ""
-        if relay.stream is None:
-            return StreamReport("standby", "no odometry has arrived; is Gazebo running, and the bridge?")
-        return StreamReport("flying", reason, relay.handover, self.held, relay.offered_id, relay.stream.latest)
+        if self.relay.stream is None:
+            return self.relay.report(Phase.STANDBY, "no odometry has arrived; do Gazebo and the bridge run?", False)
+        return self.relay.report(Phase.FLYING, "held by request" if self.held else "", self.held)
 
     def _keep_handed_over(self) -> None:
         """A planner that does not know what is being flown gets the vehicle once that has come to rest."""
         if self.planner_handover is None or self.relay.stream is None:
             return
         self.relay.confirm(self.planner_handover, self.now_s)
-        last = self.relay.stream.latest
-        if not self.relay.handover and self.now_s >= last.end_time_s:
-            hover = Commit.hover(0, self.now_s, last.state(self.now_s)[0], last.yaw(self.now_s)[0])
-            self.relay.hand_over(hover, self.now_s)
+        if not self.relay.handover and self.relay.has_ended(self.now_s):
+            self.relay.hand_over_at_rest(self.now_s, self.now_s)

@@ -14,13 +14,13 @@ from rclpy.utilities import get_rmw_implementation_identifier
 
 from mighty_planner.config import Px4Config
 from mighty_planner.flight import px4
+from mighty_planner.flight.commands import COMPONENT_ID, Command
 from mighty_planner.flight.frames import attitude_ned_wxyz, swap_enu_ned
 from mighty_planner.flight.stream import Setpoint
 from mighty_planner.inputs import Odometry
 from mighty_planner.ros.shell import best_effort
 
 _UNKNOWN = np.full(3, math.nan, np.float32)
-_SOURCE_COMPONENT = 191  # MAVLink's number for an onboard computer
 
 
 def topic_of(message_type: type, direction: str, namespace: str) -> str:
@@ -79,13 +79,13 @@ class Px4Sender:
         message.position, message.velocity, message.acceleration, message.jerk = np.array(setpoint_ned[:4], np.float32)
         self._send(message, now_s)
 
-    def command(self, command: px4.Command, system_id: int, now_s: float) -> None:
+    def command(self, command: Command, system_id: int, now_s: float) -> None:
         message = VehicleCommand(
             command=command.number,
             target_system=system_id,
             target_component=1,
             source_system=system_id,
-            source_component=_SOURCE_COMPONENT,
+            source_component=COMPONENT_ID,
             from_external=True,
             **{f"param{index}": value for index, value in enumerate(command.parameters, 1)},
         )

@@ -38,11 +38,8 @@ class SetpointNode(shell.Shell):
         listen = partial(px4_topics.listen, self, namespace=self.config.px4.namespace)
         self._status_topic = listen(VehicleStatus, callback=self._on_px4_status)
         position_topic = listen(VehicleLocalPosition, callback=self._on_px4_position)
-        listen(
-            VehicleControlMode,
-            callback=lambda m: self._watch.on_control_mode(m.flag_control_offboard_enabled, self.now_s()),
-        )
-        listen(VehicleCommandAck, callback=lambda m: self._offboard.on_ack(m.command, m.result))
+        listen(VehicleControlMode, callback=self._on_px4_control_mode)
+        listen(VehicleCommandAck, callback=self._on_px4_ack)
         self._watch = Watchdogs(self.config, self._status_topic, position_topic)
         self._offboard = Offboard(self.config, self._watch)
         self._px4 = px4_topics.Px4Sender(self, self.config.px4)
@@ -106,6 +103,12 @@ class SetpointNode(shell.Shell):
     def _on_px4_position(self, message: VehicleLocalPosition) -> None:
         self._watch.on_position(px4_topics.position_of(message), self.now_s())
 
+    def _on_px4_control_mode(self, message: VehicleControlMode) -> None:
+        self._watch.on_control_mode(message.flag_control_offboard_enabled, self.now_s())
+
+    def _on_px4_ack(self, message: VehicleCommandAck) -> None:
+        self._offboard.requests.on_ack(message.command, message.result, message.target_component)
+
     def _serve(self, request: Callable[[float], str], _: Any, response: Any) -> Any:
         try:
             response.message, response.success = request(self.now_s()), True
@@ -128,7 +131,7 @@ class SetpointNode(shell.Shell):
 
     def may_exit(self) -> bool:
         """PX4 would go on flying the last setpoint, velocity and all, so come to rest first."""
-        moving = self._offboard.is_moving(self.now_s())
+        moving = self._offboard.relay.is_moving(self.now_s())
         if moving and self._exit_s == math.inf:
             self._exit_s = time.monotonic() + _EXIT_S
             self._offboard.hold(self.now_s())

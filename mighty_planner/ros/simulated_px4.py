@@ -89,8 +89,9 @@ class SimulatedPx4:
 
     def _on_command(self, m: Any) -> None:
         result = self.px4.on_request(Request(*(getattr(m, field) for field in Request._fields)))
-        if result is not None and m.from_external:
-            self._send(msg.VehicleCommandAck(command=m.command, result=int(result), target_system=m.source_system))
+        if result is not None:
+            sender = {"target_system": m.source_system, "target_component": m.source_component}
+            self._send(msg.VehicleCommandAck(command=m.command, result=int(result), **sender))
 
     def _age_s(self, stamp_us: int) -> float:
         """Zero means on arrival, and no stamp lies in the future."""

@@ -21,6 +21,7 @@ from std_srvs.srv import Trigger
 
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
+from mighty_planner.flight.phases import STREAMING, Phase
 from mighty_planner.flight.px4 import Mode
 from mighty_planner.formats.bag_writer import EPOCH_S
 from mighty_planner.formats.pointcloud2 import stamp_seconds
@@ -51,7 +52,6 @@ OPTIONS = {
 _STEP_S = 1 / SETPOINT_RATE_HZ
 _PLAN_S, _REPORT_S = 0.02, 0.06  # what a replan may take, and the time between stream statuses
 _WAITING_PACE = 0.2  # until the planner has started, which it does sooner with the machine to itself
-_STREAMING = ("climbing", "flying", "landing")
 
 
 class SimulatorNode(shell.Shell):
@@ -163,7 +163,7 @@ class SimulatorNode(shell.Shell):
         stream_lag_s, status_lag_s = (self.time_s - (s if s < self.time_s + 1 else self._jumped_s) for s in stamps_s)
         # Without a stamp, a late setpoint cannot be told from this step's.
         answered = self.px4.setpoints > setpoints_before and self.px4_topics.setpoint_is_current
-        owes_setpoint = self.stream.phase in _STREAMING and not answered
+        owes_setpoint = self.stream.phase in STREAMING and not answered
         late = {
             "stream": owes_setpoint or stream_lag_s > _REPORT_S - 1e-6,
             "status": status_lag_s > 1 / self.config.planner.rate + _PLAN_S - 1e-6,
@@ -175,13 +175,12 @@ class SimulatorNode(shell.Shell):
 
     def _act_as_pilot(self) -> None:
         if not self._pilot_done and self.steps % 20 == 0:
-            if self.stream.phase == "offering":
+            blocked = self.status.takeoff_blocker and not self.px4.armed
+            if self.stream.phase == Phase.OFFERING:
                 self.px4.select(Mode.OFFBOARD)
-            elif self.stream.phase == "standby" and not (
-                self.stream.reason or self.status.takeoff_blocker and not self.px4.armed
-            ):
+            elif self.stream.phase == Phase.STANDBY and not (self.stream.reason or blocked):
                 self._start.call_async(Trigger.Request())
-            self._pilot_done = self.stream.phase in _STREAMING
+            self._pilot_done = self.stream.phase in STREAMING
         if self.began_step < 0 and self.status.handover and self._goals.get_subscription_count():
             self.began_step = self.steps
             if self.options["send_goals"]:

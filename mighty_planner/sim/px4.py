@@ -30,7 +30,6 @@ class Request(NamedTuple):
     param2: float
     target_system: int
     target_component: int
-    from_external: bool
 
 
 class Px4StandIn:

@@ -8,8 +8,9 @@ import pytest
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.flight.climb import climb, stop_climb
-from mighty_planner.flight.offboard import Offboard, Phase
-from mighty_planner.flight.px4 import Mode, Px4Position, Px4Status
+from mighty_planner.flight.offboard import Offboard
+from mighty_planner.flight.phases import Phase
+from mighty_planner.flight.px4 import Mode, Px4Position, Px4Status, Result
 from mighty_planner.flight.stream import Setpoint
 from mighty_planner.flight.watchdogs import PlannerReport, Watchdogs
 from mighty_planner.inputs import Odometry
@@ -54,8 +55,8 @@ class Bench:
             if command := output.command:
                 self.sent.append(command.name)
                 if self.px4_hears:
-                    answer = self.px4.on_request(Request(command.number, *command.parameters[:2], 1, 1, True))
-                    self.offboard.on_ack(command.number, answer)
+                    answer = self.px4.on_request(Request(command.number, *command.parameters[:2], 1, 1))
+                    self.offboard.requests.on_ack(command.number, answer, 191)
             self.target = self.px4.steer(self.time_s)
             self.flown.append(self.target.position)
 
@@ -109,6 +110,17 @@ def test_lost_commands_are_repeated_and_then_given_up():
     bench.px4_hears = False
     bench.take_off(6)
     assert bench.sent == ["Offboard"] * 3 and "did not act" in bench.reason and not bench.px4.setpoints
+
+
+@pytest.mark.parametrize(("component_id", "flies"), [(190, True), (191, False)], ids=["a ground station", "us"])
+def test_only_a_refusal_that_is_addressed_to_us_ends_the_start(component_id, flies):
+    bench = Bench()
+    bench.px4_hears = False
+    bench.take_off(1.5)
+    bench.px4_hears = True
+    bench.offboard.requests.on_ack(176, Result.DENIED, component_id)
+    bench.run(7)
+    assert bench.px4.airborne == flies and ("PX4 refused Offboard: denied" in bench.reason) != flies
 
 
 def test_it_does_not_arm_once_the_pilot_has_changed_the_mode():
@@ -218,7 +230,7 @@ def test_after_a_jump_px4_holds_the_place_until_a_person_resumes():
 def test_the_stand_in_is_as_unforgiving_as_px4():
     px4 = Px4StandIn(np.array([0.0, 0, 5]), 0.0, airborne=True)
     px4.steer(0.0)
-    assert px4.on_request(Request(176, 1, 6, 2, 1, True)) is None and not px4.select(Mode.OFFBOARD)
+    assert px4.on_request(Request(176, 1, 6, 2, 1)) is None and not px4.select(Mode.OFFBOARD)
     px4.on_heartbeat(True, age_s=1.5)
     assert not px4.select(Mode.OFFBOARD)
     nothing = np.full(3, math.nan)
