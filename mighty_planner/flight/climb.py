@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from mighty_planner.config import Config
+from mighty_planner.flight.stream import Setpoint
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.spline import Spline, rest_knot
 
@@ -19,6 +20,11 @@ def _gentle_limits(config: Config) -> tuple[float, float, float]:
     acceleration = min(limits.a_max, vehicle.thrust_max - 9.81, 9.81 - vehicle.thrust_min)
     speed = min(_SPEED_MPS, 0.9 * limits.v_max, 0.9 * vehicle.climb_max)
     return speed, _SHARE * acceleration, _SHARE * min(limits.j_max, vehicle.jerk_max)
+
+
+def idling(rest: Setpoint) -> Setpoint:
+    """For the ground. PX4 takes off for any position above its estimate, which noise alone would give it."""
+    return rest._replace(position=np.full(3, math.nan))
 
 
 def climb(rest: Commit, start_time_s: float, top_m: float, config: Config) -> Commit:

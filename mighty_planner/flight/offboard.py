@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.flight.climb import climb, stop_climb
+from mighty_planner.flight.climb import climb, idling, stop_climb
 from mighty_planner.flight.commands import ARM, LAND, OFFBOARD, Command, Requests
 from mighty_planner.flight.handover import Relay, StreamReport
 from mighty_planner.flight.phases import STREAMING, Phase
+from mighty_planner.flight.px4 import Mode
 from mighty_planner.flight.stream import Setpoint
 from mighty_planner.flight.watchdogs import CLOCK_STEP_S, Watchdogs
 from mighty_planner.trajectory.commit import Commit
@@ -48,6 +49,8 @@ class Offboard:
         self._hold = ""  # why the vehicle must stay
         self._held_by_request = False
         self._top_m: float | None = None  # of a take-off that is not over
+        self._on_ground = False  # armed, and the climb has not begun
+        self._mode_since_us = 0
 
     def take_off(self, now_s: float) -> str:
         if self.phase != Phase.STANDBY or self._watch.px4.status.armed:
@@ -71,6 +74,8 @@ class Offboard:
             raise InputError(f"the vehicle is {self.phase.value}; hold cancels that")
         if self.phase not in STREAMING:
             _refuse(self._watch.takeover_problem(now_s))
+            if self._watch.px4.status.chosen_mode == Mode.OFFBOARD:
+                raise InputError("PX4 would return to Offboard by itself; select another mode first")
             self._enter(Phase.OFFERING)
             return "ready: select Offboard on the transmitter"
         if self._watch.fault:
@@ -84,6 +89,9 @@ class Offboard:
 
     def land(self, now_s: float) -> str:
         self._require_vehicle()
+        if problem := self._watch.px4.landing_problem:
+            self.hold(now_s)
+            raise InputError(f"holding instead: {problem}")
         self._enter(Phase.LANDING)
         return "stopping, then handing over to PX4's Land mode"
 
@@ -95,9 +103,8 @@ class Offboard:
         """Heartbeat and setpoint leave together, so that a dead loop trips PX4's failsafe."""
         self._follow_clock(now_s)
         self._watch.update(self.phase in STREAMING, PERIOD_S)
-        if self.phase in STREAMING and not (self._in_offboard and self._watch.px4.status.armed):
-            self._let_go()
-        elif self.requests.refusal:
+        self._follow_px4()
+        if self.requests.refusal:
             self._refused(self.requests.refusal)
         steps: dict[Phase, Callable[[float], Command | None]] = {
             Phase.OFFERING: self._offer,
@@ -108,6 +115,8 @@ class Offboard:
         }
         command = steps.get(self.phase, self._wait)(now_s)
         setpoint = self._watch.alignment.to_ned(self.relay.sample(now_s)) if self.relay.stream else None
+        if setpoint and self._on_ground:
+            setpoint = idling(setpoint)
         return Output(self.phase not in (Phase.STANDBY, Phase.YIELDED), setpoint, command)
 
     def report(self, now_s: float) -> StreamReport:
@@ -138,7 +147,7 @@ class Offboard:
         elif armed:
             self._enter(Phase.CLIMBING)
             self.relay.fly(self._hover_as_measured(now_s))
-            self._top_m = self._watch.takeoff_top[2]
+            self._top_m, self._on_ground = self._watch.takeoff_top[2], True
         elif self._steady_s - self._since_s >= _PRIME_S:
             return self.requests.ask(ARM if self._in_offboard else OFFBOARD, self._steady_s)
         return None
@@ -151,6 +160,7 @@ class Offboard:
         rest = self.relay.latest.spline.knots[-1, 0]
         if abs(rest[2] - self._top_m) > 1e-6:
             self.relay.fly(climb(self.relay.latest, now_s, self._top_m, self._config))
+            self._on_ground = False
         elif math.dist(self._watch.measured.position, rest) <= self._config.vehicle.tracking_margin + _ARRIVED_M:
             self._enter(Phase.FLYING)
             self._top_m = None
@@ -194,6 +204,14 @@ class Offboard:
         else:
             self._enter(Phase.STANDBY, f"{reason}; its own message in the ground station says why")
 
+    def _follow_px4(self) -> None:
+        """After a gap in the link, PX4 may have left Offboard and come back unseen. Only the mode's time shows that."""
+        status = self._watch.px4.status
+        if self.phase not in STREAMING:
+            self._mode_since_us = status.mode_since_us
+        elif not (self._in_offboard and status.armed and status.mode_since_us == self._mode_since_us):
+            self._let_go()
+
     def _let_go(self) -> None:
         landing = self.requests.last == LAND
         if self._watch.px4.status.armed and not landing:
@@ -206,7 +224,7 @@ class Offboard:
         if phase not in STREAMING:
             self.relay.withdraw()
             self.relay.stream, self._hold, self._held_by_request = None, "", False
-            self._top_m = None
+            self._top_m, self._on_ground = None, False
 
     def _follow_clock(self, now_s: float) -> None:
         """Across a step of the clock the last commit is flown on to its end, and then the planner starts anew."""

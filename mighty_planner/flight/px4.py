@@ -23,6 +23,10 @@ class Mode(IntEnum):
     MISSION = 3
     HOLD = 4
     RETURN = 5
+    POSITION_SLOW = 6
+    ACRO = 10
+    DESCEND = 12
+    TERMINATION = 13
     OFFBOARD = 14
     STABILIZED = 15
     TAKEOFF = 17
@@ -45,6 +49,8 @@ class Px4Status(NamedTuple):
     mode: int
     failsafe: bool
     system_id: int
+    chosen_mode: int  # by the pilot or by us; a failsafe returns to it once its cause has gone
+    mode_since_us: int
 
 
 class Px4Position(NamedTuple):
@@ -57,6 +63,8 @@ class Px4Position(NamedTuple):
     heading_rad: float
     reset_counters: tuple[int, int, int]  # of xy, z and heading
     reset_deltas: Array  # (4,): x, y, z and heading, each of its last reset
+    dead_reckoning: bool = False  # PX4 calls its position valid for 5 s of that
+    lands_in_place: bool = True
 
 
 def name_of(kind: type[IntEnum], value: int) -> str:
@@ -81,8 +89,9 @@ class Px4Link:
 
     def __init__(self, status_topic: str, position_topic: str) -> None:
         self._status_topic, self._position_topic = status_topic, position_topic
-        self.status = Px4Status(False, -1, False, 0)
-        self._position_valid = self._offboard_control = False
+        self.status = Px4Status(False, -1, False, 0, -1, 0)
+        self._position: Px4Position | None = None
+        self._offboard_control = False
         self._status_s = self._position_s = self._control_s = -math.inf
 
     def on_status(self, status: Px4Status, now_s: float) -> None:
@@ -91,8 +100,8 @@ class Px4Link:
     def on_control_mode(self, offboard: bool, now_s: float) -> None:
         self._offboard_control, self._control_s = offboard, now_s
 
-    def on_position(self, valid: bool, now_s: float) -> None:
-        self._position_valid, self._position_s = valid, now_s
+    def on_position(self, state: Px4Position, now_s: float) -> None:
+        self._position, self._position_s = state, now_s
 
     def is_silent(self, now_s: float) -> bool:
         return now_s - self._status_s > STATUS_TIMEOUT_S
@@ -113,8 +122,19 @@ class Px4Link:
     def problem(self, now_s: float) -> str:
         if self.is_silent(now_s):
             return silence_advice(self._status_topic)
-        if now_s - self._position_s > POSITION_TIMEOUT_S:
+        if self._position is None or now_s - self._position_s > POSITION_TIMEOUT_S:
             return silence_advice(self._position_topic)
-        if not self._position_valid:
+        if not self._position.valid:
             return "PX4 has no valid local position; with external vision, check EKF2_EV_CTRL"
+        if self._position.dead_reckoning:
+            return "PX4 navigates by its IMU alone: it gets no position, or rejects it"
         return ""
+
+    @property
+    def landing_problem(self) -> str:
+        if self._position is None or self._position.lands_in_place:
+            return ""
+        return (
+            "without a global position, Land mode before PX4 1.15.2 flies to PX4's origin as it descends; "
+            "land by hand, or give PX4 a global origin before the flight"
+        )

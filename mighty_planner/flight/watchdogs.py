@@ -65,7 +65,7 @@ class Watchdogs:
 
     def on_position(self, state: Px4Position, now_s: float) -> None:
         valid = state.valid and math.isfinite(state.position.sum() + state.velocity.sum() + state.heading_rad)
-        self.px4.on_position(valid, self.steady(now_s))
+        self.px4.on_position(state._replace(valid=valid), self.steady(now_s))
         # Where PX4's clock is not ours, the promptest recent message gives the offset. A late one is not compared.
         self._px4_lags_s.append(now_s - state.time_s)
         least_s, (low_s, high_s) = min(self._px4_lags_s), _PX4_STAMP_AGE_S
@@ -99,7 +99,8 @@ class Watchdogs:
     def problem(self, now_s: float) -> str:
         """Why the vehicle must stay where it is just now."""
         steady_s = self.steady(now_s)
-        if problem := self.px4.problem(steady_s) or self.odometry.problem(now_s):
+        # The odometry first, since PX4's position may depend on it.
+        if problem := self.odometry.problem(now_s) or self.px4.problem(steady_s):
             return problem
         if steady_s - self._planner_s > _PLANNER_TIMEOUT_S:
             return "the planner is silent" if self._planner_s > -math.inf else "the planner has not reported yet"

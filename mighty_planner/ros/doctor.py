@@ -161,6 +161,8 @@ class Doctor:
         yield Finding(OK, f"PX4 has system id {status.system_id}, is {state}, and gives its position at {rate:.0f} Hz")
         if problem := self._watch.px4.problem(self._watch.steady(self._now_s())):
             yield Finding(FAIL, problem, "the setpoint node must run for external vision to be sent")
+        if problem := self._watch.px4.landing_problem:
+            yield Finding(WARN, "the land service will refuse", problem)
         if not self._arrivals["VehicleControlMode"]:
             yield Finding(WARN, f"{self._px4_topics[2]} is silent", "a takeover will be noticed up to 0.2 s later")
         if abs(lag_s := statistics.median(self._lags_s["px4"])) > 0.1:

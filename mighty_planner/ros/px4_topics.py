@@ -45,8 +45,9 @@ def other_versions(node: Node, topic: str) -> list[str]:
     return [name for name in names if name != topic and node.count_publishers(name)]
 
 
-def status_of(message: Any) -> px4.Px4Status:
-    return px4.Px4Status(message.arming_state == px4.ARMED, message.nav_state, message.failsafe, message.system_id)
+def status_of(m: Any) -> px4.Px4Status:
+    armed = m.arming_state == px4.ARMED
+    return px4.Px4Status(armed, m.nav_state, m.failsafe, m.system_id, m.nav_state_user_intention, m.nav_state_timestamp)
 
 
 def position_of(m: Any) -> px4.Px4Position:
@@ -59,6 +60,9 @@ def position_of(m: Any) -> px4.Px4Position:
         m.heading,
         (m.xy_reset_counter, m.z_reset_counter, m.heading_reset_counter),
         np.array([*m.delta_xy, m.delta_z, m.delta_heading], dtype=float),
+        m.dead_reckoning,
+        # Versions came with 1.16. Nothing tells 1.15.2, which mended Land mode, from the releases before it.
+        lands_in_place=m.xy_global or hasattr(m, "MESSAGE_VERSION"),
     )
 
 

@@ -44,18 +44,11 @@ class SimulatedPx4:
         """`estimate` is in the world's frame, and on the ROS clock."""
         px4, self._stamp_us = self.px4, round(now_s * 1e6)
         self._take_setpoints()
-        state, offboard = (px4.armed, px4.mode, px4.failsafe), px4.mode == Mode.OFFBOARD
+        state, offboard = (px4.armed, px4.mode, px4.chosen_mode, px4.mode_since_us), px4.mode == Mode.OFFBOARD
         if self._is_due(msg.VehicleControlMode, now_s, state, (0.0, _STATUS_PERIODS_S[1])):
             self._send(msg.VehicleControlMode(flag_armed=px4.armed, flag_control_offboard_enabled=offboard))
         if self._is_due(msg.VehicleStatus, now_s, state, _STATUS_PERIODS_S):
-            arming = ARMED if px4.armed else 1
-            facts = {
-                "nav_state": int(px4.mode),
-                "failsafe": px4.failsafe,
-                "system_id": px4.system_id,
-                "component_id": 1,
-            }
-            self._send(msg.VehicleStatus(arming_state=arming, **facts))
+            self._send(self._status())
         if self._is_due(msg.VehicleLocalPosition, now_s, None, (_POSITION_PERIOD_S,) * 2):
             self._send(self._local_position(estimate))
 
@@ -63,9 +56,22 @@ class SimulatedPx4:
     def setpoint_is_current(self) -> bool:
         return self._setpoint_us in (0, self._stamp_us)
 
+    def _status(self) -> Any:
+        px4 = self.px4
+        return msg.VehicleStatus(
+            arming_state=ARMED if px4.armed else 1,
+            nav_state=int(px4.mode),
+            nav_state_user_intention=int(px4.chosen_mode),
+            nav_state_timestamp=px4.mode_since_us,
+            failsafe=px4.failsafe,
+            system_id=px4.system_id,
+            component_id=1,
+        )
+
     def _local_position(self, estimate: Odometry) -> Any:
         px4, valid = self.px4, self.px4.position_is_valid
         m = msg.VehicleLocalPosition(xy_valid=valid, z_valid=True, v_xy_valid=valid, v_z_valid=True)
+        m.dead_reckoning, m.xy_global = px4.dead_reckoning, True
         m.timestamp_sample, m.heading = round(estimate.time_s * 1e6), px4.heading_of(estimate.orientation_xyzw)
         m.x, m.y, m.z = px4.to_ned(estimate.position).tolist()
         m.vx, m.vy, m.vz = px4.to_ned(estimate.velocity, is_position=False).tolist()

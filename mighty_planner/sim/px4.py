@@ -17,7 +17,7 @@ from mighty_planner.flight.px4 import Mode, Result
 from mighty_planner.flight.stream import Setpoint
 
 _OFFBOARD_LOSS_S = 1.0  # COM_OF_LOSS_T
-_VISION_LOSS_S = 5.4  # fusion ends after 0.4 s, and dead reckoning after EKF2_NOAID_TOUT
+_VISION_LOSS_S, _DEAD_RECKONING_S = 0.4, 5.0  # the second is EKF2_NOAID_TOUT
 _SPOOL_S = 1.0  # COM_SPOOLUP_TIME
 _DESCENT_MPS, _CLIMB_MPS, _LAND_MPS, _BRAKE_MPS2 = 1.5, 3.0, 0.7, 4.0
 
@@ -37,7 +37,8 @@ class Px4StandIn:
 
     def __init__(self, start: Array, ground_m: float, airborne: bool, system_id: int = 1) -> None:
         self.system_id, self.armed, self.airborne, self._ground_m = system_id, airborne, airborne, ground_m
-        self.mode, self.failsafe = Mode.POSITION, False
+        self.mode = self.chosen_mode = self._mode_after_landing = Mode.POSITION
+        self.failsafe, self.mode_since_us = False, 0
         self.refuses_offboard = self.needs_vision = False
         self.requests: deque[Request] = deque(maxlen=100)
         self.setpoint: Setpoint | None = None  # stays in force until another comes
@@ -52,7 +53,11 @@ class Px4StandIn:
 
     @property
     def position_is_valid(self) -> bool:
-        return not self.needs_vision or self._now_s - self._vision_s <= _VISION_LOSS_S
+        return not self.needs_vision or self._now_s - self._vision_s <= _VISION_LOSS_S + _DEAD_RECKONING_S
+
+    @property
+    def dead_reckoning(self) -> bool:
+        return self.needs_vision and self._now_s - self._vision_s > _VISION_LOSS_S
 
     @property
     def offboard_is_available(self) -> bool:
@@ -93,7 +98,9 @@ class Px4StandIn:
         """As the pilot's switch does. While disarmed, PX4 grants any mode."""
         if mode == Mode.OFFBOARD and (self.refuses_offboard or (self.armed and not self.offboard_is_available)):
             return False
-        self.mode, self.failsafe, self.setpoint = mode, False, None
+        self.chosen_mode = mode
+        self._mode_after_landing = self._mode_after_landing if mode in (Mode.LAND, Mode.RETURN) else mode
+        self._enter(mode)
         return True
 
     def reset_estimate(self, position: Array, shift_ned: Array, turn_rad: float) -> None:
@@ -126,8 +133,9 @@ class Px4StandIn:
 
     def steer(self, now_s: float) -> Setpoint:
         step_s, self._now_s = now_s - self._now_s, now_s
-        if self.armed and self.mode == Mode.OFFBOARD and not self.offboard_is_available:
-            self.mode, self.failsafe, self.setpoint = Mode.POSITION, True, None
+        # The failsafe lasts only as long as its cause.
+        lost = self.armed and self.chosen_mode == Mode.OFFBOARD and not self.offboard_is_available
+        self._enter(Mode.POSITION if lost else self.chosen_mode, failsafe=lost)
         # Outside Offboard a setpoint lasts until PX4's own next one, and so fights it.
         obeyed = self.setpoint if self.mode == Mode.OFFBOARD or now_s - self._setpoint_s < 0.02 else None
         target = self._filled(self.to_world(obeyed), step_s) if obeyed else self._own_target(step_s)
@@ -135,9 +143,15 @@ class Px4StandIn:
         self.airborne = self.airborne or climbs
         if self.airborne and self.mode == Mode.LAND and target.position[2] <= self._ground_m:
             self.airborne = self.armed = False
+            self.chosen_mode = self._mode_after_landing
             self._target = _still(target.position, target.yaw_rad)
         self._target = target if self.airborne else self._target
         return self._target
+
+    def _enter(self, mode: Mode, failsafe: bool = False) -> None:
+        if mode != self.mode:
+            self.mode, self.mode_since_us, self.setpoint = mode, round(self._now_s * 1e6), None
+        self.failsafe = failsafe
 
     def _filled(self, wanted: Setpoint, step_s: float) -> Setpoint:
         """NaN switches a term off, and the vertical speed is clipped."""

@@ -28,7 +28,7 @@ class Bench:
         self.watch = Watchdogs(config, "status", "position")
         self.offboard = Offboard(config, self.watch)
         self.time_s, self.clock_offset_s, self.target = 0.0, 1.7e9, self.px4.steer(0.0)
-        self.hears_px4 = self.px4_hears = self.planner_follows = True
+        self.hears_px4 = self.px4_hears = self.planner_follows = self.link_is_up = self.lands_in_place = True
         self.blocker, self.odometry_error, self.orientation = "", np.zeros(3), LEVEL
         self.sent, self.flown = [], []
         self.px4_clock_s, self.in_link, self.link_steps = px4_clock_s, [], 0
@@ -48,9 +48,9 @@ class Bench:
             self.time_s += 0.01
             self._tell()
             output = self.offboard.step(self.now_s)
-            if output.heartbeat:
+            if output.heartbeat and self.link_is_up:
                 self.px4.on_heartbeat(True, 0.0)
-            if output.setpoint:
+            if output.setpoint and self.link_is_up:
                 self.px4.on_setpoint(output.setpoint)
             if command := output.command:
                 self.sent.append(command.name)
@@ -65,10 +65,14 @@ class Bench:
         reading = Odometry(now_s, position + self.odometry_error, self.orientation, velocity)
         self.watch.on_odometry(reading, "odom", "base_link", now_s)
         self.watch.on_planner(PlannerReport(self.offboard.relay.handover * self.planner_follows, self.blocker), now_s)
-        if self.hears_px4:
-            self.watch.on_status(Px4Status(px4.armed, px4.mode, px4.failsafe, 1), now_s)
+        if self.hears_px4 and self.link_is_up:
+            self.watch.on_status(
+                Px4Status(px4.armed, px4.mode, px4.failsafe, 1, px4.chosen_mode, px4.mode_since_us), now_s
+            )
             state = px4.to_ned(position), px4.to_ned(velocity, False), px4.heading_of(LEVEL), (0, 0, 0), np.zeros(4)
-            self.in_link.append(Px4Position(now_s + self.px4_clock_s, True, *state))
+            self.in_link.append(
+                Px4Position(now_s + self.px4_clock_s, True, *state, px4.dead_reckoning, self.lands_in_place)
+            )
             while len(self.in_link) > self.link_steps:
                 self.watch.on_position(self.in_link.pop(0), now_s)
 
@@ -165,6 +169,74 @@ def test_silent_px4_ends_the_setpoints_for_good():
     bench.hears_px4, sent = True, bench.px4.setpoints
     bench.run(1)
     assert bench.px4.failsafe and bench.px4.setpoints == sent and bench.offboard.phase == Phase.YIELDED
+
+
+def test_a_vehicle_held_on_the_ground_stays_there_whatever_the_estimates_do():
+    bench = Bench().take_off(1.5)
+    assert bench.px4.armed
+    bench.offboard.hold(bench.now_s)
+    bench.run(4, drift_mps=(0, 0, -0.02))
+    assert not bench.px4.airborne and not bench.px4.failsafe
+    bench.offboard.resume(bench.now_s)
+    bench.run(5)
+    assert bench.offboard.phase == Phase.FLYING
+
+
+def test_it_yields_to_a_failsafe_that_came_and_went_while_the_link_was_down():
+    bench = Bench().take_off()
+    bench.link_is_up = False
+    bench.run(1.5)
+    assert bench.px4.failsafe
+    bench.link_is_up, bench.hears_px4 = True, False  # a heartbeat gets through before the next status
+    bench.run(0.1)
+    assert bench.px4.mode == Mode.OFFBOARD
+    bench.hears_px4 = True
+    bench.run(3)
+    assert bench.offboard.phase == Phase.YIELDED and bench.px4.mode == Mode.POSITION
+
+
+def test_after_a_failsafe_resume_does_not_take_the_vehicle_without_the_pilots_switch():
+    bench = Bench().take_off()
+    bench.link_is_up = False
+    bench.run(2.5)
+    bench.link_is_up = True
+    bench.run(3)
+    with pytest.raises(InputError, match="select another mode first"):
+        bench.offboard.resume(bench.now_s)
+    bench.px4.select(Mode.POSITION)
+    bench.run(0.1)
+    bench.offboard.resume(bench.now_s)
+    bench.run(1)
+    assert bench.px4.mode == Mode.POSITION and bench.px4.select(Mode.OFFBOARD)
+    bench.run(1)
+    assert bench.offboard.phase == Phase.FLYING
+
+
+def test_it_stops_as_soon_as_px4_is_dead_reckoning():
+    bench = Bench().take_off()
+    bench.px4.on_vision(age_s=0.0)
+    bench.px4.needs_vision = True
+    bench.run(0.5)
+    assert bench.px4.position_is_valid and bench.offboard.report(bench.now_s).hold and "IMU alone" in bench.reason
+
+
+def test_it_holds_where_land_mode_would_fly_to_px4s_origin():
+    bench = Bench().take_off()
+    bench.lands_in_place = False
+    bench.run(0.1)
+    with pytest.raises(InputError, match="holding instead"):
+        bench.offboard.land(bench.now_s)
+    bench.run(2)
+    assert "landing" not in bench.sent and bench.offboard.report(bench.now_s).hold
+
+
+def test_a_second_flight_starts_from_the_offboard_mode_that_px4_returns_to_on_the_ground():
+    bench = Bench().take_off()
+    bench.offboard.land(bench.now_s)
+    bench.run(4)
+    assert not bench.px4.armed and bench.px4.mode == Mode.OFFBOARD
+    bench.take_off()
+    assert bench.sent == ["Offboard", "arming", "landing", "arming"] and bench.offboard.phase == Phase.FLYING
 
 
 @pytest.mark.parametrize("step_s", [-3600, -0.05, 5])

@@ -75,7 +75,7 @@ class Rig:
         count = self.px4.setpoints
         self.sim.step()
         self.flown.append(self.position.copy())
-        if self.px4.setpoint and self.px4.setpoints > count:
+        if self.px4.setpoint and self.px4.setpoints > count and self.px4.airborne:
             self.received.append(np.array(self.px4.to_world(self.px4.setpoint)[:4]))
 
     def run(self, seconds):

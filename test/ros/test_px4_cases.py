@@ -1,14 +1,23 @@
 """The setpoint node against the PX4 stand-in, over DDS."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from px4_msgs.msg import OffboardControlMode, TrajectorySetpoint, VehicleCommand, VehicleOdometry, VehicleStatus
+from px4_msgs.msg import (
+    OffboardControlMode,
+    TrajectorySetpoint,
+    VehicleCommand,
+    VehicleLocalPosition,
+    VehicleOdometry,
+    VehicleStatus,
+)
 from rclpy.qos import qos_profile_sensor_data
 
 from mighty_planner.flight.px4 import Mode
+from mighty_planner.ros.px4_topics import position_of
 from mighty_planner.trajectory.yaw import yaw_of
 
 
@@ -111,6 +120,15 @@ def test_case_04_px4_resets_its_estimate_in_flight(start, shift, turn):
     rig.assert_smooth()
 
 
+@pytest.mark.parametrize("xy_global", [False, True])
+def test_land_mode_is_trusted_from_1_16_on_or_with_a_global_position(xy_global):
+    message = VehicleLocalPosition(xy_global=xy_global)
+    unversioned = {name: getattr(message, name) for name in message.get_fields_and_field_types()}
+    assert position_of(SimpleNamespace(**unversioned)).lands_in_place == xy_global
+    assert position_of(SimpleNamespace(**unversioned, MESSAGE_VERSION=0)).lands_in_place
+    assert position_of(message).lands_in_place == (xy_global or hasattr(VehicleLocalPosition, "MESSAGE_VERSION"))
+
+
 def test_what_px4_receives_has_its_frames_stamps_and_nans(start):
     rig = start(world={"goals": [[0, 3, 2]], "start": [0, -2, 2]}, settings={"px4.stamp_messages": False})
     visions = rig.listen(VehicleOdometry, "fmu/in/vehicle_visual_odometry", qos_profile_sensor_data)
@@ -120,6 +138,8 @@ def test_what_px4_receives_has_its_frames_stamps_and_nans(start):
     assert visions[-1].position == pytest.approx([-2, 0, -2], abs=0.02)
     assert visions[-1].q == pytest.approx([math.sqrt(0.5), 0, 0, math.sqrt(0.5)], abs=0.02)
     assert visions[-1].pose_frame == 2 and np.isnan(visions[-1].position_variance).all()
+    # EKF2 drops a quaternion that is not unit within 1e-5, and a whole sample whose velocity has no frame.
+    assert abs(np.linalg.norm(visions[-1].q) - 1) < 1e-6 and visions[-1].velocity_frame == 2
     del visions[:], setpoints[:]
     rig.run(1)
     assert len(visions) == pytest.approx(50, abs=3) and len(setpoints) == pytest.approx(100, abs=3)
