@@ -15,6 +15,7 @@ from mighty_planner.flight.frames import IDENTITY, Pose, lidar_mount
 from mighty_planner.flight.handover import Follower, StreamReport
 from mighty_planner.flight.odometry import OdometrySource
 from mighty_planner.flight.phases import Phase
+from mighty_planner.flight.scans import end_s
 from mighty_planner.flight.transforms import TransformTree, is_world_frame
 from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
 from mighty_planner.outputs import State, Status
@@ -94,8 +95,7 @@ class Planning:
         """Hand on each scan once the odometry has caught up with it."""
         while self._scans and self.odometry.latest and self.odometry.jumps == self._jumps:
             arrived_s, scan = self._scans[0]
-            end_s = scan.time_s + (0.0 if scan.offsets_s is None else scan.offsets_s.max(initial=0.0))
-            if self.odometry.latest.time_s < end_s - 0.01 and now_s - arrived_s < _ODOMETRY_WAIT_S:
+            if self.odometry.latest.time_s < end_s(scan) - 0.01 and now_s - arrived_s < _ODOMETRY_WAIT_S:
                 return
             self.planner.add_scan(self._scans.popleft()[1])
 
@@ -172,7 +172,9 @@ class Planning:
             return IDENTITY
         if not odometry.frame:
             raise InputError(f"it is in {frame!r}, and no odometry has arrived to say what that means")
-        return odometry.levelling.compose(self.tree.lookup(odometry.published_frame, frame, self._now_s))
+        if (link := self.tree.lookup(odometry.published_frame, frame, self._now_s)) is None:
+            raise InputError(f"no recent transform from {frame!r} to the odometry frame {odometry.published_frame!r}")
+        return odometry.levelling.compose(link)
 
     def _located(self, scan: Scan, frame: str) -> Scan:
         """The scan in the lidar's frame, or else in the one that is planned in."""

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from mighty_planner.errors import InputError
+from collections.abc import Iterable
+
 from mighty_planner.flight.frames import IDENTITY, Pose
 
 _MAX_AGE_S = 5.0
-_MAX_FRAMES = 1000
+_MAX_FRAMES = 10_000
 
 
 def is_world_frame(frame: str) -> bool:
@@ -15,34 +16,41 @@ def is_world_frame(frame: str) -> bool:
 
 
 class TransformTree:
+    """Static links never age, so a tree of those needs no `now_s`."""
+
     def __init__(self) -> None:
         self._links: dict[str, tuple[str, Pose, float | None]] = {}
 
-    def add(self, parent: str, child: str, pose: Pose, heard_s: float | None) -> None:
-        """A link without a time is static."""
-        if child in self._links or len(self._links) < _MAX_FRAMES:
-            self._links[child] = parent, pose, heard_s
+    def add(self, links: Iterable[tuple[str, str, Pose]], heard_s: float | None = None) -> None:
+        """Each link is a parent, a child and its pose there. Without a time they are static."""
+        for parent, child, pose in links:
+            if child in self._links or len(self._links) < _MAX_FRAMES:
+                self._links[child] = parent, pose, heard_s
 
     def has_parent(self, frame: str) -> bool:
         return frame in self._links
 
-    def is_above(self, frame: str, below: str, now_s: float) -> bool:
-        return frame in self._ancestors(below, now_s)
+    def children_of(self, parent: str) -> list[str]:
+        return [child for child, link in self._links.items() if link[0] == parent]
 
-    def lookup(self, target: str, source: str, now_s: float) -> Pose:
-        """The pose that takes points from the source frame to the target."""
-        from_target = self._ancestors(target, now_s)
-        for frame, pose in self._ancestors(source, now_s).items():
+    def is_above(self, frame: str, below: str, now_s: float = 0.0) -> bool:
+        """Whether `frame` is `below` or one of its ancestors, as map is of odom."""
+        return frame in self._ancestors(below, now_s, None)
+
+    def lookup(self, target: str, source: str, now_s: float = 0.0, not_through: str | None = None) -> Pose | None:
+        """The pose that takes points from the source frame to the target, if they are linked."""
+        from_target = self._ancestors(target, now_s, not_through)
+        for frame, pose in self._ancestors(source, now_s, not_through).items():
             if frame in from_target:
                 return from_target[frame].inverse().compose(pose)
-        raise InputError(f"no recent transform from {source!r} to the odometry frame {target!r}")
+        return None
 
-    def _ancestors(self, frame: str, now_s: float) -> dict[str, Pose]:
+    def _ancestors(self, frame: str, now_s: float, not_through: str | None) -> dict[str, Pose]:
         """The frame's pose in itself and in each frame above it."""
         poses = {frame: IDENTITY}
         while link := self._links.get(frame):
             parent, pose, heard_s = link
-            if parent in poses or (heard_s is not None and abs(now_s - heard_s) > _MAX_AGE_S):
+            if parent in poses or parent == not_through or (heard_s is not None and abs(now_s - heard_s) > _MAX_AGE_S):
                 break
             poses[parent], frame = pose.compose(poses[frame]), parent
         return poses

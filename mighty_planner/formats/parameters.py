@@ -16,7 +16,7 @@ from mighty_planner.formats.text import read_text
 MAX_BYTES = 200_000
 _MAX_ENTRIES = 20_000  # aliases can make a small file very large
 _SECTION = "ros__parameters"
-_OF_EVERY_NODE = ("use_sim_time", "qos_overrides", "start_type_description_service")
+OF_EVERY_NODE = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
 class _Loader(yaml.SafeLoader):
@@ -64,10 +64,14 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     return name, value.strip("'\"")
 
 
+def plain_values(config: Config) -> dict[str, Any]:
+    """By dotted name, with lists for vectors, as YAML and ROS take them."""
+    return {p.name: list(p.value) if isinstance(p.value, tuple) else p.value for p in config.parameters()}
+
+
 def format_parameters(config: Config) -> str:
     """A parameter file that gives exactly this configuration."""
-    values = {p.name: list(p.value) if isinstance(p.value, tuple) else p.value for p in config.parameters()}
-    return yaml.safe_dump({"/**": {_SECTION: values}}, sort_keys=False, default_flow_style=None)
+    return yaml.safe_dump({"/**": {_SECTION: plain_values(config)}}, sort_keys=False, default_flow_style=None)
 
 
 def _load(text: str) -> Any:
@@ -90,7 +94,7 @@ def _sections(document: dict[Any, Any]) -> dict[str, dict[str, Any]]:
     for keys, value in _leaves(document):
         start = keys.index(_SECTION) + 1 if _SECTION in keys else 0
         name = ".".join(keys[start:])
-        if not name and value is None or name.partition(".")[0] in _OF_EVERY_NODE:
+        if not name and value is None or name.partition(".")[0] in OF_EVERY_NODE:
             continue
         if not start and (misspelt := difflib.get_close_matches(_SECTION, keys, 1, 0.8)):
             raise InputError(f"unknown key {misspelt[0]!r}; the nearest is {_SECTION!r}, with two underscores")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import replace
-from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,12 @@ import numpy as np
 from mighty_planner.errors import InputError
 from mighty_planner.flight.frames import IDENTITY, Pose
 from mighty_planner.flight.odometry import OdometrySource
+from mighty_planner.flight.scans import end_s, returns
 from mighty_planner.formats import ros_types
 from mighty_planner.formats.bags.records import Record
+from mighty_planner.formats.messages import frame_of, links_of, obstacles_of
 from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
-from mighty_planner.replay.messages import State, deserialised, goals_of, obstacles_of, scan_of, state_of
+from mighty_planner.replay.messages import State, deserialised, goals_of, scan_of, state_of
 from mighty_planner.replay.setup import Setup
 
 _JUMP_BACK_S = 1.0
@@ -24,7 +26,6 @@ _OTHER_CLOCK_S = 2.5
 _SCAN_WAIT_S = 0.3  # how long a scan waits for the odometry that deskews it
 _STANDING_STEP_S = 0.01
 _STANDING_GAP_S = 2.0
-_STANDING_SCANS = 10  # the planner trusts no space after a scan or two
 
 
 class Goals(NamedTuple):
@@ -52,19 +53,18 @@ class Feed:
         self._faults: Counter[tuple[str, str]] = Counter()  # by topic and by what was done
         self._causes: dict[tuple[str, str], str] = {}
         self._setup = setup
-        self._frames = setup.frames.copy()
+        self._frames = deepcopy(setup.frames)
         self._source = OdometrySource(setup.config)
         self._last: Odometry | None = None
         self._logged_at_zero_s = 0.0  # the recorder's clock when replay time was zero
         self._scans: deque[Scan] = deque()
-        self._standing: deque[Record] = deque(maxlen=_STANDING_SCANS)
         self._early: dict[str, Record] = {}  # the newest of each topic that came before any odometry
 
     def inputs(self, record: Record) -> Iterator[Input]:
         """What a record gives the planner now. One that cannot be used is counted and dropped."""
         try:
             if record.topic.type == ros_types.TRANSFORMS:
-                self._frames.add(deserialised(record))
+                self._frames.add(links_of(deserialised(record)))
             elif record.topic == self._setup.odometry:
                 yield from self._on_state(state_of(record), record.logged_ns * 1e-9)
             elif record.topic == self._setup.cloud and self._setup.odometry is None:
@@ -82,11 +82,8 @@ class Feed:
             self.count_fault(record.topic.name, "dropped", str(error))
 
     def rest(self) -> Iterator[Input]:
-        """The scans that still wait when the bag ends. From a fixed pose, a handful of scans is played again."""
+        """The scans that still wait when the bag ends."""
         yield from self._ready_scans(np.inf, np.inf)
-        for record in islice(cycle(list(self._standing)), _STANDING_SCANS - len(self._standing)):
-            self.count_fault(record.topic.name, "played again", "the bag has too few scans to plan on")
-            yield from self._on_standing_scan(record._replace(logged_ns=self._standing[-1].logged_ns + 10**8))
 
     def count_fault(self, topic: str, action: str, cause: str) -> None:
         self._faults[topic, action] += 1
@@ -127,8 +124,7 @@ class Feed:
     def _on_standing_scan(self, record: Record) -> Iterator[Input]:
         """Made-up odometry up to a little after the scan, on the recorder's clock, since a lidar's may be anything."""
         logged_s, scan = record.logged_ns * 1e-9, self._placed(*scan_of(record))
-        self._standing.append(record)
-        length_s = _end_s(scan) - scan.time_s
+        length_s = end_s(scan) - scan.time_s
         since_s = logged_s - length_s if self._last is None else self._last.time_s + self.epoch_s + _STANDING_STEP_S
         for stamp_s in np.arange(max(since_s, logged_s - _STANDING_GAP_S), logged_s, _STANDING_STEP_S):
             yield from self._on_state(self._setup.first_state, stamp_s)
@@ -143,18 +139,17 @@ class Feed:
             return scan
         cause = f"its stamps are {scan.time_s - arrived_s:+.1f} s off the odometry's clock"
         self.count_fault(record.topic.name, "timed by their arrival", cause)
-        return replace(scan, time_s=arrived_s - (_end_s(scan) - scan.time_s))
+        return replace(scan, time_s=arrived_s - (end_s(scan) - scan.time_s))
 
     def _placed(self, scan: Scan, frame: str) -> Scan:
         if self._setup.cloud_in_sensor_frame:
             return scan
-        returns = scan.points[np.isfinite(scan.points).all(axis=1) & scan.points.any(axis=1)]
-        return Scan(scan.time_s, self._pose_of(frame).apply(returns), in_sensor_frame=False)
+        return Scan(scan.time_s, self._pose_of(frame).apply(returns(scan)), in_sensor_frame=False)
 
     def _ready_scans(self, odometry_s: float, now_s: float) -> Iterator[Scan]:
         while self._scans and (
-            _end_s(self._scans[0]) <= odometry_s + 1e-3
-            or _end_s(self._scans[0]) + _SCAN_WAIT_S <= now_s
+            end_s(self._scans[0]) <= odometry_s + 1e-3
+            or end_s(self._scans[0]) + _SCAN_WAIT_S <= now_s
             or len(self._scans) > 30
         ):
             yield self._scans.popleft()
@@ -170,21 +165,19 @@ class Feed:
         return Goals(placed)
 
     def _obstacles(self, record: Record, now_s: float) -> Obstacles:
-        balls, stamp_s, frame = obstacles_of(record)
-        start_s, pose = stamp_s - self.epoch_s if stamp_s else now_s, self._pose_of(frame)
-        return Obstacles([replace(b, times_s=b.times_s + start_s, positions=pose.apply(b.positions)) for b in balls])
+        content = deserialised(record)
+        balls, pose = obstacles_of(content, now_s + self.epoch_s), self._pose_of(frame_of(content))
+        return Obstacles(
+            [replace(b, times_s=b.times_s - self.epoch_s, positions=pose.apply(b.positions)) for b in balls]
+        )
 
     def _pose_of(self, frame: str) -> Pose:
         """From a frame to the level one that is planned in, less the origin."""
         published = self._setup.first_state.frame
         if frame in ("", self._source.frame):
             pose = IDENTITY
-        elif link := self._frames.pose_of(frame, published):
+        elif link := self._frames.lookup(published, frame):
             pose = self._source.levelling.compose(link)
         else:
             raise InputError(f"it is in {frame!r} and the odometry in {published!r}, and no transform links them")
         return Pose(pose.rotation, pose.position - self._setup.origin)
-
-
-def _end_s(scan: Scan) -> float:
-    return scan.time_s + (0.0 if scan.offsets_s is None else float(scan.offsets_s.max(initial=0.0)))

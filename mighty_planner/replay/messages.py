@@ -11,8 +11,9 @@ from mighty_planner.errors import InputError
 from mighty_planner.formats import ros_types
 from mighty_planner.formats.bags.records import Record, Topic
 from mighty_planner.formats.livox import decode_custom
-from mighty_planner.formats.pointcloud2 import decode_cloud, stamp_seconds
-from mighty_planner.inputs import MovingObstacle, Scan, Waypoint
+from mighty_planner.formats.messages import frame_of, reading_of, waypoint_of, xyz
+from mighty_planner.formats.pointcloud2 import decode_cloud
+from mighty_planner.inputs import Scan, Waypoint
 
 GOAL_TYPES = (ros_types.POSE, ros_types.PATH, ros_types.MISSION)
 
@@ -45,38 +46,23 @@ def deserialised(record: Record) -> Any:
         raise InputError(f"its {len(record.data)} bytes are not a {record.topic.type}") from None
 
 
-def frame_name(name: str) -> str:
-    return name.lstrip("/")  # ROS 1 allowed a leading slash
-
-
-def xyz(vector: Any) -> Array:
-    return np.array([vector.x, vector.y, vector.z])
-
-
-def xyzw(rotation: Any) -> Array:
-    quaternion = np.array([rotation.x, rotation.y, rotation.z, rotation.w])
-    if not 0.5 < (norm := np.linalg.norm(quaternion)) < 2:
-        raise InputError("its orientation is not a unit quaternion")
-    return np.asarray(quaternion / norm)
-
-
 def scan_of(record: Record) -> tuple[Scan, str]:
     """The scan and its frame's name."""
     if is_custom(record.topic):
         scan, frame = decode_custom(record.data, record.topic.ros1)
-        return scan, frame_name(frame)
+        return scan, frame.lstrip("/")
     cloud = deserialised(record)
-    return decode_cloud(cloud), frame_name(cloud.header.frame_id)
+    return decode_cloud(cloud), frame_of(cloud)
 
 
 def state_of(record: Record) -> State:
-    odometry = deserialised(record)
-    pose, frames = odometry.pose.pose, map(frame_name, (odometry.header.frame_id, odometry.child_frame_id))
-    position, twist = xyz(pose.position), xyz(odometry.twist.twist.linear)
-    if not (np.isfinite(position).all() and np.isfinite(twist).all()):
+    reading, frame, child_frame = reading_of(deserialised(record))
+    if not (np.isfinite(reading.position).all() and np.isfinite(reading.velocity).all()):
         raise InputError("its position or twist is not finite")
+    if not 0.5 < (norm := np.linalg.norm(reading.orientation_xyzw)) < 2:
+        raise InputError("its orientation is not a unit quaternion")
     return State(
-        stamp_seconds(odometry.header.stamp), next(frames), next(frames), position, xyzw(pose.orientation), twist
+        reading.time_s, frame, child_frame, reading.position, reading.orientation_xyzw / norm, reading.velocity
     )
 
 
@@ -84,20 +70,10 @@ def goals_of(record: Record) -> tuple[list[Waypoint], str]:
     """The goals in a PoseStamped, a Path or a Mission, and their frame's name."""
     content = deserialised(record)
     if record.topic.type == ros_types.MISSION:
-        pairs = [(xyz(waypoint.position), xyz(waypoint.velocity)) for waypoint in content.waypoints]
+        goals = [waypoint_of(waypoint) for waypoint in content.waypoints]
     else:
         poses = content.poses if record.topic.type == ros_types.PATH else [content]
-        pairs = [(xyz(stamped.pose.position), np.zeros(3)) for stamped in poses]
-    if not np.isfinite(pairs).all():
+        goals = [Waypoint(xyz(stamped.pose.position)) for stamped in poses]
+    if not np.isfinite([v for goal in goals for v in (goal.position, goal.velocity) if v is not None]).all():
         raise InputError("a goal is not finite")
-    goals = [Waypoint(position, velocity if velocity.any() else None) for position, velocity in pairs]
-    return goals, frame_name(content.header.frame_id)
-
-
-def obstacles_of(record: Record) -> tuple[list[MovingObstacle], float, str]:
-    """The obstacles, the stamp that their times count from, and their frame's name."""
-    content = deserialised(record)
-    if any(len(ball.positions) != 3 * len(ball.times) or not len(ball.times) for ball in content.obstacles):
-        raise InputError("an obstacle does not have one position for each time")
-    balls = [MovingObstacle(b.id, b.times, b.positions.reshape(-1, 3), b.radius, b.growth) for b in content.obstacles]
-    return balls, stamp_seconds(content.header.stamp), frame_name(content.header.frame_id)
+    return goals, frame_of(content)

@@ -14,17 +14,16 @@ from mighty_planner.config import Config, LidarConfig
 from mighty_planner.errors import InputError
 from mighty_planner.flight.frames import IDENTITY, Pose
 from mighty_planner.flight.odometry import OdometrySource
+from mighty_planner.flight.transforms import TransformTree, is_world_frame
 from mighty_planner.formats import ros_types
 from mighty_planner.formats.bags.records import Topic
 from mighty_planner.formats.local_frame import fenced_config, origin_near
 from mighty_planner.formats.parameters import parse_parameters
-from mighty_planner.replay.frames import Frames
 from mighty_planner.replay.messages import State
 from mighty_planner.replay.survey import Motion, Sight, Survey
 from mighty_planner.replay.topics import beside, cloud_topic, odometry_topic
 
 _FENCE_PADDING_M = np.array([[-25.0, -25.0, -1.0], [25.0, 25.0, 3.0]])
-_WORLD_NAMES = ("map", "odom", "world", "camera_init")
 _ANGLES = ("lidar.roll", "lidar.pitch", "lidar.yaw")
 
 
@@ -49,7 +48,7 @@ class Setup:
     first_state: State  # the fixed pose, where there is no odometry
     goals: Array  # (G, 3), from the command line
     others: list[Topic]  # goals, obstacles and transforms
-    frames: Frames
+    frames: TransformTree
     notes: list[str]
 
     @property
@@ -93,21 +92,17 @@ def set_up(survey: Survey, request: Request) -> Setup:
 
 
 def _standing(pose: Sequence[float], sight: Sight) -> Motion:
-    frame = sight.frame if _is_world_name(sight.frame) else "odom"
+    frame = sight.frame if is_world_frame(sight.frame) else "odom"
     position, turn = np.array(pose[:3], float), Rotation.from_euler("z", pose[3]).as_quat()
     motion = Motion(State(0.0, frame, "base_link", position, turn, np.zeros(3)))
     motion.add(motion.first)
     return motion
 
 
-def _is_world_name(frame: str) -> bool:
-    return frame.rpartition("/")[2] in _WORLD_NAMES
-
-
-def _is_in_sensor_frame(frames: Frames, frame: str, state: State) -> bool:
+def _is_in_sensor_frame(frames: TransformTree, frame: str, state: State) -> bool:
     if frame and frames.is_above(frame, state.frame):
         return False
-    if _is_world_name(frame):
+    if is_world_frame(frame):
         raise InputError(f"the cloud is in {frame!r} and the odometry in {state.frame!r}, and no transform links them")
     return True
 
@@ -122,13 +117,13 @@ def _recorded_values(survey: Survey, cloud: Topic, notes: list[str]) -> dict[str
 
 
 def _mount(
-    frames: Frames, sight: Sight, state: State, in_sensor_frame: bool, given: Mapping[str, Any], notes: list[str]
+    frames: TransformTree, sight: Sight, state: State, in_sensor_frame: bool, given: Mapping[str, Any], notes: list[str]
 ) -> Pose:
     """The mount that the bag's transforms show, or none at all. The default pitch is our airframe's, not this one's."""
     body = state.child_frame
     # DLIO publishes the mount that it applies as `lidar`, whatever the cloud's own frame is called.
     names = [sight.frame] * in_sensor_frame + [name for name in frames.children_of(body) if name.endswith("lidar")]
-    poses = (frames.pose_of(name, body, not_through=state.frame) for name in names)
+    poses = (frames.lookup(body, name, not_through=state.frame) for name in names)
     pose = next((pose for pose in poses if pose is not None), None)
     if pose is None and not given.keys() & {*_ANGLES, "lidar.position"}:
         notes.append(
@@ -163,4 +158,4 @@ def _field_of_view(sight: Sight, notes: list[str]) -> dict[str, Any]:
 
 def _goal_corners(survey: Survey, topics: list[Topic], odometry_frame: str) -> Iterator[Array]:
     for frame, box in (entry for topic in topics for entry in survey.goal_boxes[topic].items()):
-        yield (survey.frames.pose_of(frame, odometry_frame) or IDENTITY).apply(box.corners)
+        yield (survey.frames.lookup(odometry_frame, frame) or IDENTITY).apply(box.corners)

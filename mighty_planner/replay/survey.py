@@ -14,9 +14,11 @@ from scipy.spatial.transform import Rotation
 from mighty_planner._jit import Array
 from mighty_planner.errors import InputError
 from mighty_planner.flight.odometry import TWIST_FRAMES
+from mighty_planner.flight.scans import returns
+from mighty_planner.flight.transforms import TransformTree
 from mighty_planner.formats import ros_types
 from mighty_planner.formats.bags.records import Record, Topic
-from mighty_planner.replay.frames import Frames
+from mighty_planner.formats.messages import links_of
 from mighty_planner.replay.messages import GOAL_TYPES, State, deserialised, goals_of, is_cloud, scan_of, state_of
 
 _GOAL_NAMES = ("goal_pose", "goal", "waypoints", "mission")
@@ -79,7 +81,7 @@ class Survey:
         self.goal_boxes: dict[Topic, dict[str, Box]] = {}  # by the goals' frame
         self.parameters: dict[Topic, str] = {}
         self.faults: dict[Topic, str] = {}
-        self.frames = Frames()
+        self.frames = TransformTree()  # each link as it first appears
         self.in_time_order = True
         self._last_ns = -(2**63)
         for record in records:
@@ -92,7 +94,7 @@ class Survey:
     def _add(self, record: Record) -> None:
         topic = record.topic
         if topic.type == ros_types.TRANSFORMS:
-            self.frames.add(deserialised(record), replace=False)
+            self.frames.add(link for link in links_of(deserialised(record)) if not self.frames.has_parent(link[1]))
         elif topic.type == ros_types.TEXT and topic.name.endswith(ros_types.PARAMETERS_TOPIC):
             self.parameters.setdefault(topic, deserialised(record).data)
         elif topic.type == ros_types.ODOMETRY:
@@ -124,7 +126,7 @@ class Survey:
             return
         scan, frame = scan_of(record)
         self.sights[record.topic] = sight = Sight(frame)
-        points = scan.points[np.isfinite(scan.points).all(axis=1) & scan.points.any(axis=1)]
+        points = returns(scan)
         if len(points) >= 100:
             elevations = np.arctan2(points[:, 2], np.hypot(points[:, 0], points[:, 1]))
             sight.elevations_deg = np.degrees(np.percentile(elevations, [0.1, 99.9]))

@@ -11,9 +11,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mighty_planner.errors import InputError
 from mighty_planner.formats.livox import decode_custom
+from mighty_planner.formats.messages import frame_of
 from mighty_planner.formats.pointcloud2 import decode_cloud
 from mighty_planner.inputs import Scan
-from mighty_planner.ros.convert import frame_of
 
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
 

@@ -1,4 +1,4 @@
-"""Between ROS messages and the library's types. What cannot be used raises InputError."""
+"""The library's types as rclpy's messages, and our own messages back. `formats/messages.py` reads the others."""
 
 from __future__ import annotations
 
@@ -15,8 +15,6 @@ from mighty_planner._jit import Array
 from mighty_planner.errors import InputError
 from mighty_planner.flight.frames import Pose
 from mighty_planner.flight.handover import StreamReport
-from mighty_planner.formats.pointcloud2 import stamp_seconds
-from mighty_planner.inputs import MovingObstacle, Odometry, Waypoint
 from mighty_planner.msg import StreamStatus, Trajectory
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.spline import Spline
@@ -25,18 +23,6 @@ from mighty_planner.trajectory.spline import Spline
 def header(time_s: float, frame: str = "") -> Header:
     seconds, nanoseconds = divmod(round(time_s * 1e9), 10**9)
     return Header(stamp=Time(sec=seconds, nanosec=nanoseconds), frame_id=frame)
-
-
-def frame_of(message: Any) -> str:
-    return str(message.header.frame_id).lstrip("/")
-
-
-def xyz(vector: Any) -> Array:
-    return np.array([vector.x, vector.y, vector.z])
-
-
-def xyzw(rotation: Any) -> Array:
-    return np.array([rotation.x, rotation.y, rotation.z, rotation.w])
 
 
 def point(position: Array, kind: Any = Point) -> Any:
@@ -59,32 +45,6 @@ def transform(time_s: float, parent: str, child: str, pose: Pose) -> TransformSt
     message.transform.translation = point(pose.position, Vector3)
     message.transform.rotation = quaternion(pose.orientation_xyzw)
     return message
-
-
-def reading_of(message: Any) -> tuple[Odometry, str, str]:
-    """An Odometry message with its twist as published, its frame, and its child frame."""
-    pose, time_s = message.pose.pose, stamp_seconds(message.header.stamp)
-    reading = Odometry(time_s, xyz(pose.position), xyzw(pose.orientation), xyz(message.twist.twist.linear))
-    return reading, frame_of(message), message.child_frame_id.lstrip("/")
-
-
-def waypoint_of(message: Any) -> Waypoint:
-    velocity = xyz(message.velocity)
-    return Waypoint(xyz(message.position), velocity if velocity.any() else None)
-
-
-def obstacles_of(message: Any, now_s: float) -> list[MovingObstacle]:
-    stamp_s, obstacles = stamp_seconds(message.header.stamp) or now_s, []
-    for ball in message.obstacles:
-        times, positions = np.array(ball.times), np.array(ball.positions)
-        if not len(times) or len(positions) != 3 * len(times):
-            raise InputError(f"obstacle {ball.id} needs a time or more, and x, y and z for each")
-        if not np.isfinite([*times, *positions, ball.radius, ball.growth]).all() or min(ball.radius, ball.growth) < 0:
-            raise InputError(f"obstacle {ball.id} needs finite numbers, and no negative radius or growth")
-        if (np.diff(times) <= 0).any():
-            raise InputError(f"the times of obstacle {ball.id} must ascend")
-        obstacles.append(MovingObstacle(ball.id, stamp_s + times, positions.reshape(-1, 3), ball.radius, ball.growth))
-    return obstacles
 
 
 def trajectory(commit: Commit, handover: int, now_s: float, frame: str) -> Trajectory:

@@ -26,7 +26,8 @@ from mighty_planner.flight import px4
 from mighty_planner.flight.odometry import TWIST_FRAMES, USUAL_TOPICS
 from mighty_planner.flight.transforms import is_world_frame
 from mighty_planner.flight.watchdogs import PlannerReport, Watchdogs
-from mighty_planner.ros import convert, px4_topics
+from mighty_planner.formats import messages
+from mighty_planner.ros import px4_topics
 from mighty_planner.ros.clouds import CloudSubscription, scan_of
 from mighty_planner.ros.findings import FAIL, OK, WARN, Finding
 from mighty_planner.ros.shell import best_effort
@@ -215,7 +216,7 @@ class Doctor:
         return callback
 
     def _on_odometry(self, message: Odometry) -> None:
-        self._watch.on_odometry(*convert.reading_of(message), self._now_s())
+        self._watch.on_odometry(*messages.reading_of(message), self._now_s())
         self._watch.update(streaming=False)
 
     def _on_cloud(self, message: Any) -> None:

@@ -11,6 +11,7 @@ from geometry_msgs.msg import Twist, Vector3
 from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
+from mighty_planner.formats import messages
 from mighty_planner.msg import Status, StreamStatus, Trajectory
 from mighty_planner.ros import convert, shell
 from mighty_planner.ros.gazebo_pilot import Pilot
@@ -34,7 +35,7 @@ class GazeboNode(shell.Shell):
 
     def _on_odometry(self, message: Odometry) -> None:
         pilot = self._pilot
-        if command := pilot.step(*convert.reading_of(message)):
+        if command := pilot.step(*messages.reading_of(message)):
             self._commands.publish(Twist(linear=convert.point(command[0], Vector3), angular=Vector3(z=command[1])))
             self._worst_error_m = max(self._worst_error_m, pilot.tracking_error_m)
             if abs(pilot.now_s - self._reported_s) >= _REPORT_PERIOD_S:

@@ -15,7 +15,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.formats.parameters import read_parameters
+from mighty_planner.formats.parameters import plain_values, read_parameters
 
 PACKAGE = "mighty_planner"
 _RECORDED = ("goal_pose", "waypoints", "mission", "obstacles", "trajectory", "status", "stream_status")
@@ -52,7 +52,7 @@ def config_from(arguments: Arguments, base: Config) -> Config:
 
 def node(executable: str, arguments: Arguments, config: Config, **options: Any) -> Node:
     """One of our nodes. Arguments named `cloud` and `odom` remap those topics."""
-    values = {p.name: list(p.value) if isinstance(p.value, tuple) else p.value for p in config.parameters()} | options
+    values = plain_values(config) | options
     return Node(
         package=PACKAGE,
         executable=executable,

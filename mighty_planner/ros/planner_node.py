@@ -20,6 +20,7 @@ from visualization_msgs.msg import MarkerArray
 
 from mighty_planner.errors import InputError
 from mighty_planner.flight.planning import Planning
+from mighty_planner.formats import messages
 from mighty_planner.formats.pointcloud2 import XYZ_LAYOUT, encode_cloud
 from mighty_planner.inputs import Scan, Waypoint
 from mighty_planner.msg import Mission, Obstacles, Status, StreamStatus, Trajectory
@@ -28,7 +29,7 @@ from mighty_planner.planner import Planner
 from mighty_planner.ros import convert, shell
 from mighty_planner.ros.clouds import CloudSubscription, scan_of
 from mighty_planner.ros.markers import Drawing
-from mighty_planner.ros.transforms import MissingTransforms, add_transforms
+from mighty_planner.ros.transforms import MissingTransforms
 from mighty_planner.warm_up import warm_up
 
 _OPTIONS = {"replay": (False, "Plan from the measured state, in trajectories that no setpoint node will fly")}
@@ -194,30 +195,32 @@ class PlannerNode(shell.Shell):
         self._planning.on_scan(*scan_of(message), now_s)
 
     def _on_odometry(self, message: Odometry, now_s: float) -> None:
-        self._planning.on_odometry(*convert.reading_of(message), now_s)
+        self._planning.on_odometry(*messages.reading_of(message), now_s)
 
     def _on_stream(self, message: StreamStatus, now_s: float) -> None:
         self._planning.on_stream(convert.report_of(message), now_s)
 
     def _on_transforms(self, message: TFMessage, heard_s: float | None) -> None:
-        add_transforms(self._planning.tree, message, heard_s)
+        self._planning.tree.add(messages.links_of(message), heard_s)
 
     def _on_goal(self, message: PoseStamped, _: float) -> None:
-        position = convert.xyz(message.pose.position)
-        self._planning.on_goals([Waypoint(position)], convert.frame_of(message), planar=position[2] == 0)
+        position = messages.xyz(message.pose.position)
+        self._planning.on_goals([Waypoint(position)], messages.frame_of(message), planar=position[2] == 0)
 
     def _on_path(self, message: Path, _: float) -> None:
-        frames = {convert.frame_of(part) for part in (message, *message.poses)} - {""}
+        frames = {messages.frame_of(part) for part in (message, *message.poses)} - {""}
         if len(frames) > 1:
             raise InputError(f"its poses must share one frame, not {sorted(frames)}")
-        goals = [Waypoint(convert.xyz(stamped.pose.position)) for stamped in message.poses]
+        goals = [Waypoint(messages.xyz(stamped.pose.position)) for stamped in message.poses]
         self._planning.on_goals(goals, next(iter(frames), ""), planar=not any(goal.position[2] for goal in goals))
 
     def _on_mission(self, message: Mission, _: float) -> None:
-        self._planning.on_goals([convert.waypoint_of(entry) for entry in message.waypoints], convert.frame_of(message))
+        self._planning.on_goals(
+            [messages.waypoint_of(entry) for entry in message.waypoints], messages.frame_of(message)
+        )
 
     def _on_obstacles(self, message: Obstacles, now_s: float) -> None:
-        self._planning.on_obstacles(convert.obstacles_of(message, now_s), convert.frame_of(message), now_s)
+        self._planning.on_obstacles(messages.obstacles_of(message, now_s), messages.frame_of(message), now_s)
 
     def drop(self, reason: str) -> None:
         super().drop(reason)

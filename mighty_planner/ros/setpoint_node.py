@@ -18,6 +18,7 @@ from mighty_planner.errors import InputError
 from mighty_planner.flight.handover import StreamReport
 from mighty_planner.flight.offboard import PERIOD_S, Offboard
 from mighty_planner.flight.watchdogs import PlannerReport, Watchdogs
+from mighty_planner.formats import messages
 from mighty_planner.msg import Status, StreamStatus, Trajectory
 from mighty_planner.ros import convert, px4_topics, shell
 from mighty_planner.trajectory.spline import Spline
@@ -84,7 +85,7 @@ class SetpointNode(shell.Shell):
 
     def _on_odometry(self, message: Odometry) -> None:
         now_s, source = self.now_s(), self._watch.odometry
-        state = self._watch.on_odometry(*convert.reading_of(message), now_s)
+        state = self._watch.on_odometry(*messages.reading_of(message), now_s)
         due = state and abs(state.time_s - self._vision_s) >= _VISION_PERIOD_S
         if state and due and self.config.px4.external_vision and not source.problem(now_s):
             self._vision_s = state.time_s

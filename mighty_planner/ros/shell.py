@@ -19,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from mighty_planner.config import Config, Parameter
 from mighty_planner.errors import InputError
+from mighty_planner.formats.parameters import OF_EVERY_NODE
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -27,7 +28,6 @@ except ImportError:  # Humble
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_BUILT_IN = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
 def best_effort(depth: int) -> QoSProfile:
@@ -42,7 +42,7 @@ class Shell(Node):
 
     def __init__(self, name: str, options: Mapping[str, tuple[Any, str]] | None = None, **node_options: Any) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True, **node_options)
-        given = {n: p.value for n, p in self.get_parameters_by_prefix("").items() if not n.startswith(_BUILT_IN)}
+        given = {n: p.value for n, p in self.get_parameters_by_prefix("").items() if not n.startswith(OF_EVERY_NODE)}
         for parameter_name in given:
             self.undeclare_parameter(parameter_name)
         self.options: dict[str, Any] = {}

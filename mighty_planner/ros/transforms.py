@@ -10,18 +10,10 @@ from tf2_msgs.msg import TFMessage
 
 from mighty_planner.flight.frames import IDENTITY, Pose, lidar_mount
 from mighty_planner.flight.planning import Planning
-from mighty_planner.flight.transforms import TransformTree
 from mighty_planner.ros import convert
 from mighty_planner.ros.shell import LATCHED
 
 _LISTEN_S = 1.0  # a frame may have one parent only, so first see whether it has one
-
-
-def add_transforms(tree: TransformTree, message: Any, heard_s: float | None) -> None:
-    for stamped in message.transforms:
-        link, child = stamped.transform, stamped.child_frame_id.lstrip("/")
-        pose = Pose.checked(convert.xyz(link.translation), convert.xyzw(link.rotation), f"the transform of {child!r}")
-        tree.add(convert.frame_of(stamped), child, pose, heard_s)
 
 
 class MissingTransforms:

@@ -279,10 +279,16 @@ def test_a_bag_that_cannot_be_replayed_gets_one_line(tmp_path, capsys, change, o
     assert cause in line and not (tmp_path / "out").exists()
 
 
+def test_one_scan_from_a_fixed_pose_gives_a_plan(tmp_path):
+    bag = written(tmp_path / "bag", renamed(flight(0.1, count=20_000), CLOUD, CLOUD))
+    status, summary, plans = replayed(bag, tmp_path / "out", "--goal", "0", "9", "1.5", "--fixed-pose", "0", "0", "1.5")
+    assert status == 0 and summary["scans"] == 1 and path_of(plans[-1])[-1, 1] > 0.5
+
+
 @pytest.mark.skipif(not OUSTER.exists(), reason="../shared/clouds is absent")
 def test_the_real_ouster_recording_replays_from_a_fixed_pose(tmp_path):
     status, summary, plans = replayed(OUSTER, tmp_path, "--goal", "5", "0", "0", "--fixed-pose")
-    assert status == 0 and "made up" in summary["warnings"][0] and "played again: 8" in summary["warnings"][-1]
+    assert status == 0 and "made up" in summary["warnings"][0] and summary["scans"] == 2
     with open_bag(OUSTER) as bag:
         points = np.vstack([scan_of(record)[0].points for record in bag.as_stored() if is_cloud(record.topic)])
     assert cKDTree(points[points.any(axis=1)]).query(np.vstack([path_of(plan) for plan in plans]))[0].min() > 0.25

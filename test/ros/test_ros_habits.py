@@ -17,12 +17,12 @@ from visualization_msgs.msg import Marker, MarkerArray
 from mighty_planner.cli.main import main
 from mighty_planner.config import Config
 from mighty_planner.flight.transforms import TransformTree
+from mighty_planner.formats.messages import links_of
 from mighty_planner.ros.demo import overrides
 from mighty_planner.ros.doctor import Doctor
 from mighty_planner.ros.markers import edges_of
 from mighty_planner.ros.planner_node import PlannerNode
 from mighty_planner.ros.shell import LATCHED, Shell
-from mighty_planner.ros.transforms import add_transforms
 
 ROOT = Path(__file__).parents[2]
 
@@ -95,7 +95,7 @@ def test_the_rviz_layout_shows_what_the_nodes_publish(start, source):
     heard = {topic: rig.listen(kinds[d["Class"].split("/")[1]], topic) for topic, d in displays.items()}
     tree = TransformTree()
     for topic, qos in (("/tf", 10), ("/tf_static", LATCHED)):
-        rig.user.create_subscription(TFMessage, topic, lambda message: add_transforms(tree, message, None), qos)
+        rig.user.create_subscription(TFMessage, topic, lambda message: tree.add(links_of(message)), qos)
     rig.until_flying(2)
     ball = Obstacle(radius=0.3, times=[0.0], positions=[5.0, 4.0, 2.0])
     rig.publisher(Obstacles, "obstacles").publish(Obstacles(obstacles=[ball]))
@@ -108,7 +108,7 @@ def test_the_rviz_layout_shows_what_the_nodes_publish(start, source):
     assert {message.header.frame_id for message in (*markers, *heard["occupancy"])} == {fixed}
     (tool,) = [tool for tool in layout["Tools"] if "Topic" in tool]
     assert rig.user.count_subscribers(tool["Topic"]["Value"][1:]) == 1
-    lidar = tree.lookup(fixed, heard["cloud"][-1].header.frame_id, 0.0)
+    lidar = tree.lookup(fixed, heard["cloud"][-1].header.frame_id)
     assert lidar.position == pytest.approx(rig.position, abs=0.6)
     assert lidar.rotation[2, 0] == pytest.approx(-np.sin(rig.config.lidar.pitch), abs=0.15)
 
