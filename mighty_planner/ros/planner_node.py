@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import queue
 import threading
 import time
@@ -11,29 +10,21 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry, Path
 from rcl_interfaces.msg import SetParametersResult
-from sensor_msgs.msg import PointCloud2, PointField
-from tf2_msgs.msg import TFMessage
-from visualization_msgs.msg import MarkerArray
 
 from mighty_planner.errors import InputError
 from mighty_planner.flight.planning import Planning
-from mighty_planner.formats import messages
-from mighty_planner.formats.pointcloud2 import XYZ_LAYOUT, encode_cloud
-from mighty_planner.inputs import Scan, Waypoint
-from mighty_planner.msg import Mission, Obstacles, Status, StreamStatus, Trajectory
+from mighty_planner.msg import Status, Trajectory
 from mighty_planner.outputs import State
 from mighty_planner.planner import Planner
 from mighty_planner.ros import convert, shell
-from mighty_planner.ros.clouds import CloudSubscription, scan_of
-from mighty_planner.ros.markers import Drawing
+from mighty_planner.ros.clouds import CloudSubscription
+from mighty_planner.ros.display import Display, phrases
+from mighty_planner.ros.planner_inputs import INPUTS, Handler, on_cloud
 from mighty_planner.ros.transforms import MissingTransforms
 from mighty_planner.warm_up import warm_up
 
 _OPTIONS = {"replay": (False, "Plan from the measured state, in trajectories that no setpoint node will fly")}
-_MARKERS_PERIOD_S, _OCCUPANCY_PERIOD_S = 0.19, 0.99
 _ROUTINE = (State.FLYING, State.LOOKING, State.BRAKING)  # these alternate too often to be logged
 
 
@@ -47,10 +38,8 @@ class PlannerNode(shell.Shell):
         self._planning = Planning(self.config, Planner(self.config), shadow=self.options["replay"])
         self._trajectories = self.create_publisher(Trajectory, "trajectory", 10)
         self._statuses = self.create_publisher(Status, "status", 10)
-        self._markers = self.create_publisher(MarkerArray, "markers", 1)
-        self._occupancy = self.create_publisher(PointCloud2, "occupancy", 1)
-        self._transforms, self._drawing = MissingTransforms(self, self._planning), Drawing()
-        self._status, self._drawn_s = Status(state=State.WAITING.value), {"markers": -math.inf, "occupancy": -math.inf}
+        self._transforms, self._display = MissingTransforms(self, self._planning), Display(self, self._planning)
+        self._status = Status(state=State.WAITING.value)
 
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._clouds: deque[Any] = deque(maxlen=2)  # under load, older ones are dropped
@@ -65,25 +54,15 @@ class PlannerNode(shell.Shell):
         self._look_around()
 
     def _subscribe(self) -> None:
-        inputs: list[tuple[type, str, Any, str, Callable[[Any, float], None]]] = [
-            (Odometry, "odom", shell.best_effort(50), "odometry", self._on_odometry),
-            (StreamStatus, "stream_status", 10, "a stream status", self._on_stream),
-            (PoseStamped, "goal_pose", 10, "a goal", self._on_goal),
-            (Path, "waypoints", 10, "a goal", self._on_path),
-            (Mission, "mission", 10, "a goal", self._on_mission),
-            (Obstacles, "obstacles", shell.best_effort(10), "a list of obstacles", self._on_obstacles),
-            (TFMessage, "/tf", shell.best_effort(50), "a transform", self._on_transforms),
-            (TFMessage, "/tf_static", shell.LATCHED, "a transform", lambda m, _: self._on_transforms(m, None)),
-        ]
-        for kind, topic, qos, what, handler in inputs:
+        for kind, topic, qos, what, handler in INPUTS:
             self.create_subscription(kind, topic, self._queued(self.guarded(what, handler)), qos)
         self._cloud_topic = CloudSubscription(self, "cloud", self._on_cloud)
 
     # On the executor's thread.
 
-    def _queued(self, handler: Callable[[Any, float], None]) -> Callable[[Any], None]:
+    def _queued(self, handler: Handler) -> Callable[[Any], None]:
         def callback(message: Any) -> None:
-            self._inbox.put(lambda: handler(message, self.now_s()))
+            self._inbox.put(lambda: handler(self._planning, message, self.now_s()))
             if self._inbox.qsize() > 100:  # the clock, and so the timer, stands still
                 self._wake.set()
 
@@ -118,7 +97,7 @@ class PlannerNode(shell.Shell):
     def health(self) -> tuple[bytes, str, dict[str, Any]]:
         status = self._status
         troubled = status.warnings or status.state in (State.HOLDING, State.UNREACHABLE)
-        text = "; ".join(dict.fromkeys(filter(None, [status.state, status.reason, *status.warnings])))
+        text = "; ".join(phrases(status))
         return shell.WARN if troubled else shell.OK, text, {"replan ms": f"{status.replan_ms:.1f}"}
 
     def destroy_node(self) -> None:
@@ -134,7 +113,7 @@ class PlannerNode(shell.Shell):
             self._wake.clear()
             now_s = self._read_inbox()
             if self._clouds:
-                self.guarded("a cloud", self._take_cloud)(self._clouds.popleft(), now_s)
+                self.guarded("a cloud", on_cloud)(self._planning, self._clouds.popleft(), now_s)
                 if self._clouds:
                     self._wake.set()
             self.guarded("a cloud", self._planning.map_scans)(now_s)
@@ -142,7 +121,7 @@ class PlannerNode(shell.Shell):
                 self._due.clear()
                 self._replan(self._read_inbox())
                 if not self._wake.is_set():
-                    self._draw(self._status)
+                    self._display.draw(self._status, self.now_s())
 
     def _read_inbox(self) -> float:
         """Returns the time afterwards. Only this thread times inputs, so that times never seem to go back."""
@@ -173,54 +152,6 @@ class PlannerNode(shell.Shell):
         for event in planning.planner.take_events():
             if event.kind not in _ROUTINE:
                 self.get_logger().info(f"{event.kind}: {event.reason}" if event.reason else event.kind)
-
-    def _draw(self, status: Status) -> None:
-        """One drawing at most, in the time left after a replan, and only for a viewer."""
-        now_s, frame = self.now_s(), self._planning.odometry.frame
-        if not frame:
-            return
-        if self._occupancy.get_subscription_count() and self._is_due("occupancy", _OCCUPANCY_PERIOD_S, now_s):
-            cloud = encode_cloud(Scan(now_s, self._planning.planner.occupied_points()), XYZ_LAYOUT, PointField)
-            self._occupancy.publish(PointCloud2(header=convert.header(now_s, frame), **cloud))
-        elif self._markers.get_subscription_count() and self._is_due("markers", _MARKERS_PERIOD_S, now_s):
-            caption = "\n".join(dict.fromkeys(filter(None, [status.state, status.reason, *status.warnings])))
-            self._markers.publish(self._drawing.markers(self._planning, caption, now_s))
-
-    def _is_due(self, drawing: str, period_s: float, now_s: float) -> bool:
-        due = abs(now_s - self._drawn_s[drawing]) >= period_s
-        self._drawn_s[drawing] = now_s if due else self._drawn_s[drawing]
-        return due
-
-    def _take_cloud(self, message: Any, now_s: float) -> None:
-        self._planning.on_scan(*scan_of(message), now_s)
-
-    def _on_odometry(self, message: Odometry, now_s: float) -> None:
-        self._planning.on_odometry(*messages.reading_of(message), now_s)
-
-    def _on_stream(self, message: StreamStatus, now_s: float) -> None:
-        self._planning.on_stream(convert.report_of(message), now_s)
-
-    def _on_transforms(self, message: TFMessage, heard_s: float | None) -> None:
-        self._planning.tree.add(messages.links_of(message), heard_s)
-
-    def _on_goal(self, message: PoseStamped, _: float) -> None:
-        position = messages.xyz(message.pose.position)
-        self._planning.on_goals([Waypoint(position)], messages.frame_of(message), planar=position[2] == 0)
-
-    def _on_path(self, message: Path, _: float) -> None:
-        frames = {messages.frame_of(part) for part in (message, *message.poses)} - {""}
-        if len(frames) > 1:
-            raise InputError(f"its poses must share one frame, not {sorted(frames)}")
-        goals = [Waypoint(messages.xyz(stamped.pose.position)) for stamped in message.poses]
-        self._planning.on_goals(goals, next(iter(frames), ""), planar=not any(goal.position[2] for goal in goals))
-
-    def _on_mission(self, message: Mission, _: float) -> None:
-        self._planning.on_goals(
-            [messages.waypoint_of(entry) for entry in message.waypoints], messages.frame_of(message)
-        )
-
-    def _on_obstacles(self, message: Obstacles, now_s: float) -> None:
-        self._planning.on_obstacles(messages.obstacles_of(message, now_s), messages.frame_of(message), now_s)
 
     def drop(self, reason: str) -> None:
         super().drop(reason)

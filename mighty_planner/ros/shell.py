@@ -88,9 +88,9 @@ class Shell(Node):
     def guarded(self, what: str, handler: Callable[..., Any]) -> Callable[..., None]:
         """The handler, with bad input counted and dropped."""
 
-        def callback(message: Any, *more: Any) -> None:
+        def callback(*arguments: Any) -> None:
             try:
-                handler(message, *more)
+                handler(*arguments)
             except InputError as error:
                 self.drop(f"{what} was refused: {error}")
 

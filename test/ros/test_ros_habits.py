@@ -18,8 +18,9 @@ from mighty_planner.cli.main import main
 from mighty_planner.config import Config
 from mighty_planner.flight.transforms import TransformTree
 from mighty_planner.formats.messages import links_of
+from mighty_planner.ros import doctor
 from mighty_planner.ros.demo import overrides
-from mighty_planner.ros.doctor import Doctor
+from mighty_planner.ros.listener import Listener
 from mighty_planner.ros.markers import edges_of
 from mighty_planner.ros.planner_node import PlannerNode
 from mighty_planner.ros.shell import LATCHED, Shell
@@ -125,11 +126,11 @@ def test_a_polytopes_edges_are_those_of_its_hull():
 
 def findings(rig, settings=None, cloud="cloud"):
     rig.user.set_parameters([Parameter("use_sim_time", value=True)])
-    doctor = Doctor(rig.user, rig.config.with_values(settings or {}), cloud, "odom")
+    listener = Listener(rig.user, rig.config.with_values(settings or {}), cloud, "odom")
     for _ in range(30):
-        doctor.look_around()
+        listener.look_around()
         rig.run(0.1)
-    return "\n".join(map(str, doctor.findings()))
+    return "\n".join(map(str, doctor.findings(listener)))
 
 
 def test_the_doctor_passes_a_sound_vehicle(start):
@@ -137,6 +138,7 @@ def test_the_doctor_passes_a_sound_vehicle(start):
     rig.until(lambda: rig.px4.position_is_valid)
     said = findings(rig)
     assert "FAIL" not in said and "odometry and PX4 agree" in said and "at 10.0 Hz" in said
+    assert re.search(r"at 100 Hz and [012]?0 ms late", said)
 
 
 def test_the_doctor_names_wrong_topics_a_wrong_preset_and_px4s_namespace(start):

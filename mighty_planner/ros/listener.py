@@ -1,0 +1,107 @@
+"""Listens to the lidar, the odometry and PX4 for the doctor, through the nodes' own checks. It sends PX4 nothing."""
+
+from __future__ import annotations
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from px4_msgs.msg import VehicleControlMode, VehicleLocalPosition, VehicleStatus
+from rclpy.node import Node
+from rclpy.validate_topic_name import validate_topic_name
+
+from mighty_planner.config import Config
+from mighty_planner.errors import InputError
+from mighty_planner.flight.scans import returns
+from mighty_planner.flight.watchdogs import Watchdogs
+from mighty_planner.formats.messages import reading_of
+from mighty_planner.ros import px4_topics
+from mighty_planner.ros.clouds import CloudSubscription, scan_of
+from mighty_planner.ros.shell import best_effort
+
+
+@dataclass
+class Heard:
+    """What came on one topic."""
+
+    topic: str = ""
+    arrivals_s: list[float] = field(default_factory=list)
+    lags_s: list[float] = field(default_factory=list)  # of the stamps behind our clock
+    error: str = ""
+
+    @property
+    def rate_hz(self) -> float:
+        span_s = self.arrivals_s[-1] - self.arrivals_s[0]
+        return (len(self.arrivals_s) - 1) / span_s if span_s > 0 else 0.0
+
+    @property
+    def lag_s(self) -> float:
+        return statistics.median(self.lags_s)
+
+
+class Listener:
+    """Spin its node, and call `look_around` meanwhile."""
+
+    def __init__(self, node: Node, config: Config, cloud: str, odom: str) -> None:
+        self.node, self.config = node, config
+        self.cloud, self.odometry, self.status, self.position, self.control_mode = (Heard() for _ in range(5))
+        self.cloud_frame, self.cloud_returns, self._looked_s = "", 0, 0.0
+        for kind, heard, handler in [
+            (VehicleStatus, self.status, self._on_status),
+            (VehicleLocalPosition, self.position, self._on_position),
+            (VehicleControlMode, self.control_mode, lambda _: None),
+        ]:
+            heard.topic = px4_topics.listen(node, kind, config.px4.namespace, self._noted(heard, handler))
+        self.watch = Watchdogs(config, self.status.topic, self.position.topic)
+        validate_topic_name(cloud)
+        self.cloud_subscription = CloudSubscription(node, cloud, self._noted(self.cloud, self._on_cloud))
+        self.cloud.topic = self.cloud_subscription.full_name
+        noted = self._noted(self.odometry, self._on_odometry)
+        self.odometry.topic = node.create_subscription(Odometry, odom, noted, best_effort(50)).topic_name
+
+    def look_around(self) -> None:
+        if time.monotonic() - self._looked_s > 0.2:
+            self._looked_s = time.monotonic()
+            try:
+                self.cloud_subscription.match()
+            except InputError as error:
+                self.cloud.error = str(error)
+
+    def published(self, *kinds: str) -> list[str]:
+        """The topics that someone publishes with a type of one of these names."""
+        topics = [name for name, types in self.node.get_topic_names_and_types() if types[0].endswith(kinds)]
+        return sorted(name for name in topics if self.node.count_publishers(name))
+
+    def now_s(self) -> float:
+        return float(self.node.get_clock().now().nanoseconds / 1e9)
+
+    def _noted(self, heard: Heard, handler: Callable[[Any], None]) -> Callable[[Any], None]:
+        def callback(message: Any) -> None:
+            if self.now_s():  # it is 0 until /clock has come
+                heard.arrivals_s.append(self.now_s())
+                try:
+                    handler(message)
+                except InputError as error:
+                    heard.error = str(error)
+
+        return callback
+
+    def _on_odometry(self, message: Odometry) -> None:
+        if state := self.watch.on_odometry(*reading_of(message), self.now_s()):
+            self.odometry.lags_s.append(self.now_s() - state.time_s)
+        self.watch.update(streaming=False)
+
+    def _on_cloud(self, message: Any) -> None:
+        scan, self.cloud_frame = scan_of(message)
+        self.cloud_returns = len(returns(scan))
+        self.cloud.lags_s.append(self.now_s() - scan.time_s)
+
+    def _on_status(self, message: VehicleStatus) -> None:
+        self.watch.on_status(px4_topics.status_of(message), self.now_s())
+
+    def _on_position(self, message: VehicleLocalPosition) -> None:
+        self.watch.on_position(px4_topics.position_of(message), self.now_s())
+        self.position.lags_s.append(self.now_s() - message.timestamp * 1e-6)

@@ -1,0 +1,76 @@
+"""The planner node's input topics, and what each message tells the planner."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry, Path
+from tf2_msgs.msg import TFMessage
+
+from mighty_planner.errors import InputError
+from mighty_planner.flight.planning import Planning
+from mighty_planner.formats.messages import frame_of, links_of, obstacles_of, reading_of, waypoint_of, xyz
+from mighty_planner.inputs import Waypoint
+from mighty_planner.msg import Mission, Obstacles, StreamStatus
+from mighty_planner.ros.clouds import scan_of
+from mighty_planner.ros.convert import report_of
+from mighty_planner.ros.shell import LATCHED, best_effort
+
+Handler = Callable[[Planning, Any, float], None]  # takes a message, and the time at which it is read
+
+
+def on_cloud(planning: Planning, message: Any, now_s: float) -> None:
+    """Not among INPUTS, since its type and QoS follow its publisher."""
+    planning.on_scan(*scan_of(message), now_s)
+
+
+def _on_odometry(planning: Planning, message: Odometry, now_s: float) -> None:
+    planning.on_odometry(*reading_of(message), now_s)
+
+
+def _on_stream(planning: Planning, message: StreamStatus, now_s: float) -> None:
+    planning.on_stream(report_of(message), now_s)
+
+
+def _on_goal(planning: Planning, message: PoseStamped, _: float) -> None:
+    position = xyz(message.pose.position)
+    planning.on_goals([Waypoint(position)], frame_of(message), planar=position[2] == 0)
+
+
+def _on_path(planning: Planning, message: Path, _: float) -> None:
+    frames = {frame_of(part) for part in (message, *message.poses)} - {""}
+    if len(frames) > 1:
+        raise InputError(f"its poses must share one frame, not {sorted(frames)}")
+    goals = [Waypoint(xyz(stamped.pose.position)) for stamped in message.poses]
+    planning.on_goals(goals, next(iter(frames), ""), planar=not any(goal.position[2] for goal in goals))
+
+
+def _on_mission(planning: Planning, message: Mission, _: float) -> None:
+    planning.on_goals([waypoint_of(entry) for entry in message.waypoints], frame_of(message))
+
+
+def _on_obstacles(planning: Planning, message: Obstacles, now_s: float) -> None:
+    planning.on_obstacles(obstacles_of(message, now_s), frame_of(message), now_s)
+
+
+def _on_transforms(planning: Planning, message: TFMessage, now_s: float) -> None:
+    planning.tree.add(links_of(message), now_s)
+
+
+def _on_static_transforms(planning: Planning, message: TFMessage, _: float) -> None:
+    planning.tree.add(links_of(message))
+
+
+# Type, topic, QoS, what a refusal calls it, and handler.
+INPUTS: list[tuple[type, str, Any, str, Handler]] = [
+    (Odometry, "odom", best_effort(50), "odometry", _on_odometry),
+    (StreamStatus, "stream_status", 10, "a stream status", _on_stream),
+    (PoseStamped, "goal_pose", 10, "a goal", _on_goal),
+    (Path, "waypoints", 10, "a goal", _on_path),
+    (Mission, "mission", 10, "a goal", _on_mission),
+    (Obstacles, "obstacles", best_effort(10), "a list of obstacles", _on_obstacles),
+    (TFMessage, "/tf", best_effort(50), "a transform", _on_transforms),
+    (TFMessage, "/tf_static", LATCHED, "a transform", _on_static_transforms),
+]
