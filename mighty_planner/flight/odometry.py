@@ -87,6 +87,8 @@ class OdometrySource:
         ):
             return "odometry is frozen: its stamp does not advance; has its IMU stopped?"
         lag_s = self._heard_s - self._stamp_s
+        if self.latest and -_AHEAD_S <= lag_s <= self._timeout_s / 2:
+            return "odometry has stopped"
         side = "behind" if lag_s > 0 else "ahead of"
         return f"odometry's stamps are {abs(lag_s):.1f} s {side} this node's clock; check use_sim_time and time sync"
 

@@ -82,6 +82,8 @@ class Offboard:
             _refuse(self._watch.start_problem(now_s))
             _refuse("" if self.relay.has_ended(now_s) else "it is still stopping")
             self._watch.clear_fault()
+            if self._top_m is not None:  # what is left of the climb counts from where the odometry now is
+                self._top_m += self._watch.measured.position[2] - self.relay.latest.spline.knots[-1, 0, 2]
             self.relay.fly(self._hover_as_measured(now_s))
         _refuse(self._watch.problem(now_s))
         self._held_by_request, self._note = False, ""

@@ -199,6 +199,8 @@ class Planning:
         self.planner.resume()
         self.on_goals([], "")
         self._scans.clear()
+        if self.odometry.latest:  # the old height means nothing now, and this one errs toward checking too far up
+            self._ground_m = self.odometry.latest.position[2]
         self.commit, self.refusal, self._jumps = None, reason, self.odometry.jumps
 
 

@@ -62,6 +62,12 @@ def test_messages_that_arrive_are_not_proof_of_life(stamp, words):
     assert words in source.problem(101.0)
 
 
+def test_late_odometry_that_stops_is_not_blamed_on_the_clock():
+    source = source_for("dlio")
+    add(source, 100.0, now_s=100.03)
+    assert source.problem(100.31) == "odometry has stopped"
+
+
 def test_silence_and_a_clock_that_goes_back():
     source = source_for("dlio")
     add(source, 100.0)

@@ -299,6 +299,17 @@ def test_after_a_jump_px4_holds_the_place_until_a_person_resumes():
     assert bench.target.position == pytest.approx([0, 0, 1.5], abs=1e-3) and not bench.reason
 
 
+@pytest.mark.parametrize("jump_m", [-2.0, 2.0])
+def test_a_climb_that_is_resumed_after_a_jump_ends_at_the_same_true_height(jump_m):
+    bench = Bench().take_off(3.5)
+    bench.odometry_error = np.array([0, 0, jump_m])
+    bench.run(6)
+    assert bench.offboard.phase == Phase.CLIMBING and "jumped" in bench.reason
+    bench.offboard.resume(bench.now_s)
+    bench.run(10)
+    assert bench.offboard.phase == Phase.FLYING and bench.target.position == pytest.approx([0, 0, 1.5], abs=0.02)
+
+
 def test_the_stand_in_is_as_unforgiving_as_px4():
     px4 = Px4StandIn(np.array([0.0, 0, 5]), 0.0, airborne=True)
     px4.steer(0.0)
