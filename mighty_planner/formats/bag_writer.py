@@ -25,7 +25,6 @@ from mighty_planner.formats.ros_types import header, message, typestore
 from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
 from mighty_planner.trajectory.commit import Commit
 
-STORAGES = ("mcap", "sqlite3")
 EPOCH_S = 1000.0  # added to every time, since ROS takes a stamp of zero for none and has no negative ones
 _STORAGE_OF_SUFFIX = {".mcap": "mcap", ".db3": "sqlite3"}
 _MARK = ("recorded_by", "mighty_planner")
@@ -33,13 +32,13 @@ _WORLD, _BODY, _LIDAR = "odom", "base_link", "livox_frame"
 
 
 @contextmanager
-def record_bag(path: str | Path, config: Config, storage: str = "mcap") -> Iterator[BagWriter]:
+def record_bag(path: str | Path, config: Config) -> Iterator[BagWriter]:
     """A bag that appears whole when the block ends: a bare file if `path` ends in .mcap or .db3, or else a folder."""
     from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
     path = Path(path).resolve()
     bare = path.suffix in _STORAGE_OF_SUFFIX
-    storage = _STORAGE_OF_SUFFIX.get(path.suffix, storage)
+    storage = _STORAGE_OF_SUFFIX.get(path.suffix, "mcap")
     _check_replaceable(path, bare)
     with TemporaryDirectory(prefix=".partial-", dir=output_folder(path.parent)) as scratch:
         draft = Path(scratch, "flight")
@@ -62,7 +61,7 @@ def _check_replaceable(path: Path, bare: bool) -> None:
         with path.open("rb") as file:
             ours = ros_types.PARAMETERS_TOPIC.encode() in _both_ends(file) and b"rosbags" in _both_ends(file)
     elif not bare and path.is_dir():
-        names = {entry.name for entry in path.iterdir()} - {"flight.mcap", "flight.db3"}
+        names = {entry.name for entry in path.iterdir()} - {"flight.mcap"}
         mark = ": ".join(_MARK).encode()
         ours = not any(path.iterdir()) or names == {"metadata.yaml"} and mark in (path / "metadata.yaml").read_bytes()
     else:

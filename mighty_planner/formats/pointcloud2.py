@@ -32,20 +32,18 @@ def stamp_seconds(stamp: Any) -> float:
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
-def decode_cloud(message: Any, in_sensor_frame: bool = True) -> Scan:
+def decode_cloud(message: Any) -> Scan:
     """The points and their times, less those that a Livox tags as doubtful. Zeros, NaN and infinity stay."""
     columns = _Columns(message)
     time_s = stamp_seconds(message.header.stamp)
     points = np.empty((columns.count, 3))
     if not columns.count:
-        return Scan(time_s, points, in_sensor_frame)
-    offsets_s = None
+        return Scan(time_s, points)
     with np.errstate(all="ignore"):  # padding and overlapping fields hold arbitrary bits
         for axis, name in enumerate("xyz"):
             points[:, axis] = columns[name]
-        if in_sensor_frame:
-            time_s, offsets_s = point_times({n: columns[n] for n in TIME_FIELDS if n in columns}, time_s, points)
-    scan = Scan(time_s, points, in_sensor_frame, offsets_s)
+        time_s, offsets_s = point_times({n: columns[n] for n in TIME_FIELDS if n in columns}, time_s, points)
+    scan = Scan(time_s, points, offsets_s=offsets_s)
     tagged = "tag" in columns and columns["tag"].dtype == np.uint8
     return confident_scan(scan, columns["tag"]) if tagged else scan
 

@@ -14,8 +14,8 @@ POINTS = np.arange(12.0).reshape(4, 3)
 TOPICS = {"/cloud", "/odom", "/tf", "/tf_static", "/waypoints", "/mission", "/obstacles", "/planned_path"}
 
 
-def record(path, storage="mcap", fail=False):
-    with record_bag(path, Config(), storage) as bag:
+def record(path, fail=False):
+    with record_bag(path, Config()) as bag:
         bag.set_goals(-0.5, [Waypoint(POINTS[1])])
         bag.set_goals(0.0, [Waypoint(POINTS[1], POINTS[2])])
         bag.add_odometry(0.0, Odometry(0.0, POINTS[0], np.array([0, 0, 0, 1]), POINTS[3]))
@@ -40,13 +40,13 @@ def test_foxgloves_library_decodes_every_message_from_the_files_own_schemas(tmp_
     assert Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).apply([1, 0, 0])[2] == pytest.approx(-np.sin(0.3))
 
 
-@pytest.mark.parametrize("name, storage", [("a.mcap", "mcap"), ("a.db3", "mcap"), ("a", "mcap"), ("a", "sqlite3")])
-def test_a_recording_is_whole_or_absent_and_replaces_its_own_kind(tmp_path, name, storage):
+@pytest.mark.parametrize("name", ["a.mcap", "a.db3", "a"])
+def test_a_recording_is_whole_or_absent_and_replaces_its_own_kind(tmp_path, name):
     with pytest.raises(KeyboardInterrupt):
-        record(tmp_path / name, storage, fail=True)
+        record(tmp_path / name, fail=True)
     assert not list(tmp_path.iterdir())
     for _ in range(2):
-        record(tmp_path / name, storage)
+        record(tmp_path / name)
     with rosbag2.Reader(tmp_path / name) as bag:
         assert set(bag.topics) >= TOPICS and bag.message_count == 9
     assert [path.name for path in tmp_path.iterdir()] == [name]
