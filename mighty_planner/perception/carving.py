@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
+from mighty_planner.perception.bins import AZIMUTHS, BIN_RAD, ELEVATIONS, least_around
 from mighty_planner.perception.columns import SIDE, WRAP, Window, span
-from mighty_planner.perception.range_image import AZIMUTHS, BIN_RAD, ELEVATIONS, RangeImage, least_around
+from mighty_planner.perception.range_image import RangeImage
 
 Layers = tuple[Array, Array, Array, Array]  # occupied, free, glimpses, doubts
 REACH = 200  # cells around the lidar

@@ -11,6 +11,7 @@ from mighty_planner.config import Config
 from mighty_planner.flight_limits import comfort_m, start_volume_m, swept_radius_m
 from mighty_planner.inputs import Scan
 from mighty_planner.perception.cleaning import clean
+from mighty_planner.perception.darkness import Darkness
 from mighty_planner.perception.distance import is_clear
 from mighty_planner.perception.grid import Grid
 from mighty_planner.perception.poses import PoseHistory
@@ -29,6 +30,7 @@ class Mapper:
         self.grid = Grid(swept_radius_m(config), comfort_m(config), config.fence)
         self.traffic = Traffic(config.movers.timeout)
         self._tracker = Tracker(self.grid) if config.movers.track else None
+        self._darkness = Darkness()
         self._usable_s = self._scan_s = -math.inf
         self._usual_returns = 0.0
         self._complaint = ""  # about the last scan
@@ -54,7 +56,7 @@ class Mapper:
         if self._is_healthy(len(sweep.points)):
             self._usable_s = sweep.time_s
             eye = self.grid.eye_near(sweep.origin)
-            self.grid.carve(range_image(sweep, eye, self._config.lidar), eye)
+            self.grid.carve(range_image(sweep, eye, self._config.lidar, self._darkness), eye)
         self.grid.add_returns(still)
 
     def fault(self, now_s: float) -> str:

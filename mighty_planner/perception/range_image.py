@@ -1,4 +1,4 @@
-"""How far one scan saw in each direction. The image is level with the world, so a bin is a wedge of columns."""
+"""How far one scan saw in each direction."""
 
 from __future__ import annotations
 
@@ -7,18 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel, lean_kernel
+from mighty_planner._jit import Array, kernel
 from mighty_planner.config import LidarConfig
+from mighty_planner.perception.bins import AZIMUTHS, BIN_RAD, ELEVATIONS, Bins, binned, quick_atan2
 from mighty_planner.perception.cleaning import Sweep
+from mighty_planner.perception.darkness import Darkness
 
-AZIMUTHS = 128
-ELEVATIONS = 64
-BIN_RAD = 2 * math.pi / AZIMUTHS  # a Mid-360 sends about eight rays a scan through a bin
 _SECTORS = 36  # of the lidar's own azimuth
 _SECTOR_RETURNS = 3  # fewer, and the sector may be covered
 _SURE_RETURNS = 3
-_RAY_SPACING = 0.3  # in bins
-_FINE_M = 4.0  # within this, rays are under a cell apart
+_FULL_RETURNS, _FULL_SHARE = 6, 0.05  # with fewer such bins among those with returns, a scan is thinned
 
 _azimuth, _elevation = np.meshgrid(
     (np.arange(AZIMUTHS) + 0.5) * BIN_RAD - math.pi,
@@ -37,47 +35,17 @@ class RangeImage(NamedTuple):
     weak_m: Array  # also bins with a stray return or none
 
 
-def range_image(sweep: Sweep, eye: Array, lidar: LidarConfig) -> RangeImage:
-    depths, counts = _nearest_returns(sweep.points, eye)
-    hidden = _nearest_returns(sweep.airframe, sweep.origin)[1]
+def range_image(sweep: Sweep, eye: Array, lidar: LidarConfig, darkness: Darkness) -> RangeImage:
+    bins, hidden = binned(sweep.points, eye), binned(sweep.airframe, sweep.origin).counts
     half_bin = BIN_RAD / 2
     lowest = math.sin(math.radians(lidar.elevation_min) + half_bin)
     highest = math.sin(math.radians(lidar.elevation_max) - half_bin)
     sectors = _sectors_in_view(_DIRECTIONS, sweep.rotations, lowest, highest)
     # In a thinned scan an empty bin may be one that no ray went through.
-    dense = 2 * np.count_nonzero(counts >= _SURE_RETURNS) > np.count_nonzero(counts)
-    return RangeImage(*_trusted_depths(depths, counts, hidden, sectors, float(lidar.miss_range) if dense else 0.0))
-
-
-@kernel
-def quick_atan2(y: float, x: float) -> float:
-    """Within 1e-4 rad."""
-    ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-30)
-    square = ratio * ratio
-    angle = ratio * (0.9992138 + square * (-0.3211750 + square * (0.1462644 - square * 0.0389865)))
-    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
-    angle = math.pi - angle if x < 0 else angle
-    return -angle if y < 0 else angle
-
-
-@kernel
-def _nearest_returns(points: Array, eye: Array) -> tuple[Array, Array]:
-    """Points (N, 3) -> for each bin the least level distance, and the number of returns."""
-    depths = np.full((AZIMUTHS, ELEVATIONS), np.inf)
-    counts = np.zeros((AZIMUTHS, ELEVATIONS), np.int32)
-    for n in range(len(points)):
-        x, y, z = points[n, 0] - eye[0], points[n, 1] - eye[1], points[n, 2] - eye[2]
-        level = math.sqrt(x * x + y * y)
-        around, up = (quick_atan2(y, x) + math.pi) / BIN_RAD, (quick_atan2(z, level) + math.pi / 2) / BIN_RAD
-        a, e = min(int(around), AZIMUTHS - 1), min(max(int(up), 1), ELEVATIONS - 2)
-        depths[a, e] = min(depths[a, e], level)
-        counts[a, e] += 1
-        # A surface may reach as far as the next ray. Far off that is cells wide, so the bin beside it counts it too.
-        beside = (a + (around - a > 1 - _RAY_SPACING) - (around - a < _RAY_SPACING)) % AZIMUTHS
-        above = e + (up - e > 1 - _RAY_SPACING) - (up - e < _RAY_SPACING)
-        depths[beside, e] = min(depths[beside, e], max(level, _FINE_M))
-        depths[a, above] = min(depths[a, above], max(level, _FINE_M))
-    return depths, counts
+    dense = np.count_nonzero(bins.counts >= _FULL_RETURNS) > _FULL_SHARE * np.count_nonzero(bins.counts)
+    sure_m, weak_m = _trusted_depths(bins, hidden, sectors, float(lidar.miss_range) if dense else 0.0)
+    dark_m = darkness.depths_m(sweep.points, bins, eye)
+    return RangeImage(np.minimum(sure_m, dark_m), np.minimum(weak_m, dark_m))
 
 
 @kernel
@@ -112,23 +80,10 @@ def _live_sectors(counts: Array, sectors: Array) -> Array:
     return live
 
 
-@lean_kernel
-def _dark_surface(depths: Array, counts: Array, a: int, e: int) -> float:
-    """The depth of a surface that returns few rays, where the bins around one mostly hold stray returns."""
-    stray = full = 0
-    nearest = np.inf
-    for u in range(a - 2, a + 3):
-        for v in range(max(e - 2, 0), min(e + 3, ELEVATIONS)):
-            count = counts[u % AZIMUTHS, v]
-            full += count > _SURE_RETURNS
-            if 0 < count <= _SURE_RETURNS:
-                stray, nearest = stray + 1, min(nearest, depths[u % AZIMUTHS, v])
-    return nearest if stray > full + 6 else np.inf
-
-
 @kernel
-def _trusted_depths(depths: Array, counts: Array, hidden: Array, sectors: Array, miss_m: float) -> tuple[Array, Array]:
-    """The fields of a RangeImage, from each bin's nearest return, its returns, its airframe returns and its sector."""
+def _trusted_depths(bins: Bins, hidden: Array, sectors: Array, miss_m: float) -> tuple[Array, Array]:
+    """The fields of a RangeImage, from each bin's returns, its airframe returns and its sector."""
+    depths, counts = bins.depths_m, bins.counts
     live = _live_sectors(counts, sectors)
     sure, weak = np.zeros_like(depths), np.zeros_like(depths)
     for a in range(AZIMUTHS):
@@ -143,21 +98,5 @@ def _trusted_depths(depths: Array, counts: Array, hidden: Array, sectors: Array,
                 # A hole between returns is more likely a dark patch than a gap.
                 beside = max(depths[a - 1, e], depths[(a + 1) % AZIMUTHS, e])
                 above = max(depths[a, e - 1], depths[a, (e + 1) % ELEVATIONS])
-                trusted = miss_m * math.cos((e + 0.5) * BIN_RAD - math.pi / 2)
-                weak[a, e] = min(depths[a, e], beside, above, trusted, _dark_surface(depths, counts, a, e))
+                weak[a, e] = min(depths[a, e], beside, above, miss_m * math.cos((e + 0.5) * BIN_RAD - math.pi / 2))
     return sure, weak
-
-
-@kernel
-def least_around(depths: Array, bins: int) -> Array:
-    """The least depth within so many bins of each."""
-    across, out = depths.copy(), np.zeros_like(depths)
-    for a in range(AZIMUTHS):
-        for shift in range(-bins, bins + 1):
-            for e in range(ELEVATIONS):
-                across[a, e] = min(across[a, e], depths[(a + shift) % AZIMUTHS, e])
-        for e in range(bins, ELEVATIONS - bins):
-            out[a, e] = across[a, e]
-            for shift in range(-bins, bins + 1):
-                out[a, e] = min(out[a, e], across[a, e + shift])
-    return out

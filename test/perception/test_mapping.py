@@ -10,7 +10,7 @@ from still_lidar import HOME, Watcher, facing, scene
 
 from mighty_planner.errors import InputError
 from mighty_planner.inputs import Odometry, Scan
-from mighty_planner.perception.range_image import BIN_RAD
+from mighty_planner.perception.bins import BIN_RAD
 from mighty_planner.sim.lidar import Lidar
 
 WALL = (4, -3, 0, 4.3, 3, 5)
