@@ -13,6 +13,7 @@ from mighty_planner.perception.distance import nearest
 from mighty_planner.perception.grid import Grid
 from mighty_planner.safety.braking import brake
 from mighty_planner.safety.sweep import clear_time, least_room
+from mighty_planner.safety.wires import nears_lone_return
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import Movers, clear_of_movers
@@ -51,7 +52,7 @@ class Guard:
     def first_part(self, hopeful: Spline, movers: Movers | None) -> Part | None:
         """The longest start of a plan that can be flown, with its tail, in free space and within the limits."""
         for part in self._parts(hopeful):
-            if self.keeps_limits(part.spline) and self.avoids(part.spline, movers):
+            if self._is_wary(part.spline) and self.keeps_limits(part.spline) and self.avoids(part.spline, movers):
                 return part
         return None
 
@@ -132,6 +133,10 @@ class Guard:
 
     def _brakes(self, knot: Array, styles: tuple[tuple[float, float, bool], ...]) -> Iterator[Spline]:
         return filter(self.keeps_limits, (Spline(*brake(knot, self.limits, *style)) for style in styles))
+
+    def _is_wary(self, spline: Spline) -> bool:
+        grid = self._grid
+        return not nears_lone_return(spline.knots, spline.durations, grid.occupied, grid.window, grid.radius_m)
 
     def _room_m(self, spline: Spline) -> float:
         grid = self._grid
