@@ -27,6 +27,7 @@ _PROGRESS_M = 0.05
 _GAZE_S = 0.55  # for enough scans to arrive
 _FACING_RAD = 0.5
 _TOO_NEAR_M = 0.01
+_LEVEL_M = 0.5
 _TRIES = 2  # at seeing a cell, before it is taken for an obstacle
 
 
@@ -38,6 +39,7 @@ class Lookout:
         self._busy_until_s = self._escape_until_s = -math.inf
         self._errand = ""
         self._sought: Array | None = None  # the unknown cell that it last went to see
+        self._enough: Array | None = None  # the same, where seeing it ends the move: one that need gain no height
         self._tries = 0
 
     def face(self, legs: Array | None, start: Start) -> None:
@@ -54,6 +56,8 @@ class Lookout:
 
     def is_busy(self, start: Start, movers: Movers | None) -> bool:
         """Whether a move of its own is under way, and nothing is heading for it."""
+        if self._enough is not None and not is_unknown(self._grid.space(), point_of(self._enough)):
+            self._enough, self._busy_until_s = None, -math.inf
         busy = start.time_s < self._busy_until_s and start.committed and self._guard.avoids(start.committed, movers)
         if busy:
             self._journal.say(State.LOOKING, self._errand)
@@ -99,7 +103,7 @@ class Lookout:
 
     def _move(self, start: Start, legs: Array | None, hopeful: Spline | None, yaw_rate_radps: float) -> Part | None:
         """From rest: step off an obstacle, go straight where the optimiser did not, or go and look."""
-        self._anchor_s = start.time_s
+        self._anchor_s, self._enough = start.time_s, None
         here, space = start.position, self._grid.space()
         inside = np.clip(here, *space.fence)
         if not np.allclose(inside, here, atol=1e-3, rtol=0):
@@ -129,7 +133,7 @@ class Lookout:
             self._grid.add_returns(wanted[:1])
             self._journal.note("unseen", "a cell on the way cannot be seen, and is taken for an obstacle")
             return None
-        self.heading_rad = view.yaw_rad
+        self.heading_rad, self._enough = view.yaw_rad, wanted[0] if abs(rise_m) < _LEVEL_M else None
         move = straight_move(start.position, view.position, self._guard.limits)
         turning_s = abs(turn_between(start.yaw_rad, view.yaw_rad)) / yaw_rate_radps + 0.3
         return self._begin(start, move, max(turning_s - move.duration, 0) + _GAZE_S, "the way ahead has not been seen")
