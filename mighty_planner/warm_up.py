@@ -10,7 +10,8 @@ from mighty_planner.flight_limits import flight_limits
 from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
 from mighty_planner.perception.distance import nearest
 from mighty_planner.perception.grid import Grid, in_fence
-from mighty_planner.perception.intruders import clusters, shape_of
+from mighty_planner.perception.intruders import clusters
+from mighty_planner.perception.shapes import ball_among, shape_of
 from mighty_planner.planner import Planner
 from mighty_planner.route.detour import detour
 from mighty_planner.route.viewpoint import find_viewpoint, is_unknown, unknown_along
@@ -52,6 +53,7 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     grid.erase(_GOAL, 1.0)
     space, move = grid.space(), straight_move(_START, _GOAL, limits)
     shape_of(clusters(ball)[0], _START)
+    ball_among(ball, _START, 1.0)
     nearest(grid.free, True, grid.window, tuple(_START), tuple(_GOAL), 1.0, 0.0)
     is_unknown(space, tuple(_GOAL))
     find_viewpoint(space, config.lidar, _START, 0.0, unknown_along(space, np.array([_START, _GOAL])), 0.0, True)

@@ -13,13 +13,16 @@ from mighty_planner.perception.range_image import RangeImage
 
 Layers = tuple[Array, Array, Array, Array]  # occupied, free, glimpses, doubts
 REACH = 200  # cells around the lidar
-GLIMPSE_PLANES = 3  # has been free, seen once, seen twice: a cell is free at its third weak sighting
+GLIMPSE_PLANES = 3  # a cell is free at its third weak sighting
 DOUBT_PLANES = 3  # an occupied cell clears at the eighth scan that sees through it, if none sees something near it
 # A wire may cross any corner of its cell, so clearing needs every bin that the cell touches to be empty.
 # (first ring, last ring, bins either way); nearer than the first, nothing is cleared.
 _CLEARING_BANDS = ((6, 18, 3), (18, REACH + 1, 1))
 _CLEARING_DEPTH = 2  # cells behind the cell that must be empty too
 _HIDDEN_DEPTH = 6  # a return so many cells in front hides the cell, and says nothing of it
+
+_SURE, _WEAK, _THROUGH, _IN_SIGHT = range(4)  # the tables of a scan
+_WAS_FREE, _SEEN_ONCE, _SEEN_TWICE = range(GLIMPSE_PLANES)
 
 _x, _y = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]
 _AZIMUTH_OF = (((np.arctan2(_y, _x) + math.pi) / BIN_RAD).astype(int) % AZIMUTHS).astype(np.uint8)
@@ -108,21 +111,21 @@ def _apply(
         for v in range(REACH - half, REACH + half + 1):
             a, ring, j = azimuth_of[u, v], ring_of[u, v], (eye_j + v - REACH) & WRAP
             solid = occupied[i, j]
-            unknown = tables[1, a, ring] & ~free[i, j] & ~solid
+            unknown = tables[_WEAK, a, ring] & ~free[i, j] & ~solid
             if unknown:
-                free[i, j] |= unknown & (tables[0, a, ring] | glimpses[2, i, j])
-                glimpses[0, i, j] |= free[i, j]
-                glimpses[2, i, j] |= unknown & glimpses[1, i, j]
-                glimpses[1, i, j] |= unknown
-            through = solid & tables[2, a, ring]
+                free[i, j] |= unknown & (tables[_SURE, a, ring] | glimpses[_SEEN_TWICE, i, j])
+                glimpses[_WAS_FREE, i, j] |= free[i, j]
+                glimpses[_SEEN_TWICE, i, j] |= unknown & glimpses[_SEEN_ONCE, i, j]
+                glimpses[_SEEN_ONCE, i, j] |= unknown
+            through = solid & tables[_THROUGH, a, ring]
             if through or doubted[i, j]:
-                kept = through | solid & ~tables[3, a, ring]
+                kept = through | solid & ~tables[_IN_SIGHT, a, ring]
                 gone, counting = _count_up(doubts, i, j, through, kept)
                 doubted[i, j] = counting != 0
                 if gone:
                     occupied[i, j] &= ~gone
                     free[i, j] |= gone
-                    glimpses[0, i, j] |= gone
+                    glimpses[_WAS_FREE, i, j] |= gone
                     cleared[count, 0], cleared[count, 1] = eye_i + u - REACH, eye_j + v - REACH
                     count += 1
     return count

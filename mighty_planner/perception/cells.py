@@ -24,12 +24,12 @@ def mark(
             continue
         u, v, bit = i & WRAP, j & WRAP, 1 << (k - window.z)
         hit[u, v] |= bit
+        for plane in range(len(counters)):
+            counters[plane, u, v] &= ~bit
         if occupied[u, v] & bit:
             continue
         occupied[u, v] |= bit
         free[u, v] &= ~bit
-        for plane in range(len(counters)):
-            counters[plane, u, v] &= ~bit
         row = slots[u, v]  # left over from earlier scans unless it names this column
         if row >= count or added[row, 0] != i or added[row, 1] != j:
             row = slots[u, v] = count

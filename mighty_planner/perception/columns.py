@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mighty_planner._jit import Array, inline_kernel, kernel
 
@@ -41,11 +41,6 @@ def lowered(word: int, cells: int) -> int:
 @kernel
 def lowest_bit(word: int) -> int:
     return trailing_zeros(word)
-
-
-@kernel
-def highest_bit(word: int) -> int:
-    return HEIGHT - 1 - leading_zeros(word)
 
 
 @kernel

@@ -37,6 +37,12 @@ def norm(a: Point) -> float:
 
 
 @kernel
+def nearest_share(offset: Point, step: Point) -> float:
+    """The share of a step, from 0 to 1, that comes nearest to an offset from its start."""
+    return min(max(dot(offset, step) / max(dot(step, step), 1e-18), 0.0), 1.0)
+
+
+@kernel
 def cell_of(p: Point, cell_m: float) -> tuple[int, int, int]:
     return math.floor(p[0] / cell_m), math.floor(p[1] / cell_m), math.floor(p[2] / cell_m)
 

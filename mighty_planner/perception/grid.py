@@ -60,7 +60,7 @@ class Grid:
         self.occupied, self.free, self.grown, self.settled = self._layers[:4]
         self._hits, self._glimpses, self._doubts = np.split(self._layers[4:], [_PERIODS, _PERIODS + GLIMPSE_PLANES])
         self.once_empty, self.glimpsed = self._glimpses[:2]
-        self._counters = self._layers[5 + _PERIODS :]
+        self._counters = self._layers[1 - GLIMPSE_PLANES - DOUBT_PLANES :]  # what a hit resets: all but `once_empty`
         # Bits of `grown` that were set, and that were worked out afresh, since the route's memory last looked.
         self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
         self._ball = ball((radius_m + _LATTICE_SLACK_M) / size)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.config import LidarConfig
 from mighty_planner.perception.bins import AZIMUTHS, BIN_RAD, ELEVATIONS, Bins, binned, quick_atan2
 from mighty_planner.perception.cleaning import Sweep
@@ -16,6 +16,7 @@ from mighty_planner.perception.darkness import Darkness
 _SECTORS = 36  # of the lidar's own azimuth
 _SECTOR_RETURNS = 3  # fewer, and the sector may be covered
 _SURE_RETURNS = 3
+_EDGE_BINS = 3
 _FULL_RETURNS, _FULL_SHARE = 6, 0.05  # with fewer such bins among those with returns, a scan is thinned
 
 _azimuth, _elevation = np.meshgrid(
@@ -80,6 +81,20 @@ def _live_sectors(counts: Array, sectors: Array) -> Array:
     return live
 
 
+@lean_kernel
+def _at_the_edge(depths: Array, sectors: Array, e: int) -> float:
+    """The nearest return around a bin at the view's edge, of one azimuth's (ELEVATIONS,); infinite for other bins.
+
+    The lidar moves during a scan, so a near surface that is in view from the eye may not have been from the lidar.
+    """
+    low, high = max(e - _EDGE_BINS, 0), min(e + _EDGE_BINS, ELEVATIONS - 1)
+    nearest = np.inf
+    if sectors[low] < 0 or sectors[high] < 0:
+        for other in range(low, high + 1):
+            nearest = min(nearest, depths[other])
+    return nearest
+
+
 @kernel
 def _trusted_depths(bins: Bins, hidden: Array, sectors: Array, miss_m: float) -> tuple[Array, Array]:
     """The fields of a RangeImage, from each bin's returns, its airframe returns and its sector."""
@@ -98,5 +113,6 @@ def _trusted_depths(bins: Bins, hidden: Array, sectors: Array, miss_m: float) ->
                 # A hole between returns is more likely a dark patch than a gap.
                 beside = max(depths[a - 1, e], depths[(a + 1) % AZIMUTHS, e])
                 above = max(depths[a, e - 1], depths[a, (e + 1) % ELEVATIONS])
-                weak[a, e] = min(depths[a, e], beside, above, miss_m * math.cos((e + 0.5) * BIN_RAD - math.pi / 2))
+                trusted = miss_m * math.cos((e + 0.5) * BIN_RAD - math.pi / 2)
+                weak[a, e] = min(depths[a, e], beside, above, trusted, _at_the_edge(depths[a], sectors[a], e))
     return sure, weak

@@ -9,7 +9,17 @@ import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import is_set
-from mighty_planner.perception.distance import Point, along, cell_of, dot, is_clear, minus, norm, point_of
+from mighty_planner.perception.distance import (
+    Point,
+    along,
+    cell_of,
+    dot,
+    is_clear,
+    minus,
+    nearest_share,
+    norm,
+    point_of,
+)
 from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.route.legs import length_of, point_along
 from mighty_planner.trajectory.limits import Limits
@@ -59,8 +69,8 @@ def _place(crowd: Crowd, k: int, sample: int) -> Point:
 @lean_kernel
 def _danger_from(crowd: Crowd, k: int, sample: int, a: Point, b: Point) -> float:
     before = minus(a, _place(crowd, k, sample))
-    step = minus(minus(b, _place(crowd, k, sample + 1)), before)
-    gap = along(before, step, min(max(-dot(before, step) / (dot(step, step) + 1e-12), 0.0), 1.0))
+    back = minus(before, minus(b, _place(crowd, k, sample + 1)))
+    gap = along(before, back, -nearest_share(before, back))
     least, comfortable = crowd.least[k, sample + 1], crowd.comfortable[k, sample + 1]
     if dot(gap, gap) >= comfortable * comfortable:
         return 0.0
@@ -95,7 +105,7 @@ def station_along(legs: Array, point: Point) -> float:
     for n in range(len(legs) - 1):
         first = point_of(legs[n])
         step = minus(point_of(legs[n + 1]), first)
-        share = min(max(dot(minus(point, first), step) / (dot(step, step) + 1e-12), 0.0), 1.0)
+        share = nearest_share(minus(point, first), step)
         offset = minus(along(first, step, share), point)
         if dot(offset, offset) < least:
             best, least = gone + share * norm(step), dot(offset, offset)

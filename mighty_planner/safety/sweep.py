@@ -10,7 +10,16 @@ import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import Window
-from mighty_planner.perception.distance import Point, along, dot, is_clear, minus, nearest, norm, point_of
+from mighty_planner.perception.distance import (
+    Point,
+    along,
+    is_clear,
+    minus,
+    nearest,
+    nearest_share,
+    norm,
+    point_of,
+)
 from mighty_planner.trajectory.bezier import control_points
 from mighty_planner.trajectory.check import subdivide
 from mighty_planner.trajectory.spline import sample_spline
@@ -27,8 +36,7 @@ def _bulge(points: Array) -> float:
     most = 0.0
     for n in range(1, 5):
         offset = minus(point_of(points[n]), first)
-        share = min(max(dot(offset, chord) / max(dot(chord, chord), 1e-18), 0.0), 1.0)
-        most = max(most, norm(along(offset, chord, -share)))
+        most = max(most, norm(along(offset, chord, -nearest_share(offset, chord))))
     return most
 
 
