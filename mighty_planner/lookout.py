@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mighty_planner._jit import Array
-from mighty_planner.config import LidarConfig
+from mighty_planner.config import Config
 from mighty_planner.journal import Journal
 from mighty_planner.outputs import State
 from mighty_planner.perception.distance import is_clear, point_of
@@ -27,19 +28,29 @@ _PROGRESS_M = 0.05
 _GAZE_S = 0.55  # for enough scans to arrive
 _FACING_RAD = 0.5
 _TOO_NEAR_M = 0.01
-_LEVEL_M = 0.5
+_NOISE_M = 0.03  # by which new returns may narrow a step off an obstacle
+_LEVEL_M = 0.5  # a route that rises or falls more needs the height that a look gains
 _TRIES = 2  # at seeing a cell, before it is taken for an obstacle
 
 
+class _Errand(NamedTuple):
+    """A straight move from rest."""
+
+    reason: str
+    move: Spline
+    wait_s: float = 0.0  # after it
+    ends_on_seeing: Array | None = None  # an unknown cell
+    room_m: float | None = None  # of a step off an obstacle, which starts too near it to pass the usual check
+
+
 class Lookout:
-    def __init__(self, grid: Grid, guard: Guard, committer: Committer, lidar: LidarConfig, journal: Journal) -> None:
-        self._grid, self._guard, self._committer, self._lidar, self._journal = grid, guard, committer, lidar, journal
-        self.heading_rad = 0.0
+    def __init__(self, grid: Grid, guard: Guard, committer: Committer, config: Config, journal: Journal) -> None:
+        self._grid, self._guard, self._committer, self._journal = grid, guard, committer, journal
+        self._lidar, self.yaw_rate_radps, self.heading_rad = config.lidar, config.limits.yaw_rate_max, 0.0
         self._anchor, self._anchor_s = np.full(3, np.inf), 0.0
-        self._busy_until_s = self._escape_until_s = -math.inf
-        self._errand = ""
+        self._errand: _Errand | None = None
+        self._errand_ends_s = -math.inf
         self._sought: Array | None = None  # the unknown cell that it last went to see
-        self._enough: Array | None = None  # the same, where seeing it ends the move: one that need gain no height
         self._tries = 0
 
     def face(self, legs: Array | None, start: Start) -> None:
@@ -51,46 +62,59 @@ class Lookout:
         if level > max(0.6, abs(ahead[2])):
             self.heading_rad = math.atan2(ahead[1], ahead[0])
 
-    def _is_turning(self, start: Start) -> bool:
-        return abs(turn_between(start.yaw_rad, self.heading_rad)) > _FACING_RAD
-
     def is_busy(self, start: Start, movers: Movers | None) -> bool:
-        """Whether a move of its own is under way, and nothing is heading for it."""
-        if self._enough is not None and not is_unknown(self._grid.space(), point_of(self._enough)):
-            self._enough, self._busy_until_s = None, -math.inf
-        busy = start.time_s < self._busy_until_s and start.committed and self._guard.avoids(start.committed, movers)
-        if busy:
-            self._journal.say(State.LOOKING, self._errand)
+        """Whether a move of its own is under way, and still sound and of use."""
+        errand, left = self._errand, start.committed
+        if errand and left and start.time_s < self._errand_ends_s and self._goes_on(errand, left, movers):
+            self._journal.say(State.LOOKING, errand.reason)
             self._anchor_s = start.time_s
-        return bool(busy)
+        else:
+            self._errand = None
+        return self._errand is not None
 
     def carry_on(self, start: Start) -> Part | None:
-        """A short step off an obstacle starts too near it to pass the usual check."""
-        return None if start.time_s < self._escape_until_s else self._committer.keep(start)
+        return None if self._errand and self._errand.room_m is not None else self._committer.keep(start)
 
     def cancel(self) -> None:
-        self._busy_until_s = self._escape_until_s = -math.inf
-        self._anchor = np.full(3, np.inf)
+        self._errand, self._anchor = None, np.full(3, np.inf)
 
     def is_stuck(self, start: Start, hopeful: Spline | None, movers: Movers | None) -> bool:
-        """Whether it must turn or look before it goes on. Waiting for moving obstacles is neither."""
-        if movers and not self._guard.avoids(Spline.at_rest(start.position), movers):
+        """Whether it must step aside, turn or look before it goes on. Waiting for moving obstacles is none of these."""
+        if self._is_pinned(start):
+            return True
+        if self._is_threatened(start, movers):
             return False
         if start.resting and self._is_turning(start):
             return True
         return self._is_stalled(start) and not (movers and hopeful and self._guard.is_free(hopeful))
 
-    def unstick(
-        self, start: Start, legs: Array | None, hopeful: Spline | None, movers: Movers | None, yaw_rate_radps: float
-    ) -> Part | None:
+    def unstick(self, start: Start, legs: Array | None, hopeful: Spline | None, movers: Movers | None) -> Part | None:
         self._journal.say(State.LOOKING, "facing the way")
-        if not start.resting or self._is_turning(start):
+        if not start.resting or (self._is_turning(start) and not self._is_pinned(start)):
             return self._committer.stop(start, movers)
-        part = self._move(start, legs, hopeful, yaw_rate_radps)
-        if part is None or not self._guard.avoids(part.spline, movers):
+        self._anchor_s = start.time_s
+        errand = self._next_errand(start, legs, hopeful)
+        if errand is None or not (self._guard.avoids(errand.move, movers) or self._is_threatened(start, movers)):
             self.cancel()
             return self._committer.keep(start)
-        return part
+        self._errand, self._errand_ends_s = errand, start.time_s + errand.move.duration + errand.wait_s
+        return Part(errand.move, errand.move.duration)
+
+    def _goes_on(self, errand: _Errand, left: Spline, movers: Movers | None) -> bool:
+        if errand.room_m is not None:
+            return self._guard.room_m(left) > errand.room_m - _NOISE_M
+        cell = errand.ends_on_seeing
+        return (cell is None or is_unknown(self._grid.space(), point_of(cell))) and self._guard.avoids(left, movers)
+
+    def _is_turning(self, start: Start) -> bool:
+        return abs(turn_between(start.yaw_rad, self.heading_rad)) > _FACING_RAD
+
+    def _is_pinned(self, start: Start) -> bool:
+        """At rest so near something that no plan can start, not even one that gives way."""
+        return start.resting and not self._guard.is_free(Spline.at_rest(start.position))
+
+    def _is_threatened(self, start: Start, movers: Movers | None) -> bool:
+        return movers is not None and not self._guard.avoids(Spline.at_rest(start.position), movers)
 
     def _is_stalled(self, start: Start) -> bool:
         limits = self._guard.limits
@@ -101,27 +125,25 @@ class Lookout:
         )
         return start.time_s - self._anchor_s > patience_s
 
-    def _move(self, start: Start, legs: Array | None, hopeful: Spline | None, yaw_rate_radps: float) -> Part | None:
+    def _next_errand(self, start: Start, legs: Array | None, hopeful: Spline | None) -> _Errand | None:
         """From rest: step off an obstacle, go straight where the optimiser did not, or go and look."""
-        self._anchor_s, self._enough = start.time_s, None
         here, space = start.position, self._grid.space()
         inside = np.clip(here, *space.fence)
         if not np.allclose(inside, here, atol=1e-3, rtol=0):
             inside = here + (inside - here) * (1 + 0.1 / math.dist(here, inside))
             legs, hopeful = np.array([here, inside]), None
-        if legs is None or not self._guard.is_free(Spline.at_rest(here)) or not self._has_room(here):
-            return self._escape(start, way_out(space, here, 5 * _TOO_NEAR_M))
+        if legs is None or self._is_pinned(start) or not self._has_room(here):
+            return self._step_away(here, way_out(space, here, 5 * _TOO_NEAR_M))
         straight = straight_move(here, np.array(point_along(legs[:2], 2.0)), self._guard.limits)
         obstruction = self._guard.obstruction(straight)
-        if obstruction is None and (hopeful is None or math.dist(here, legs[1]) > 0.3):
-            return self._begin(start, straight, 0.0, "going straight along the route")
-        obstruction = self._guard.obstruction(hopeful) if obstruction is None and hopeful else obstruction
+        if obstruction is None and hopeful and math.dist(here, legs[1]) <= 0.3:
+            obstruction = self._guard.obstruction(hopeful)
         if obstruction is None or not is_unknown(space, point_of(obstruction)):
-            return self._begin(start, straight, 0.0, "going straight along the route")
+            return self._if_safe(_Errand("going straight along the route", straight))
         wanted = np.vstack([obstruction, unknown_along(space, legs)])
-        return self._go_and_look(start, wanted, point_along(legs, AHEAD_M)[2] - here[2], yaw_rate_radps)
+        return self._go_and_look(start, wanted, point_along(legs, AHEAD_M)[2] - here[2])
 
-    def _go_and_look(self, start: Start, wanted: Array, rise_m: float, yaw_rate_radps: float) -> Part | None:
+    def _go_and_look(self, start: Start, wanted: Array, rise_m: float) -> _Errand | None:
         space = self._grid.space()
         in_vain = self._sought is not None and is_unknown(space, point_of(self._sought))
         again = self._sought is not None and in_vain and math.dist(self._sought, wanted[0]) < 2 * space.radius_m
@@ -133,25 +155,21 @@ class Lookout:
             self._grid.add_returns(wanted[:1])
             self._journal.note("unseen", "a cell on the way cannot be seen, and is taken for an obstacle")
             return None
-        self.heading_rad, self._enough = view.yaw_rad, wanted[0] if abs(rise_m) < _LEVEL_M else None
+        self.heading_rad = view.yaw_rad
         move = straight_move(start.position, view.position, self._guard.limits)
-        turning_s = abs(turn_between(start.yaw_rad, view.yaw_rad)) / yaw_rate_radps + 0.3
-        return self._begin(start, move, max(turning_s - move.duration, 0) + _GAZE_S, "the way ahead has not been seen")
+        turning_s = abs(turn_between(start.yaw_rad, view.yaw_rad)) / self.yaw_rate_radps + 0.3
+        wait_s, enough = max(turning_s - move.duration, 0) + _GAZE_S, wanted[0] if abs(rise_m) < _LEVEL_M else None
+        return self._if_safe(_Errand("the way ahead has not been seen", move, wait_s, enough))
 
     def _has_room(self, position: Array) -> bool:
         grid, point = self._grid, point_of(position)
         return is_clear(grid.occupied, False, grid.window, point, point, grid.radius_m + _TOO_NEAR_M)
 
-    def _escape(self, start: Start, end: Array | None) -> Part | None:
+    def _step_away(self, here: Array, end: Array | None) -> _Errand | None:
         if end is None:
             return None
-        move = straight_move(start.position, end, self._guard.limits)
-        self._busy_until_s = self._escape_until_s = start.time_s + move.duration
-        self._errand = "stepping away from an obstacle"
-        return Part(move, move.duration)
+        move = straight_move(here, end, self._guard.limits)
+        return _Errand("stepping away from an obstacle", move, room_m=self._guard.room_m(move))
 
-    def _begin(self, start: Start, move: Spline, wait_s: float, errand: str) -> Part | None:
-        if not (self._guard.is_free(move) and self._guard.keeps_limits(move)):
-            return None
-        self._busy_until_s, self._errand = start.time_s + move.duration + wait_s, errand
-        return Part(move, move.duration)
+    def _if_safe(self, errand: _Errand) -> _Errand | None:
+        return errand if self._guard.is_free(errand.move) and self._guard.keeps_limits(errand.move) else None

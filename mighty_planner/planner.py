@@ -74,7 +74,7 @@ class Planner:
         self._hope = self._hoper.hope(start, route, self._mission.velocity, self._guard.limits, last, crowd)
         self._lookout.face(route.legs, start)
         if may_look and route.wants_to_move and self._lookout.is_stuck(start, self._hope.spline, movers):
-            return self._lookout.unstick(start, route.legs, self._hope.spline, movers, self._config.limits.yaw_rate_max)
+            return self._lookout.unstick(start, route.legs, self._hope.spline, movers)
         if route.legs is None:
             return self._committer.stop(start, movers)
         return self._committer.follow(start, self._hope.spline, last, movers, self._hope.failure)
@@ -92,6 +92,7 @@ class Planner:
     def set_limits(self, limits: LimitsConfig) -> None:
         """Safe in flight: a vehicle that is over the new limits first brakes within the old."""
         self._config = replace(self._config, limits=limits)
+        self._lookout.yaw_rate_radps = limits.yaw_rate_max
 
     def begin(self, commit: Commit) -> None:
         """Take over a vehicle that hovers on a commit. The volume around it is taken as free."""
@@ -122,7 +123,7 @@ class Planner:
         self._hoper = Hoper(self._grid, config, self._journal)
         self._guard = Guard(self._grid, flight_limits(config), not config.planner.safety_rule)
         self._committer = Committer(self._guard, self._journal)
-        self._lookout = Lookout(self._grid, self._guard, self._committer, config.lidar, self._journal)
+        self._lookout = Lookout(self._grid, self._guard, self._committer, config, self._journal)
         self._handover.forget()
         self._hope, self._now_s, self._mission.station = Hope(), -math.inf, None
 

@@ -21,7 +21,7 @@ class Shape(NamedTuple):
     radius_m: float  # of a ball around the centre that holds the returns
     noise_m: float  # of the centre
     breadth_m: float  # across its second longest axis; a wire has none, nor has level ground
-    roundness: float  # the share of the returns that lie on that ball's surface; 0 for other shapes
+    roundness: float  # 1 where the returns lie on that ball's surface, down to 0
 
 
 def shape_of(points: Array, origin: Array) -> Shape:
@@ -32,19 +32,25 @@ def shape_of(points: Array, origin: Array) -> Shape:
 def ball_among(points: Array, expected: Array, radius_m: float) -> Shape:
     """A ball of known size. This is not misled by a view of only its rim, nor by the returns of a neighbour."""
     centre = expected.copy()
-    on_it = _fit_ball(points, radius_m, centre)
-    return Shape(centre, radius_m, 0.06 + 0.2 / math.sqrt(on_it + 1), radius_m, on_it / len(points))
+    on_it, inside = _fit_ball(points, radius_m, centre)
+    return Shape(centre, radius_m, 0.06 + 0.2 / math.sqrt(on_it + 1), radius_m, on_it / (on_it + inside + 1))
 
 
 @kernel
-def _fit_ball(points: Array, radius: float, centre: Array) -> int:
-    """Move a centre (3,) to fit points (N, 3), by Gauss-Newton steps that heed ever fewer. Returns how many fit."""
-    expected, here, on_it = point_of(centre), point_of(centre), 0
+def _fit_ball(points: Array, radius: float, centre: Array) -> tuple[int, int]:
+    """Move a centre (3,) to fit points (N, 3), by Gauss-Newton steps that heed ever fewer.
+
+    Returns how many lie on the ball, and how many inside it.
+    """
+    expected = here = point_of(centre)
+    on_it = inside = 0
     for skin in (3 * _SKIN_M, 2 * _SKIN_M, 1.5 * _SKIN_M, _SKIN_M, _SKIN_M):
-        matrix, pull, on_it = _HOLD * np.eye(3), along((0.0, 0.0, 0.0), minus(expected, here), _HOLD), 0
+        matrix, pull = _HOLD * np.eye(3), along((0.0, 0.0, 0.0), minus(expected, here), _HOLD)
+        on_it = inside = 0
         for n in range(len(points)):
             offset = minus(point_of(points[n]), here)
             distance = max(norm(offset), 1e-6)
+            inside += distance <= radius - skin
             if abs(distance - radius) < skin:
                 pull, on_it = along(pull, offset, 1 - radius / distance), on_it + 1
                 for a in range(3):
@@ -52,7 +58,7 @@ def _fit_ball(points: Array, radius: float, centre: Array) -> int:
                         matrix[a, b] += offset[a] * offset[b] / distance**2
         here = along(here, _solved(matrix, pull), 1.0)
     centre[0], centre[1], centre[2] = here
-    return on_it
+    return on_it, inside
 
 
 @kernel

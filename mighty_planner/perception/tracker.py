@@ -127,7 +127,11 @@ class Tracker:
         for track, returns, count in zip(self._tracks, claimed, intruders.tolist()):
             # The edge of a shadow also seems to move, but it uncovers only cells that were never free.
             track.evidence += 0.3 * (count / len(returns) - track.evidence) if len(returns) else 0.0
-            if len(returns) >= _FEWEST_POINTS and track.evidence > (_KEEPING if track.confirmed else _PROVING):
+            if (
+                len(returns) >= _FEWEST_POINTS
+                and track.evidence > _KEEPING
+                and (track.confirmed or count >= _FEWEST_POINTS)
+            ):
                 self._follow(track, track.measure(returns, origin, time_s), time_s)
         # The last row is for UNCLAIMED. What lies outside a track's ball, or has paused, goes into the grid.
         balls = np.array([track.ball(time_s) for track in self._tracks] + [(0.0, 0.0, 0.0, -1.0, 0.0)])[labels]
@@ -153,7 +157,7 @@ class Tracker:
     def _follow(self, track: _Track, shape: Shape, time_s: float) -> None:
         track.correct(shape, time_s)
         sound = len(track.trail) >= _SIGHTINGS and track.moved_s == time_s and shape.breadth_m >= _THINNEST_M
-        if sound and not track.confirmed and shape.radius_m <= _LARGEST_M:
+        if sound and track.evidence > _PROVING and not track.confirmed and shape.radius_m <= _LARGEST_M:
             track.confirmed = True
             for place in track.trail[-4:]:
                 self._grid.erase(place, track.radius_m + 2 * _GATE_M)

@@ -36,6 +36,8 @@ _CHANGE = 0.12  # for a change of velocity by v_max
 _STRAYING = 0.1  # for each second of flight away from the last plan
 _BACKING = 1.0  # for a step backward at v_max, where the lidar sees little
 _UNSEEN = 0.6
+_LOSING_SIGHT = 1.0  # of a tracked obstacle, by having it in a blind cone
+_HIDDEN_M, _WATCHED_M = 0.6, 1.5  # how deep in the cone for all of that, and how far beyond comfort it matters
 _DOUBT_M = 0.4  # a prediction whose radius has grown by this counts a quarter, or the vehicle would never dare
 _LATER = 0.8  # what each step's dangers count against the one before
 
@@ -56,6 +58,7 @@ class Crowd(NamedTuple):
     least: Array  # (K, S)
     comfortable: Array  # (K, S)
     step_s: float
+    sight: tuple[float, float]  # sines of the lowest and highest elevation that the lidar sees abeam
 
     def to_avoid(self) -> Movers:
         return Movers(self.positions, self.least, self.step_s)
@@ -72,10 +75,14 @@ def _danger_from(crowd: Crowd, k: int, sample: int, a: Point, b: Point) -> float
     back = minus(before, minus(b, _place(crowd, k, sample + 1)))
     gap = along(before, back, -nearest_share(before, back))
     least, comfortable = crowd.least[k, sample + 1], crowd.comfortable[k, sample + 1]
-    if dot(gap, gap) >= comfortable * comfortable:
+    watched = comfortable + (_WATCHED_M if least > crowd.least[k, 0] else 0.0)  # a known path needs no watching
+    if dot(gap, gap) >= watched * watched:
         return 0.0
     distance = norm(gap)
-    cost = _CROWDING * min((comfortable - distance) / (comfortable - least), 1.0) ** 2
+    cost = _CROWDING * min(max(comfortable - distance, 0.0) / (comfortable - least), 1.0) ** 2
+    if watched > comfortable:
+        hidden = max(gap[2] + crowd.sight[0] * distance, -gap[2] - crowd.sight[1] * distance) / _HIDDEN_M
+        cost += _LOSING_SIGHT * min(max(hidden, 0.0), 1.0) * min((watched - distance) / _WATCHED_M, 1.0)
     cost += _INTRUSION * (0.25 + least - distance) if distance < least else 0.0
     return cost / (1 + (least - crowd.least[k, 0]) / _DOUBT_M) ** 2
 
@@ -151,7 +158,7 @@ def _in_reach(crowd: Crowd, sample: int, place: Point, reach_m: float, rows: Arr
     count = 0
     for k in range(len(crowd.positions)):
         first, last = _place(crowd, k, sample), _place(crowd, k, sample + STRIDE)
-        farthest = reach_m + crowd.comfortable[k, sample + STRIDE] + norm(minus(last, first))
+        farthest = reach_m + _WATCHED_M + crowd.comfortable[k, sample + STRIDE] + norm(minus(last, first))
         if norm(minus(_place(crowd, k, sample + 1), place)) < farthest:
             rows[count] = k
             count += 1

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
-from mighty_planner.config import Config
+from mighty_planner.config import Config, LidarConfig
 from mighty_planner.perception.distance import Point, along, is_clear, minus, norm, point_of
 from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.perception.traffic import Traffic
@@ -42,9 +43,13 @@ def crowd_near(traffic: Traffic, position: Array, time_s: float, config: Config)
         return None
     least = near.radii + least_m
     # The wished gap already allows for some of the doubt that makes radii grow.
-    return Crowd(
-        near.positions, least, np.maximum(near.radii[:, :1] + comfortable_m, least + _COMFORT_SLACK_M), near.step_s
-    )
+    comfortable = np.maximum(near.radii[:, :1] + comfortable_m, least + _COMFORT_SLACK_M)
+    return Crowd(near.positions, least, comfortable, near.step_s, _view_abeam(config.lidar))
+
+
+def _view_abeam(lidar: LidarConfig) -> tuple[float, float]:
+    low, high = (math.sin(math.radians(edge)) for edge in (lidar.elevation_min, lidar.elevation_max))
+    return (low, high) if math.cos(lidar.roll) > 0 else (-high, -low)
 
 
 def pass_through(space: Space, crowd: Crowd, legs: Array, start: Array, limits: Limits, warm: Spline | None) -> Passage:
@@ -66,6 +71,7 @@ def pass_through(space: Space, crowd: Crowd, legs: Array, start: Array, limits: 
 
 def refuge(space: Space, crowd: Crowd, goal: Array, position: Array, last: Array) -> Array | None:
     """A safer place to rest, in a straight line from here; None if the goal will do. `last` is the last one."""
+    crowd = crowd._replace(sight=(-1.0, 1.0))  # losing sight of something is no reason to leave a goal
     row = _best_refuge(space, crowd, goal, position, last, _REFUGES)
     return goal + _REFUGES[row] if row else None
 

@@ -12,6 +12,7 @@ from mighty_planner._jit import Array
 from mighty_planner.perception.distance import nearest
 from mighty_planner.perception.grid import Grid
 from mighty_planner.safety.braking import brake
+from mighty_planner.safety.evasion import berth_m, swerves
 from mighty_planner.safety.sweep import clear_time, least_room
 from mighty_planner.safety.wires import nears_lone_return
 from mighty_planner.trajectory.check import within_limits
@@ -21,7 +22,6 @@ from mighty_planner.trajectory.spline import Spline
 
 _FIRST_PARTS_S = (0.8, 0.5, 0.3, 0.18, 0.1)  # tried in turn
 _WHOLE_S = 2.0  # a plan that ends sooner needs no tail
-_BERTH_S = 1.2
 _TIE_M = 0.01
 _REST_S = 0.4  # for which a resting place must stay clear of moving obstacles
 # Shares of the acceleration and jerk limits, and whether to level first. Tails keep a reserve for emergencies.
@@ -64,18 +64,11 @@ class Guard:
         return None
 
     def widest_berth(self, knot: Array, onward: Part | None, movers: Movers) -> Part | None:
-        """With no proof to be had: of the hard stops and a way onward, the one that keeps farthest from the movers."""
-        parts = [Part(stop, 0.0) for stop in self._brakes(knot, _EMERGENCIES) if self.is_free(stop)]
-        times = np.arange(0.0, _BERTH_S, 0.05)
-        steps = np.minimum(times / movers.step_s, movers.radii.shape[1] - 1.001)
-        sample, share = steps.astype(int), (steps % 1)[:, None]
-        centres = movers.positions[:, sample] * (1 - share) + movers.positions[:, sample + 1] * share
-
-        def berth(part: Part) -> float:
-            distances = np.linalg.norm(centres - part.spline.sample(times)[:, 0], axis=2)
-            return float((distances - movers.radii[:, sample])[:, 1:].min())
-
-        return max([*parts, onward] if onward else parts, key=berth, default=None)
+        """With no proof to be had: of hard stops, swerves and a way onward, what keeps farthest from the movers."""
+        splines = (*self._brakes(knot, _EMERGENCIES), *swerves(knot, self.limits))
+        parts = [*([onward] if onward else []), *(Part(spline, 0.0) for spline in splines)]
+        parts.sort(key=lambda part: -berth_m(part.spline, movers))
+        return next((part for part in parts if self.keeps_limits(part.spline) and self.is_free(part.spline)), None)
 
     def least_harm(self, knot: Array, committed: Spline | None) -> Part | None:
         """No stop is safe: the one that keeps farthest from every return, or None if the committed one does."""
@@ -85,12 +78,12 @@ class Guard:
         else:
             # A negative radius tests the fence alone. A stop may cross it only where contact is the other choice.
             fenced = [stop for stop in stops if self._clear_time(stop, -self._grid.window.cell_m) == math.inf]
-            stops = fenced if fenced or self._room_m(committed) > self._grid.radius_m / 2 else stops
-        rooms = [self._room_m(stop) for stop in stops]
+            stops = fenced if fenced or self.room_m(committed) > self._grid.radius_m / 2 else stops
+        rooms = [self.room_m(stop) for stop in stops]
         most = max(rooms, default=-math.inf)
         if committed:
             # Range noise moves a known surface by a cell. Where no stop gains on that, braking only prolongs it.
-            room, grazing = self._room_m(committed), self._grid.radius_m - self._grid.window.cell_m / 2
+            room, grazing = self.room_m(committed), self._grid.radius_m - self._grid.window.cell_m / 2
             if room > most + _TIE_M or room >= max(most - _TIE_M, grazing):
                 return None
         # Contact that cannot be avoided comes slowest with the hardest stop, which is first and so wins ties.
@@ -98,6 +91,11 @@ class Guard:
 
     def is_free(self, spline: Spline) -> bool:
         return self._clear_time(spline, self._grid.radius_m) == math.inf
+
+    def room_m(self, spline: Spline) -> float:
+        """About how near it comes to an occupied cell, up to the swept radius."""
+        grid = self._grid
+        return least_room(spline.knots, spline.durations, grid.occupied, grid.window, grid.radius_m)
 
     def keeps_limits(self, spline: Spline) -> bool:
         return within_limits(spline.knots, spline.durations, self.limits)
@@ -137,10 +135,6 @@ class Guard:
     def _is_wary(self, spline: Spline) -> bool:
         grid = self._grid
         return not nears_lone_return(spline.knots, spline.durations, grid.occupied, grid.window, grid.radius_m)
-
-    def _room_m(self, spline: Spline) -> float:
-        grid = self._grid
-        return least_room(spline.knots, spline.durations, grid.occupied, grid.window, grid.radius_m)
 
     def _clear_time(self, spline: Spline, radius_m: float) -> float:
         grid = self._grid

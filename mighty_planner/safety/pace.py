@@ -17,7 +17,7 @@ _GAIN_MPS2 = (0.0, 0.7, 2.0, 3.2)  # and the acceleration that goes with it
 _LEAD_MPS = 0.7  # that the cap may run ahead of the speed
 _UNPACED_MPS = 4.0  # from which a stop takes only a few metres
 # Among obstacles whose paths are in doubt, others are yet to be tracked; a faster vehicle meets them too soon.
-_TRAFFIC, _IN_TRAFFIC_MPS = 2, 4.0
+_TRACKS, _AMONG_TRACKS_MPS = (2, 8), (4.0, 3.0)
 
 
 class Pace:
@@ -26,8 +26,9 @@ class Pace:
 
     def limits(self, limits: Limits, start: Start, crowd: Crowd | None) -> Limits:
         """The limits for the next plan. But for traffic, the cap on speed is never one that the start must break."""
-        if crowd and np.count_nonzero(crowd.least[:, -1] > crowd.least[:, 0]) >= _TRAFFIC:
-            limits = limits._replace(v_max=min(limits.v_max, _IN_TRAFFIC_MPS))
+        tracks = np.count_nonzero(crowd.least[:, -1] > crowd.least[:, 0]) if crowd else 0
+        if tracks >= _TRACKS[0]:
+            limits = limits._replace(v_max=min(limits.v_max, float(np.interp(tracks, _TRACKS, _AMONG_TRACKS_MPS))))
         speed = start.speed_mps
         gaining = max(float(start.knot[1] @ start.knot[2]), 0.0) / max(speed, 1e-6)
         unavoidable = speed + 0.6 * gaining**2 / limits.j_max + 0.01
