@@ -183,9 +183,9 @@ def _converted(name: str, value: Any, default: Any) -> Any:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
-    if isinstance(value, bool) or not math.isfinite(number) or type(default)(number) != number:
-        raise InputError(f"{name} must be a {'whole ' if isinstance(default, int) else ''}number, not {value!r}")
-    return type(default)(number)
+    if isinstance(value, bool) or not math.isfinite(number):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    return number
 
 
 def _check_range(parameter: Parameter) -> None:

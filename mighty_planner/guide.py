@@ -16,7 +16,7 @@ from mighty_planner.route.dodge import Crowd
 from mighty_planner.route.navigator import Route
 from mighty_planner.route.passing import refuge
 from mighty_planner.route.seeker import Seeker
-from mighty_planner.safety.handover import Start
+from mighty_planner.safety.ledger import Start
 from mighty_planner.trajectory.limits import Limits
 
 _APPROACH_M = 4.0  # of a place to rest, from which it matters whether something is heading there

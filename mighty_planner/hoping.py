@@ -20,7 +20,7 @@ from mighty_planner.route.legs import first_ahead, mend, merge_short, shorten, s
 from mighty_planner.route.navigator import Route
 from mighty_planner.route.passing import Passage, pass_through
 from mighty_planner.safety.braking import brake
-from mighty_planner.safety.handover import Start
+from mighty_planner.safety.ledger import Start
 from mighty_planner.safety.pace import Pace
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, rest_knot
@@ -94,7 +94,7 @@ def _few_legs(space: Space, legs: Array, limits: Limits, last: Spline | None) ->
 
 def _with_momentum(space: Space, legs: Array, start: Start, last: Spline | None, limits: Limits) -> Array | None:
     """Legs that first go where the vehicle is heading anyway, and join the route from there."""
-    ahead = last.state(_MOMENTUM_S)[0] if last else brake(start.knot, limits, 0.7, 0.8, False)[0][-1, 0]
+    ahead = last.state(_MOMENTUM_S)[0] if last else _gentle_stop(start, limits)[-1]
     if not is_clear(space.occupied, False, space.window, point_of(start.position), point_of(ahead), space.radius_m):
         return None
     points = split(legs, 4 * space.window.cell_m)
@@ -116,6 +116,11 @@ def _unavoidable(start: Start, way: Passage, limits: Limits) -> Array:
         return np.ascontiguousarray(way.warm.sample(_UNAVOIDABLE_S)[:, 0])
     if start.knot[1] @ (way.legs[1] - way.legs[0]) > 0.7 * start.speed_mps * math.dist(*way.legs[:2]):
         return start.position + _UNAVOIDABLE_S[:, None] * start.knot[1]
+    return _gentle_stop(start, limits)
+
+
+def _gentle_stop(start: Start, limits: Limits) -> Array:
+    """The places (N, 3) of its knots."""
     return np.ascontiguousarray(brake(start.knot, limits, 0.7, 0.8, False)[0][:, 0])
 
 

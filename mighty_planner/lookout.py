@@ -17,7 +17,7 @@ from mighty_planner.route.legs import point_along
 from mighty_planner.route.viewpoint import AHEAD_M, find_viewpoint, is_unknown, unknown_along
 from mighty_planner.safety.committer import Committer
 from mighty_planner.safety.guard import Guard, Part
-from mighty_planner.safety.handover import Start
+from mighty_planner.safety.ledger import Start
 from mighty_planner.safety.moves import straight_move, way_out
 from mighty_planner.trajectory.separation import Movers
 from mighty_planner.trajectory.spline import Spline

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from mighty_planner._jit import Array
-from mighty_planner.errors import InputError
+from mighty_planner.checks import checked_vector
 from mighty_planner.inputs import Waypoint
-from mighty_planner.safety.handover import Start
+from mighty_planner.safety.ledger import Start
 
 _NEAR_M = 0.3  # of a goal that is not the last, at which the vehicle goes on to the next
 _THERE_M = 0.02
@@ -61,10 +61,4 @@ class Mission:
 
 
 def _vector(values: Array) -> Array:
-    try:
-        vector = np.array(values, float)
-    except (TypeError, ValueError):
-        vector = np.empty(0)
-    if vector.shape != (3,) or not (np.abs(vector) < _FARTHEST_M).all():
-        raise InputError(f"a goal needs three finite numbers under {_FARTHEST_M:g}, not {values}")
-    return vector
+    return checked_vector(values, "a goal", farthest=_FARTHEST_M)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from mighty_planner._jit import Array
+from mighty_planner.checks import checked_time
 from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.flight_limits import flight_limits
 from mighty_planner.guide import Guide
@@ -20,7 +21,7 @@ from mighty_planner.perception.mapper import Mapper
 from mighty_planner.route.passing import crowd_near
 from mighty_planner.safety.committer import Committer
 from mighty_planner.safety.guard import Guard, Part
-from mighty_planner.safety.handover import Handover, Start, measured_start
+from mighty_planner.safety.ledger import Ledger, Start, measured_start
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.spline import Spline
 
@@ -36,7 +37,7 @@ class Planner:
 
     def __init__(self, config: Config | None = None, stopwatch: Callable[[], float] | None = None) -> None:
         self._config = config or Config()
-        self._journal, self._handover, self._mission = Journal(stopwatch), Handover(), Mission()
+        self._journal, self._ledger, self._mission = Journal(stopwatch), Ledger(), Mission()
         self._hold_reason, self._now_s = "", -math.inf
         self.reset()
 
@@ -49,6 +50,7 @@ class Planner:
 
     def replan(self, now_s: float, from_measured: bool = False) -> Commit | None:
         """A new commit, or None to keep flying the last. `from_measured` is for vehicles that do not follow it."""
+        now_s = checked_time(now_s, "the time")
         self._journal.open(now_s)
         if now_s < self._now_s - _CLOCK_JUMP_S:
             self._journal.note("reset", "the clock jumped back")
@@ -87,7 +89,7 @@ class Planner:
 
     def set_obstacles(self, obstacles: Sequence[MovingObstacle], now_s: float) -> None:
         """Add or renew known paths, by id. They expire after `movers.timeout`."""
-        self._mapper.traffic.renew(obstacles, now_s)
+        self._mapper.traffic.renew(obstacles, checked_time(now_s, "the time"))
 
     def set_limits(self, limits: LimitsConfig) -> None:
         """Safe in flight: a vehicle that is over the new limits first brakes within the old."""
@@ -96,15 +98,15 @@ class Planner:
 
     def begin(self, commit: Commit) -> None:
         """Take over a vehicle that hovers on a commit. The volume around it is taken as free."""
-        self._handover.forget()
+        self._ledger.forget()
         self.adopt(commit)
         self._mission.station = None
         self._mapper.take_start_as_free(commit.spline.knots[-1, 0])
 
     def adopt(self, commit: Commit) -> None:
         """The stream refused a commit, and is flying this one."""
-        self._handover.adopt(commit)
-        self._lookout.heading_rad = self._handover.heading_rad
+        self._ledger.adopt(commit)
+        self._lookout.heading_rad = self._ledger.heading_rad
         self._lookout.cancel()
 
     def hold(self, reason: str) -> None:
@@ -124,7 +126,7 @@ class Planner:
         self._guard = Guard(self._grid, flight_limits(config), not config.planner.safety_rule)
         self._committer = Committer(self._guard, self._journal)
         self._lookout = Lookout(self._grid, self._guard, self._committer, config, self._journal)
-        self._handover.forget()
+        self._ledger.forget()
         self._hope, self._now_s, self._mission.station = Hope(), -math.inf, None
 
     def column_is_clear(self, height_m: float) -> bool:
@@ -157,10 +159,10 @@ class Planner:
         """A little ahead on the commit in force; or else the measured state."""
         self._mapper.poses.drop_after(self._now_s + self._config.odometry.timeout)
         odometry, time_s = self._mapper.poses.latest, self._now_s + self._config.planner.lead_time
-        error_m = self._handover.tracking_error_m(odometry) if odometry and not from_measured else 0.0
+        error_m = self._ledger.tracking_error_m(odometry) if odometry and not from_measured else 0.0
         astray = error_m > self._config.vehicle.tracking_margin + _RESTART_M and not self._hold_reason
-        if self._handover.started and not (odometry and (from_measured or astray)):
-            return self._handover.start_on_commit(time_s)
+        if self._ledger.started and not (odometry and (from_measured or astray)):
+            return self._ledger.start_on_commit(time_s)
         if odometry is None:
             self._journal.say(State.WAITING, self._mapper.poses.absence)
             return None
@@ -168,7 +170,7 @@ class Planner:
         if astray:
             self._journal.note("restart", f"the vehicle is {error_m:.2f} m from its setpoint")
             self._mapper.take_own_room_as_free(start.position)
-        elif not self._handover.started or not self._guard.is_free(Spline.at_rest(start.position)):
+        elif not self._ledger.started or not self._guard.is_free(Spline.at_rest(start.position)):
             self._mapper.take_start_as_free(start.position)
         self._lookout.heading_rad = start.yaw_rad
         self._lookout.cancel()
@@ -187,6 +189,6 @@ class Planner:
 
     def _commit(self, start: Start, part: Part | None) -> Commit | None:
         heading_rad = self._lookout.heading_rad
-        if part is None and self._handover.needs_turn(heading_rad):
+        if part is None and self._ledger.needs_turn(heading_rad):
             part = self._committer.unchanged(start)
-        return part and self._handover.commit(start, part, heading_rad, self._config.limits.yaw_rate_max)
+        return part and self._ledger.commit(start, part, heading_rad, self._config.limits.yaw_rate_max)

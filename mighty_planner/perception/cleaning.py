@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner._jit import Array, kernel
+from mighty_planner.checks import checked_array
 from mighty_planner.errors import InputError
 from mighty_planner.inputs import Scan
 from mighty_planner.perception.poses import PoseHistory
@@ -29,10 +30,10 @@ class Sweep(NamedTuple):
 
 def clean(scan: Scan, poses: PoseHistory, airframe_m: float, lever_m: Array) -> Sweep:
     """Drop misses, set apart what lies within `airframe_m` of the body's centre, and deskew the rest."""
-    if scan.points.ndim != 2 or scan.points.shape[1] != 3:
-        raise InputError(f"a scan's points must have shape (N, 3), not {scan.points.shape}")
-    points = np.require(scan.points, float, ["C", "W"])
-    offsets = np.zeros(len(points)) if scan.offsets_s is None else np.require(scan.offsets_s, float, ["C", "W"])
+    points = checked_array(scan.points, "a scan's points")
+    if points.ndim != 2 or points.shape[1] != 3:
+        raise InputError(f"a scan's points must have shape (N, 3), not {points.shape}")
+    offsets = np.zeros(len(points)) if scan.offsets_s is None else checked_array(scan.offsets_s, "a scan's times")
     if offsets.shape != (len(points),):
         raise InputError(f"a scan has {len(points)} points but {offsets.size} times")
     first, last = (float(offsets.min()), float(offsets.max())) if len(points) else (0.0, 0.0)

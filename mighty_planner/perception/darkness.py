@@ -11,7 +11,7 @@ from mighty_planner.perception.bins import AZIMUTHS, ELEVATIONS, Bins, binned, l
 
 _SCANS = 4
 _STRAY_RETURNS = 3  # at most, in a bin
-_AREA = 10  # of the 25 bins around one; a wire, or the edge of a bright thing, runs through fewer
+_AREA = 10  # of the 25 bins around one; a wire runs through fewer
 
 
 class Darkness:
@@ -20,10 +20,21 @@ class Darkness:
 
     def depths_m(self, points: Array, bins: Bins, eye: Array) -> Array:
         """Take in a scan's points (N, 3). For each of its bins, how far off a dark surface is; else infinite."""
-        self._strays.append(points[bins.rows[(bins.counts > 0) & (bins.counts <= _STRAY_RETURNS)]])
+        self._strays.append(points[bins.rows[_strays_in(bins.counts)]])
         strays = binned(np.concatenate(self._strays), eye)
         dim = (strays.counts > 0) & (bins.counts <= _STRAY_RETURNS)
         return least_around(_in_areas(strays.depths_m, dim), 1)
+
+
+@kernel
+def _strays_in(counts: Array) -> Array:
+    """The bins (AZIMUTHS, ELEVATIONS) with few returns, but for those at the edge of a bright thing."""
+    strays = np.zeros(counts.shape, np.bool_)
+    for a in range(AZIMUTHS):
+        for e in range(1, ELEVATIONS - 1):
+            around = max(counts[a - 1, e], counts[(a + 1) % AZIMUTHS, e], counts[a, e - 1], counts[a, e + 1])
+            strays[a, e] = counts[a, e] > 0 and max(counts[a, e], around) <= _STRAY_RETURNS
+    return strays
 
 
 @kernel

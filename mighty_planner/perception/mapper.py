@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from mighty_planner._jit import Array
+from mighty_planner.checks import checked_time
 from mighty_planner.config import Config
 from mighty_planner.flight_limits import comfort_m, start_volume_m, swept_radius_m
 from mighty_planner.inputs import Scan
-from mighty_planner.perception.cleaning import clean
+from mighty_planner.perception.cleaning import Sweep, clean
 from mighty_planner.perception.darkness import Darkness
 from mighty_planner.perception.distance import is_clear
 from mighty_planner.perception.grid import Grid
@@ -40,20 +41,20 @@ class Mapper:
         return self._usable_s > -math.inf
 
     def add_scan(self, scan: Scan) -> None:
-        if not self.poses.covers(scan.time_s):
+        if not self.poses.covers(checked_time(scan.time_s, "a scan's stamp")):
             self._complaint = "its stamps lie outside the odometry's; do both use one clock?"
             return
         if scan.time_s == self._scan_s:
             self._complaint = "it repeats one stamp"
             return
-        self._scan_s = scan.time_s
         sweep = clean(scan, self.poses, self._config.vehicle.radius, np.array(self._config.lidar.position))
+        self._scan_s = scan.time_s
         self.grid.centre_on(sweep.origin)
         still = self.traffic.without_known(sweep.points, sweep.time_s)
         if self._tracker:
             still = self._tracker.update(still, sweep.origin, sweep.time_s)
             self.traffic.set_tracks(self._tracker.predictions())
-        if self._is_healthy(len(sweep.points)):
+        if self._is_healthy(sweep):
             self._usable_s = sweep.time_s
             eye = self.grid.eye_near(sweep.origin)
             self.grid.carve(range_image(sweep, eye, self._config.lidar, self._darkness), eye)
@@ -88,8 +89,11 @@ class Mapper:
         top = max(z + height_m, lowest)
         return is_clear(self.grid.occupied, False, self.grid.window, (x, y, lowest), (x, y, top), radius)
 
-    def _is_healthy(self, returns: int) -> bool:
-        healthy = returns >= max(_FEWEST_RETURNS, _LEAST_SHARE * self._usual_returns)
+    def _is_healthy(self, sweep: Sweep) -> bool:
+        returns, self._complaint = len(sweep.points), ""
+        if returns < max(_FEWEST_RETURNS, _LEAST_SHARE * self._usual_returns):
+            self._complaint = "it holds too few returns"
+        elif not self.poses.is_sure_of(sweep.time_s):
+            self._complaint = "the odometry lags behind it"
         self._usual_returns += 0.1 * (returns - self._usual_returns)
-        self._complaint = "" if healthy else "it holds too few returns"
-        return healthy
+        return not self._complaint

@@ -9,12 +9,13 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mighty_planner._jit import Array
+from mighty_planner.checks import checked_time, checked_vector
 from mighty_planner.config import LidarConfig
 from mighty_planner.errors import InputError
 from mighty_planner.inputs import Odometry
 
 _KEPT_S = 2.0
-_EXTRAPOLATION_S = 0.25
+_EXTRAPOLATION_S, _SURE_S = 0.25, 0.12
 
 
 class PoseHistory:
@@ -31,10 +32,14 @@ class PoseHistory:
 
     def add(self, odometry: Odometry) -> None:
         """A stamp that does not advance is ignored, so frozen odometry goes stale."""
-        quaternion = odometry.orientation_xyzw.tolist()
-        total = odometry.time_s + sum(odometry.position.tolist()) + sum(odometry.velocity.tolist())
-        if not (math.isfinite(total) and 0.5 < math.hypot(*quaternion) < 2):
-            raise InputError("odometry must be finite, with a unit quaternion")
+        odometry = Odometry(
+            checked_time(odometry.time_s, "the odometry's stamp"),
+            checked_vector(odometry.position, "the odometry's position"),
+            checked_vector(odometry.orientation_xyzw, "the odometry's quaternion", 4),
+            checked_vector(odometry.velocity, "the odometry's velocity"),
+        )
+        if not 0.5 < math.hypot(*odometry.orientation_xyzw.tolist()) < 2:
+            raise InputError(f"the odometry's quaternion must be of unit length, not {odometry.orientation_xyzw}")
         if self._times_s and odometry.time_s <= self._times_s[-1]:
             return
         self._times_s.append(odometry.time_s)
@@ -53,6 +58,10 @@ class PoseHistory:
         times = self._times_s
         return bool(times) and times[0] - _EXTRAPOLATION_S <= time_s <= times[-1] + _EXTRAPOLATION_S
 
+    def is_sure_of(self, time_s: float) -> bool:
+        """Whether the pose then is more than a guess."""
+        return time_s <= self._times_s[-1] + _SURE_S
+
     def lidar_poses(self, times_s: Array) -> tuple[Array, Array]:
         """Times (K,) -> rotations (K, 3, 3) and origins (K, 3) of the lidar in the odometry frame."""
         positions, quaternions = zip(*(self._body_pose(time) for time in times_s.tolist()))
@@ -61,13 +70,15 @@ class PoseHistory:
 
     def _body_pose(self, time_s: float) -> tuple[Array, Array]:
         index = min(max(bisect_left(self._times_s, time_s), 1), len(self._samples) - 1)
-        before, after = self._samples[max(index - 1, 0)], self._samples[index]
+        after = self._samples[index]
+        # Two close samples say little of the turn far beyond them, so it looks as far back as ahead.
+        earlier = min(index - 1, bisect_left(self._times_s, 2 * after.time_s - time_s))
+        before = self._samples[max(earlier, 0)]
         if time_s <= before.time_s or before is after:
             return before.position + before.velocity * (time_s - before.time_s), before.orientation_xyzw
         share = (time_s - before.time_s) / (after.time_s - before.time_s)
         first, second = before.orientation_xyzw, after.orientation_xyzw
         turn = (second if first @ second >= 0 else -second) - first
-        # Two close samples say little of the turn far beyond them.
         quaternion = first + min(share, 4.0) * turn
         if share > 1:
             return after.position + after.velocity * (time_s - after.time_s), quaternion

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
+from mighty_planner.checks import checked_array
 from mighty_planner.errors import InputError
 from mighty_planner.inputs import MovingObstacle
 from mighty_planner.perception.distance import Point, along, dot, minus, norm, point_of
@@ -43,7 +44,7 @@ class Traffic:
 
     def renew(self, obstacles: Sequence[MovingObstacle], now_s: float) -> None:
         """Bad input changes nothing."""
-        self._keep(self._known | {obstacle.id: (now_s, obstacle) for obstacle in obstacles})
+        self._keep(self._known | {obstacle.id: (now_s, _own_copy(obstacle)) for obstacle in obstacles})
 
     def set_tracks(self, tracks: Sequence[MovingObstacle]) -> None:
         if tracks or self._tracks:
@@ -69,12 +70,17 @@ class Traffic:
         self._known, self._oldest_s = known, min((renewed for renewed, _ in known.values()), default=np.inf)
 
 
+def _own_copy(obstacle: MovingObstacle) -> MovingObstacle:
+    what = f"the path of moving obstacle {obstacle.id}"
+    times_s, positions = (checked_array(values, what).copy() for values in (obstacle.times_s, obstacle.positions))
+    if times_s.ndim != 1 or not len(times_s) or positions.shape != (len(times_s), 3):
+        raise InputError(f"moving obstacle {obstacle.id} needs one position for each time, and at least one")
+    return MovingObstacle(obstacle.id, times_s, positions, obstacle.radius_m, obstacle.growth_mps)
+
+
 def _packed(obstacles: Sequence[MovingObstacle]) -> _Paths:
     if len(obstacles) > _MOST_OBSTACLES:
         raise InputError(f"{len(obstacles)} moving obstacles are more than the limit of {_MOST_OBSTACLES}")
-    for obstacle in obstacles:
-        if not len(obstacle.times_s) or np.shape(obstacle.positions) != (len(obstacle.times_s), 3):
-            raise InputError(f"moving obstacle {obstacle.id} needs one position for each time, and at least one")
     paths = _Paths(
         np.cumsum([0, *(len(obstacle.times_s) for obstacle in obstacles)]),
         np.concatenate([np.empty(0), *(obstacle.times_s for obstacle in obstacles)]),

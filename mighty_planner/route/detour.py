@@ -9,8 +9,8 @@ from mighty_planner.perception.columns import is_set
 from mighty_planner.perception.distance import Point, cell_of, centre_of, is_clear, minus, norm
 from mighty_planner.perception.grid import Space
 from mighty_planner.perception.growing import BLOCK
+from mighty_planner.route.lines import block_in, stepped
 from mighty_planner.route.memory import main_piece
-from mighty_planner.route.search import block_in, stepped
 
 Cell = tuple[int, int, int]
 _MARGIN = 7  # cells searched around the two ends

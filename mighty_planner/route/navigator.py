@@ -14,16 +14,10 @@ from mighty_planner.perception.grid import Grid, Space
 from mighty_planner.perception.growing import BLOCK
 from mighty_planner.route.detour import detour, spot_in
 from mighty_planner.route.legs import first_ahead, length_of, mend, shorten, split
+from mighty_planner.route.lines import block_in, blocks_along, line_cost
 from mighty_planner.route.memory import Memory, block_of
-from mighty_planner.route.search import (
-    FOUND,
-    NO_WAY,
-    OVER_BUDGET,
-    Search,
-    block_in,
-    blocks_along,
-    line_cost,
-)
+from mighty_planner.route.search import Search
+from mighty_planner.route.theta_star import FOUND, NO_WAY, OVER_BUDGET
 
 _REVIEW_S = 0.19  # between searches for a better route
 _DECIDED_S = 0.6  # of flight ahead, in which a review changes nothing

@@ -1,249 +1,44 @@
-"""Any-angle A* over the memory's blocks (Lazy Theta*, Nash, Koenig and Tovey 2010)."""
+"""Chooses which searches to run: level before over and under, careful before hasty."""
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from mighty_planner._jit import Array, inline_kernel, kernel, lean_kernel
-from mighty_planner.route.heap import pop, push
-from mighty_planner.route.memory import SEEN, TIGHT, slot
+from mighty_planner._jit import Array
+from mighty_planner.route.lines import HEIGHT_COST
+from mighty_planner.route.theta_star import FOUND, MOST_NODES, NO_WAY, OVER_BUDGET, ThetaStar
 
-Block = tuple[int, int, int]
-FOUND, NO_WAY, OVER_BUDGET = range(3)
-MOST_NODES = 600_000
-HEIGHT_COST = 2.5  # so that climbs are spread into slopes that the lidar can see along
-_TIGHT_COST = 0.04  # in blocks, for each tight one crossed
-_UNSEEN_COST = 0.1  # what unseen space adds to a length, for the detours that it hides
-_SIGHT = 45  # blocks around the start in which seen space is to be expected
-_LONGEST_LEG = 40  # blocks; it bounds the cost of a line of sight
-_NEGLIGIBLE = 0.05  # of a block
 _DIRECT = 8  # blocks of detour, up to which a level way is taken without looking over and under
 # Greed and node budget of each kind of search.
 _CAREFUL, _WIDER, _BRIEF, _HASTY = (1.005, 12_000), (1.1, 6000), (1.4, 20_000), (1.4, MOST_NODES)
-_TABLE = 1 << 21
-_NEW, _CHECKED, _CLOSED = range(3)
-_PARENT, _STATE, _SLOT = 3, 4, 5  # columns of a node, after its block
 
 
 class Search:
-    """Holds the scratch arrays."""
-
     def __init__(self) -> None:
-        self._table = np.zeros(_TABLE, np.int32)  # a hash of blocks, holding node numbers from 1
-        self._nodes = np.empty((MOST_NODES + 8, 6), np.int32)
-        self._costs = np.empty(MOST_NODES + 8)
-        self._heap = np.empty((3 * MOST_NODES, 2))
+        self._run = ThetaStar().run
 
     def find(self, flags: Array, bounds: Array, start: Array, goal: Array, near: int, must: bool) -> tuple[int, Array]:
-        """As `run`, with the cheapest search that will do. Unless it must find a way, it gives up early."""
+        """As `ThetaStar.run`, with the cheapest search that will do. Unless it must find a way, it gives up early."""
         level = bounds.copy()
         level[:, 2] = sorted((start[2], goal[2]))
-        outcome, corners = self.run(flags, level, start, goal, near, *_CAREFUL)
+        outcome, corners = self._run(flags, level, start, goal, near, *_CAREFUL)
         if outcome == FOUND and _length(corners) < _length(corners[[0, -1]]) + _DIRECT:
             return outcome, corners
-        wider = self.run(flags, bounds, start, goal, near, *_WIDER)
+        wider = self._run(flags, bounds, start, goal, near, *_WIDER)
         if wider[0] != OVER_BUDGET and not (outcome == FOUND and _length(corners) < _length(wider[1])):
             return wider
         if not must or (outcome == FOUND and wider[0] == FOUND):
             return outcome, corners
         # From a sealed goal the search ends soon; toward one it would flood the whole fence.
-        if not near and self.run(flags, bounds, goal, start, 0, *_BRIEF)[0] == NO_WAY:
+        if not near and self._run(flags, bounds, goal, start, 0, *_BRIEF)[0] == NO_WAY:
             return NO_WAY, corners
-        hasty = self.run(flags, bounds, start, goal, near, *_HASTY)
+        hasty = self._run(flags, bounds, start, goal, near, *_HASTY)
         return (outcome, corners) if outcome == FOUND and _length(corners) < _length(hasty[1]) else hasty
 
     def toward(self, flags: Array, bounds: Array, start: Array, goal: Array) -> Array:
         """Corner blocks (N, 3) to as near the goal as a brief search gets."""
-        return self.run(flags, bounds, start, goal, 0, *_BRIEF)[1]
-
-    def run(
-        self, flags: Array, bounds: Array, start: Array, goal: Array, near: int, greed: float, budget: int
-    ) -> tuple[int, Array]:
-        """How it ended, and corner blocks (N, 3) to within `near` blocks of the goal, or else as near as it got."""
-        ends = tuple(start.tolist()), tuple(goal.tolist())
-        scratch = self._table, self._nodes, self._costs, self._heap
-        outcome, last, count = _search(flags, bounds, *ends, near, greed, budget, *scratch)
-        self._table[self._nodes[1:count, _SLOT]] = 0
-        return outcome, _corners(self._nodes, last)
-
-
-@kernel
-def _distance(a: Block, b: Block) -> float:
-    return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (HEIGHT_COST * (a[2] - b[2])) ** 2)
-
-
-@kernel
-def _moved(block: Block, axis: int, sign: int) -> Block:
-    return block[0] + sign * (axis == 0), block[1] + sign * (axis == 1), block[2] + sign * (axis == 2)
-
-
-@kernel
-def stepped(block: Block, move: int) -> Block:
-    """Moves 2n and 2n + 1 go back and forth along axis n."""
-    return _moved(block, move >> 1, 2 * (move & 1) - 1)
-
-
-@inline_kernel
-def _is_shut(flags: Array, here: Block, there: Block, axis: int, sign: int) -> bool:
-    x, y, z = here if sign > 0 else there
-    return flags[slot(x, y, z)] & (1 << axis) != 0
-
-
-@kernel
-def next_on_line(a: Block, b: Block, here: Block) -> tuple[Block, int, int]:
-    """The block after `here` on the line from a to b, and the axis and sign of that step."""
-    soonest, axis = np.inf, 0
-    for k in range(3):
-        crossing = (abs(here[k] - a[k]) + 0.5) / abs(b[k] - a[k]) if here[k] != b[k] else np.inf
-        if crossing < soonest:
-            soonest, axis = crossing, k
-    sign = 1 if b[axis] > a[axis] else -1
-    return _moved(here, axis, sign), axis, sign
-
-
-@lean_kernel
-def line_cost(flags: Array, a: Block, b: Block) -> float:
-    """The cost of the straight way between two blocks; infinite where a face on it is shut."""
-    here, steps, tight, unseen = a, 0, 0, 0
-    while here != b:
-        there, axis, sign = next_on_line(a, b, here)
-        if _is_shut(flags, here, there, axis, sign):
-            return np.inf
-        flag = flags[slot(there[0], there[1], there[2])]
-        here, steps, tight, unseen = there, steps + 1, tight + (flag & TIGHT != 0), unseen + (flag & SEEN == 0)
-    return _distance(a, b) * (1 + _UNSEEN_COST * unseen / max(steps, 1)) + _TIGHT_COST * tight
-
-
-@kernel
-def _to_go(here: Block, start: Block, goal: Block, greed: float) -> float:
-    """The estimate of the cost from here: unseen space, but for what may lie in sight of the start."""
-    distance = _distance(here, goal)
-    in_sight = min(max(_SIGHT - math.hypot(here[0] - start[0], here[1] - start[1]), 0.0), distance)
-    return greed * (distance + _UNSEEN_COST * (distance - in_sight))
-
-
-@inline_kernel
-def block_in(rows: Array, row: int) -> Block:
-    return rows[row, 0] + 0, rows[row, 1] + 0, rows[row, 2] + 0  # the sums widen narrow integers
-
-
-@inline_kernel
-def _find(table: Array, nodes: Array, block: Block) -> int:
-    """The place in the table that holds a block's node, or that is free for it."""
-    place = (((block[0] * 73856093) ^ (block[1] * 19349663)) * 8 + block[2]) & (_TABLE - 1)
-    while table[place] and block_in(nodes, table[place]) != block:
-        place = (place + 40507) & (_TABLE - 1)
-    return place
-
-
-@lean_kernel
-def _check_parent(flags: Array, table: Array, nodes: Array, costs: Array, node: int) -> None:
-    """A node's cost assumed a clear line from its parent: make it true, by that line or from a closed neighbour."""
-    here, parent = block_in(nodes, node), nodes[node, _PARENT]
-    hoped, short = costs[node], _distance(block_in(nodes, parent), here) <= _LONGEST_LEG
-    costs[node] = costs[parent] + line_cost(flags, block_in(nodes, parent), here) if short else np.inf
-    nodes[node, _STATE] = _CHECKED
-    for move in range(6 if costs[node] > hoped + _NEGLIGIBLE else 0):
-        there = stepped(here, move)
-        other = table[_find(table, nodes, there)]
-        if other and nodes[other, _STATE] == _CLOSED:
-            cost = costs[other] + line_cost(flags, there, here)
-            if cost < costs[node]:
-                costs[node], nodes[node, _PARENT] = cost, other
-
-
-@inline_kernel
-def _add(table: Array, nodes: Array, costs: Array, place: int, block: Block, node: int) -> None:
-    table[place], costs[node] = node, np.inf
-    nodes[node, 0], nodes[node, 1], nodes[node, 2] = block
-    nodes[node, _PARENT], nodes[node, _STATE], nodes[node, _SLOT] = node, _NEW, place
-
-
-@lean_kernel
-def _search(
-    flags: Array,
-    bounds: Array,
-    start: Block,
-    goal: Block,
-    near: int,
-    greed: float,
-    budget: int,
-    table: Array,
-    nodes: Array,
-    costs: Array,
-    heap: Array,
-) -> tuple[int, int, int]:
-    """How it ended, the node nearest the goal, and the count of nodes. Bounds (2, 3) are inclusive."""
-    _add(table, nodes, costs, _find(table, nodes, start), start, 1)
-    costs[1], count, best, next_try = 0.0, 2, 1, 0
-    waiting = push(heap, 0, 0.0, 1)
-    while waiting:
-        node, waiting = pop(heap, waiting)
-        here = block_in(nodes, node)
-        if nodes[node, _STATE] == _CLOSED:
-            continue
-        if nodes[node, _STATE] == _NEW:
-            _check_parent(flags, table, nodes, costs, node)
-        rank = costs[node] + _to_go(here, start, goal, greed)
-        if waiting and rank > heap[0, 0] + 1e-6:
-            waiting = push(heap, waiting, rank, node)
-            continue
-        nodes[node, _STATE] = _CLOSED
-        best = node if _distance(here, goal) < _distance(block_in(nodes, best), goal) else best
-        if max(abs(here[0] - goal[0]), abs(here[1] - goal[1]), abs(here[2] - goal[2])) <= near:
-            return FOUND, node, count
-        if _distance(here, start) > 1.5 * _SIGHT and count >= next_try:
-            next_try = count + 200
-            if line_cost(flags, here, goal) <= _distance(here, goal) * (1 + _UNSEEN_COST) + _NEGLIGIBLE:
-                _add(table, nodes, costs, _find(table, nodes, goal), goal, count)
-                nodes[count, _PARENT] = node
-                return FOUND, count, count + 1
-        if count >= budget or waiting + 8 > len(heap):
-            return OVER_BUDGET, best, count
-        parent = nodes[node, _PARENT]
-        for move in range(6):
-            axis, sign = move >> 1, 2 * (move & 1) - 1
-            there = _moved(here, axis, sign)
-            if not bounds[0, axis] <= there[axis] <= bounds[1, axis] or _is_shut(flags, here, there, axis, sign):
-                continue
-            place = _find(table, nodes, there)
-            if table[place] == 0:
-                _add(table, nodes, costs, place, there, count)
-                count += 1
-            other = table[place]
-            gained = _distance(block_in(nodes, parent), there) - _distance(block_in(nodes, parent), here)
-            hoped = costs[node] + gained * (1 if flags[slot(there[0], there[1], there[2])] & SEEN else 1 + _UNSEEN_COST)
-            if nodes[other, _STATE] != _CLOSED and hoped < costs[other] - _NEGLIGIBLE:
-                costs[other], nodes[other, _PARENT], nodes[other, _STATE] = hoped, parent, _NEW
-                waiting = push(heap, waiting, hoped + _to_go(there, start, goal, greed), other)
-    return NO_WAY, best, count
+        return self._run(flags, bounds, start, goal, 0, *_BRIEF)[1]
 
 
 def _length(corners: Array) -> float:
     return float(np.linalg.norm(np.diff(corners, axis=0) * [1, 1, HEIGHT_COST], axis=1).sum())
-
-
-def _corners(nodes: Array, last: int) -> Array:
-    chain = [last]
-    while chain[-1] != 1:
-        chain.append(nodes[chain[-1], _PARENT])
-    return nodes[chain[::-1], :3].astype(np.int64)
-
-
-@kernel
-def blocks_along(corners: Array) -> Array:
-    """Corners (N, 3) -> every block (M, 3) on the lines between them, each beside the last."""
-    steps = 0
-    for leg in range(len(corners) - 1):
-        for axis in range(3):
-            steps += abs(corners[leg + 1, axis] - corners[leg, axis])
-    out = np.empty((steps + 1, 3), np.int64)
-    here, leg = block_in(corners, 0), 0
-    for n in range(steps + 1):
-        out[n, 0], out[n, 1], out[n, 2] = here
-        if n < steps:
-            leg += here == block_in(corners, leg + 1)
-            here = next_on_line(block_in(corners, leg), block_in(corners, leg + 1), here)[0]
-    return out

@@ -73,7 +73,7 @@ class Seeker:
         return self._in_fence(goal) and self._looks < len(_SIDES) and cheap
 
     def _in_fence(self, goal: Array) -> bool:
-        return bool((np.clip(goal, *self._grid.fence) == goal).all())
+        return in_fence(self._grid.space(), point_of(goal))
 
 
 @kernel

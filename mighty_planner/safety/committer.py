@@ -8,7 +8,7 @@ from mighty_planner.journal import Journal
 from mighty_planner.outputs import State
 from mighty_planner.route.passing import LEAST_GAP_M
 from mighty_planner.safety.guard import Guard, Part
-from mighty_planner.safety.handover import Start
+from mighty_planner.safety.ledger import Start
 from mighty_planner.trajectory.separation import Movers
 from mighty_planner.trajectory.spline import Spline
 

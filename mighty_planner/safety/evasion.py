@@ -15,13 +15,13 @@ from mighty_planner.trajectory.spline import Spline
 _SWERVE_MPS = 1.6
 _DIRECTIONS = np.array([shift for shift in np.ndindex(3, 3, 3) if shift != (1, 1, 1)]) - 1.0
 _DIRECTIONS /= np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
-_TIMES_S = np.arange(0.0, 1.2, 0.05)
+_TIMES_S = np.arange(0.0, 1.5, 0.05)
 
 
 def swerves(knot: Array, limits: Limits) -> Iterator[Spline]:
     """From a knot (3, 3): halve the velocity and add one in each direction, then stop. They are yet to be checked."""
     for velocity in knot[1] / 2 + _DIRECTIONS * min(_SWERVE_MPS, limits.v_max):
-        velocity *= min(0.95 * limits.v_max / max(np.linalg.norm(velocity), 1e-9), 1.0)
+        velocity *= min(0.95 * limits.v_max / max(float(np.linalg.norm(velocity)), 1e-9), 1.0)
         velocity[2] = min(max(velocity[2], -0.9 * limits.descent_max), 0.9 * limits.climb_max)
         # Reaching a velocity is braking, as seen from a frame that moves with it.
         knots, durations = brake(knot - np.outer((0, 1, 0), velocity), limits, 0.95, 0.95, False)
@@ -32,7 +32,7 @@ def swerves(knot: Array, limits: Limits) -> Iterator[Spline]:
 
 
 def berth_m(spline: Spline, movers: Movers) -> float:
-    """About the least distance that a spline keeps from the movers' balls in its first second. It proves nothing."""
+    """About the least distance that a spline keeps from the movers' balls at first. It proves nothing."""
     steps = np.minimum(_TIMES_S / movers.step_s, movers.radii.shape[1] - 1.001)
     sample, share = steps.astype(int), (steps % 1)[:, None]
     centres = movers.positions[:, sample] * (1 - share) + movers.positions[:, sample + 1] * share

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from mighty_planner.route.dodge import Crowd
-from mighty_planner.safety.handover import Start
+from mighty_planner.safety.ledger import Start
 from mighty_planner.trajectory.limits import Limits
 
 _TAIL_IN_S = (0.1, 0.25, 0.45, 0.7)  # time left before the commit in force brakes

@@ -69,6 +69,39 @@ def test_a_covered_sector_stays_unknown():
     assert len(near(free, (2, 4, 1), 0.5))
 
 
+def test_no_part_of_a_dark_corridor_is_seen_free():
+    world = scene([(-5, side, 0, 25, side + 0.3, 6) for side in (-2.3, 2)])
+    watcher = Watcher().watch(world, 30, ["dark=0.1"], velocity=(3.0, 0.0, 0.0))
+    free = watcher.free()
+    free = free[(free[:, 2] > 0.6) & (free[:, 2] < 4) & (np.abs(free[:, 0] - 10) < 14)]
+    assert np.abs(free[:, 1]).max() < 2.1 and len(near(free, (12, 0, 1.5), 0.5))
+    assert not watcher.tracks()
+
+
+def test_the_sky_over_a_dark_wall_that_fills_the_view_is_seen_free():
+    pen = [(-2, -2, 0, 5, -1.7, 4), (-2, 1.7, 0, 5, 2, 4), (-2, -2, 0, -1.7, 2, 4), (5, -2, 0, 5.3, 2, 2)]
+    assert len(near(Watcher().watch(scene(pen), 10, ["dark=0.1"]).free(), (6, 0, 3.5), 0.3))
+
+
+def test_a_hit_renews_a_cell_that_seven_scans_have_seen_through():
+    watcher, point = Watcher(UNTRACKED).watch(scene()), np.array([[4.0, 0.0, 2.0]])
+    for _ in range(2):
+        watcher.mapper.grid.add_returns(point)
+        watcher.watch(scene(), 7)
+    assert len(watcher.occupied()) == 1
+    assert not len(watcher.watch(scene(), 1).occupied())
+
+
+def test_a_turn_is_carried_on_past_the_last_odometry_but_a_guessed_pose_frees_nothing():
+    watcher = Watcher({"lidar.pitch": 0})
+    for time_s in np.arange(0, 1.001, 0.01).tolist():
+        watcher.mapper.poses.add(Odometry(time_s, HOME, facing(time_s), np.zeros(3)))
+    ahead = watcher.mapper.poses.lidar_poses(np.array([1.2]))[0][0, :, 0]
+    assert math.atan2(ahead[1], ahead[0]) == pytest.approx(1.2, abs=0.01)
+    watcher.mapper.add_scan(Lidar(scene([WALL]), watcher.config).scan(1.15, HOME[None], facing(1.2)))
+    assert len(watcher.occupied()) and not len(watcher.free())
+
+
 def test_a_thin_wire_survives_the_scans_that_miss_it():
     watcher = Watcher().watch(scene([(8, -9, 0, 8.3, 9, 6)], wires=[WIRE]), 5)
     seen = near(watcher.occupied(), (3, 0, 1.6), 1.8)

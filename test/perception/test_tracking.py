@@ -51,6 +51,38 @@ def test_a_thing_that_has_gone_loses_its_track():
     assert watcher.tracks() and not watcher.watch(scene(), 20).tracks()
 
 
+def test_a_ball_that_creeps_is_tracked():
+    watcher = Watcher().watch(scene(), 5)
+    for step in range(25):
+        watcher.watch(ball((4, 0.02 * step, 1.5)))
+    (track,) = watcher.tracks()
+    assert np.linalg.norm(track.positions[0] - (4, 0.02 * step, 1.5)) < 0.08
+    assert not len(watcher.occupied()[watcher.occupied()[:, 1] > 0.02 * step + 0.2])
+
+
+def test_two_balls_that_brush_past_each_other_keep_their_own_tracks():
+    watcher = Watcher().watch(scene(), 5)
+    for step in range(30):
+        places = np.array([(5, 0.1 * step - 1.5, 1.2), (5, 1.5 - 0.1 * step, 2.1)])
+        watcher.watch(scene(movers=[[*place, 0, 0, 0, 0, 1, 0.5] for place in places]))
+        if step > 6:
+            tracks = watcher.tracks()
+            assert cKDTree([track.positions[0] for track in tracks]).query(places)[0].max() < 0.2, f"in scan {step}"
+            assert max(track.radius_m for track in tracks) < 0.7
+
+
+def test_a_newcomer_is_predicted_from_its_second_scan():
+    assert not walked(ball, 1)[0].tracks() and walked(ball, 2)[0].tracks()
+
+
+def test_level_ground_where_space_was_seen_free_starts_no_track():
+    watcher = Watcher().watch(scene(), 5)
+    for step in range(10):
+        watcher.watch(scene([(3, 0.1 * step, 0.49, 4.2, 0.1 * step + 1.2, 0.5)]))
+        assert not watcher.tracks()
+    assert len(watcher.occupied()) > 50
+
+
 def test_trunks_seen_from_a_moving_vehicle_make_no_tracks():
     random = np.random.default_rng(0)
     sides = random.choice([-1, 1], 40) * random.uniform(1.2, 7, 40)

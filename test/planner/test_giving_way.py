@@ -11,6 +11,7 @@ from mighty_planner.errors import InputError
 from mighty_planner.inputs import MovingObstacle, Odometry
 from mighty_planner.outputs import State
 from mighty_planner.planner import Planner
+from mighty_planner.route.dodge import Crowd, danger_along
 
 HOME = np.array([0.0, 0.0, 2.0])
 
@@ -55,6 +56,22 @@ def test_hovering_at_its_goal_it_gives_way_to_a_ball_that_it_sees_and_returns():
     fly_until(flight, 9.0)
     assert flight.referee.mover_clearance_m > 0.2
     assert math.dist(position(flight), HOME) < 0.2
+
+
+def test_resting_too_near_a_return_it_still_gives_way():
+    obstacle = ball(HOME, 4.0, (-1.5, 0, 0))
+    flight = fly_until(begun(world(HOME, speed=2), linger_s=20, **told_of(obstacle)), 0.5)
+    flight.planner._grid.add_returns(HOME[None] + (-0.2, 0, 0))
+    assert least_gap(fly_until(flight, 6.0), obstacle) > 0.25
+
+
+def test_it_would_sooner_pass_under_a_tracked_obstacle_than_over_it():
+    def cost(height_m, growth_m):
+        least = np.linspace(1, 1 + growth_m, 13)[None]
+        crowd = Crowd(np.zeros((1, 13, 3)), least, least + 0.5, 0.25, (-0.12, 0.79))
+        return danger_along(crowd, np.tile((2.0, 0.0, height_m), (13, 1)))
+
+    assert cost(1.0, 0.3) > 0 == cost(-1.0, 0.3) == cost(1.0, 0.0)
 
 
 def test_it_gives_way_while_its_goal_is_unreachable():

@@ -8,9 +8,11 @@ from scipy.sparse.csgraph import dijkstra
 from mighty_planner.config import FenceConfig
 from mighty_planner.perception.grid import Grid
 from mighty_planner.route.corridor import decompose
+from mighty_planner.route.lines import HEIGHT_COST, blocks_along
 from mighty_planner.route.memory import SEEN, SHAPE
 from mighty_planner.route.navigator import Navigator
-from mighty_planner.route.search import FOUND, HEIGHT_COST, NO_WAY, Search, blocks_along
+from mighty_planner.route.search import Search
+from mighty_planner.route.theta_star import FOUND, NO_WAY
 
 SIZE = (14, 14, 3)
 START, GOAL = np.array([0.0, 0.0, 2.0]), np.array([9.0, 0.5, 2.0])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mighty_planner.route.dodge import Crowd
-from mighty_planner.safety.handover import Start
+from mighty_planner.safety.ledger import Start
 from mighty_planner.safety.pace import Pace
 from mighty_planner.trajectory.limits import Limits
 
@@ -10,6 +10,15 @@ from mighty_planner.trajectory.limits import Limits
 @pytest.mark.parametrize(("growth_m", "count", "slows"), [(0.5, 2, True), (0.5, 1, False), (0.0, 5, False)])
 def test_it_slows_among_obstacles_whose_paths_are_in_doubt(growth_m, count, slows):
     radii = np.tile(np.linspace(1, 1 + growth_m, 13), (count, 1))
-    crowd = Crowd(np.zeros((count, 13, 3)), radii, radii + 1, 0.25)
+    crowd = Crowd(np.zeros((count, 13, 3)), radii, radii + 1, 0.25, (-1.0, 1.0))
     start = Start(0.0, np.array([[0, 0, 2], [9.0, 0, 0], [0, 0, 0]]), 0.0, 0.0, None, 0.8)
     assert (Pace().limits(Limits(10.0, 10.0, 30.0), start, crowd).v_max < 9) == slows
+
+
+def test_it_slows_further_in_a_crowd():
+    def cap_mps(count):
+        radii = np.tile(np.linspace(1, 1.5, 13), (count, 1))
+        crowd = Crowd(np.zeros((count, 13, 3)), radii, radii + 1, 0.25, (-1.0, 1.0))
+        return Pace().limits(Limits(10.0, 10.0, 30.0), Start(0.0, np.zeros((3, 3)), 0.0, 0.0, None), crowd).v_max
+
+    assert cap_mps(20) <= 3 < cap_mps(2)

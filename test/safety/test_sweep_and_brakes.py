@@ -12,6 +12,7 @@ from mighty_planner.safety.braking import brake
 from mighty_planner.safety.guard import Guard
 from mighty_planner.safety.moves import straight_move, way_out
 from mighty_planner.safety.sweep import clear_time
+from mighty_planner.trajectory.separation import Movers
 from mighty_planner.trajectory.spline import Spline
 
 MIDDLE = np.array([0.0, 0.0, 2.0])
@@ -37,6 +38,30 @@ def assert_within(spline, limits):
     assert -limits.descent_max * loose <= velocity[:, 2].min() and velocity[:, 2].max() <= limits.climb_max * loose
     assert limits.thrust_min / loose <= thrust.min() and thrust.max() <= limits.thrust_max * loose
     assert np.arccos(((acceleration[:, 2] + limits.gravity) / thrust).min()) <= limits.tilt_max * loose
+
+
+def test_a_commit_stops_short_of_a_far_gap_between_a_wires_hits_but_not_of_one_between_posts():
+    limits = flight_limits(Config().with_values({"limits.v_max": 8, "limits.a_max": 10}))
+    cruise = Spline(np.array([[MIDDLE + (x, 0, 0), (7, 0, 0), (0, 0, 0)] for x in (0, 21)], float), np.array([3.0]))
+    reaches_m = []
+    for heights in ([0.0], np.arange(-1, 1, 0.05)):
+        grid = open_grid()
+        grid.add_returns(MIDDLE + np.array([(10, y, z) for y in (-0.55, 0.55) for z in heights]))
+        reaches_m.append(Guard(grid, limits, False).first_part(cruise, None).spline.knots[-1, 0, 0])
+    assert reaches_m[0] < 9.7 and reaches_m[1] > 10.5
+
+
+@pytest.mark.parametrize("speed_mps", [0.0, 2.0])
+def test_it_swerves_from_what_no_stop_avoids(speed_mps):
+    limits, times = flight_limits(Config().with_values({"limits.v_max": 3})), np.arange(13) * 0.25
+    path = MIDDLE + np.outer(times, (-2, 0, 0)) + (2.0 + 0.8 * speed_mps, 0, 0)
+    movers, guard = Movers(path[None], np.full((1, 13), 0.7), 0.25), Guard(open_grid(), limits, False)
+    knot = np.array([MIDDLE, (speed_mps, 0, 0), (0, 0, 0)], float)
+    assert guard.stop(knot, movers) is None or not speed_mps  # a hover is looked at for only half a second
+    swerve, fine = guard.widest_berth(knot, None, movers).spline, np.linspace(0, 3, 300)
+    assert np.linalg.norm(swerve.sample(fine)[:, 0] - path[0] - np.outer(fine, (-2, 0, 0)), axis=1).min() > 0.7
+    assert np.array_equal(swerve.knots[0], knot) and not swerve.knots[-1, 1:].any()
+    assert_within(swerve, limits)
 
 
 def test_clear_time_accepts_what_dense_sampling_does_and_no_more():

@@ -43,7 +43,7 @@ class Start(NamedTuple):
         return not self.knot[1:].any() and (self.committed is None or bool((self.committed.knots == self.knot).all()))
 
 
-class Handover:
+class Ledger:
     def __init__(self) -> None:
         self._commits: deque[Commit] = deque(maxlen=100)
         self._last_id = 0
