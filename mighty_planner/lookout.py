@@ -78,11 +78,11 @@ class Lookout:
     def cancel(self) -> None:
         self._errand, self._anchor = None, np.full(3, np.inf)
 
-    def is_stuck(self, start: Start, hopeful: Spline | None, movers: Movers | None) -> bool:
+    def is_stuck(self, start: Start, wants_to_move: bool, hopeful: Spline | None, movers: Movers | None) -> bool:
         """Whether it must step aside, turn or look before it goes on. Waiting for moving obstacles is none of these."""
-        if self._is_pinned(start):
+        if (wants_to_move or movers) and self._is_pinned(start):
             return True
-        if self._is_threatened(start, movers):
+        if not wants_to_move or self._is_threatened(start, movers):
             return False
         if start.resting and self._is_turning(start):
             return True

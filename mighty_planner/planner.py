@@ -75,10 +75,10 @@ class Planner:
         last = self._committer.plan_left(start)
         self._hope = self._hoper.hope(start, route, self._mission.velocity, self._guard.limits, last, crowd)
         self._lookout.face(route.legs, start)
-        if may_look and route.wants_to_move and self._lookout.is_stuck(start, self._hope.spline, movers):
+        if may_look and self._lookout.is_stuck(start, route.wants_to_move, self._hope.spline, movers):
             return self._lookout.unstick(start, route.legs, self._hope.spline, movers)
         if route.legs is None:
-            return self._committer.stop(start, movers)
+            return self._committer.wait(start, movers)
         return self._committer.follow(start, self._hope.spline, last, movers, self._hope.failure)
 
     def set_goals(self, goals: Sequence[Waypoint]) -> None:

@@ -53,6 +53,15 @@ class Committer:
             return self._guard.stop(start.knot, movers) or self.keep(start)
         return self.keep(start)
 
+    def wait(self, start: Start, movers: Movers | None) -> Part | None:
+        """Stop, unless something would hit the vehicle there."""
+        part = self.stop(start, movers)
+        stopping = part.spline if part else start.committed
+        if movers is None or stopping is None or self._guard.avoids(stopping, _touching(movers)):
+            return part
+        self._journal.say(State.FLYING, "a moving obstacle is near")
+        return self._guard.widest_berth(start.knot, part, _touching(movers)) or part
+
     def keep(self, start: Start) -> Part | None:
         """Check the commit in force against the map as it now is, and brake if it is blocked."""
         if start.committed is not None and (start.resting or self._guard.is_free(start.committed)):
@@ -75,7 +84,7 @@ class Committer:
         """Nothing that goes on keeps the least gap. Stop if that does; or else give up the gap, but not contact."""
         if stop := self._guard.stop(start.knot, movers):
             return stop
-        touching = movers._replace(radii=movers.radii - LEAST_GAP_M)
+        touching = _touching(movers)
         part = self._first_part(start, (hopeful, last), touching)
         if part or self._is_unthreatened(start, touching):
             return part
@@ -89,3 +98,8 @@ class Committer:
                 self._plan = (start.time_s, plan) if plan is plans[0] else self._plan
                 return part
         return None
+
+
+def _touching(movers: Movers) -> Movers:
+    """The same balls without the least gap."""
+    return movers._replace(radii=movers.radii - LEAST_GAP_M)

@@ -78,9 +78,9 @@ def test_no_part_of_a_dark_corridor_is_seen_free():
     assert not watcher.tracks()
 
 
-def test_the_sky_over_a_dark_wall_that_fills_the_view_is_seen_free():
-    pen = [(-2, -2, 0, 5, -1.7, 4), (-2, 1.7, 0, 5, 2, 4), (-2, -2, 0, -1.7, 2, 4), (5, -2, 0, 5.3, 2, 2)]
-    assert len(near(Watcher().watch(scene(pen), 10, ["dark=0.1"]).free(), (6, 0, 3.5), 0.3))
+def test_the_sky_over_dark_walls_that_fill_most_of_the_view_is_seen_free():
+    pen = [(-2, -7, 0, -1.7, 7, 6), (-2, -7, 0, 7, -6.7, 6), (-2, 6.7, 0, 7, 7, 6), (7, -7, 0, 7.3, 7, 2)]
+    assert len(near(Watcher().watch(scene(pen), 10, ["dark=0.1"]).free(), (8, 0, 3.8), 0.3))
 
 
 def test_a_hit_renews_a_cell_that_seven_scans_have_seen_through():

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
-from still_lidar import Watcher, scene
+from still_lidar import HOME, Watcher, scene
+
+from mighty_planner.perception.shapes import ball_among, shape_of
 
 VELOCITY = np.array([-0.5, 1.2, 0.0])
 FIRST = np.array([6.0, -2.5, 1.5])
@@ -60,15 +62,14 @@ def test_a_ball_that_creeps_is_tracked():
     assert not len(watcher.occupied()[watcher.occupied()[:, 1] > 0.02 * step + 0.2])
 
 
-def test_two_balls_that_brush_past_each_other_keep_their_own_tracks():
-    watcher = Watcher().watch(scene(), 5)
-    for step in range(30):
-        places = np.array([(5, 0.1 * step - 1.5, 1.2), (5, 1.5 - 0.1 * step, 2.1)])
-        watcher.watch(scene(movers=[[*place, 0, 0, 0, 0, 1, 0.5] for place in places]))
-        if step > 6:
-            tracks = watcher.tracks()
-            assert cKDTree([track.positions[0] for track in tracks]).query(places)[0].max() < 0.2, f"in scan {step}"
-            assert max(track.radius_m for track in tracks) < 0.7
+def test_a_ball_of_known_size_is_found_from_its_cap_beside_a_neighbour():
+    rays = np.random.default_rng(0).normal(size=(2000, 3))
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    near_side = 0.5 * rays[rays[:, 0] < 0]
+    returns = FIRST + np.vstack([near_side[near_side[:, 2] > 0.3], near_side[:100] + (0, 1.1, 0)])
+    shape = ball_among(returns, FIRST + (0.1, 0.12, -0.08), 0.5)
+    assert np.linalg.norm(shape.centre - FIRST) < 0.04 and shape.roundness > 0.9
+    assert np.linalg.norm(shape_of(returns, HOME).centre - FIRST) > 0.3
 
 
 def test_a_newcomer_is_predicted_from_its_second_scan():

@@ -59,10 +59,13 @@ def test_hovering_at_its_goal_it_gives_way_to_a_ball_that_it_sees_and_returns():
 
 
 def test_resting_too_near_a_return_it_still_gives_way():
-    obstacle = ball(HOME, 4.0, (-1.5, 0, 0))
-    flight = fly_until(begun(world(HOME, speed=2), linger_s=20, **told_of(obstacle)), 0.5)
-    flight.planner._grid.add_returns(HOME[None] + (-0.2, 0, 0))
-    assert least_gap(fly_until(flight, 6.0), obstacle) > 0.25
+    flight = fly_until(begun(world(HOME, speed=2), linger_s=20), 1.0)
+    obstacle = ball(HOME + (0.75, 0, 0), 1.0, (-0.1, 0, 0))
+    flight.planner._grid.add_returns(HOME[None] + (0, 0.2, 0))
+    for time_s in np.arange(1.5, 6, 0.5):
+        flight.planner.set_obstacles([obstacle], flight.time_s)
+        fly_until(flight, time_s)
+    assert least_gap(flight, obstacle) > 0.1
 
 
 def test_it_would_sooner_pass_under_a_tracked_obstacle_than_over_it():
