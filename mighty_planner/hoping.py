@@ -12,7 +12,7 @@ from mighty_planner.config import Config
 from mighty_planner.journal import Journal
 from mighty_planner.optimize.problem import Problem, Reference
 from mighty_planner.optimize.solve import solve
-from mighty_planner.perception.distance import is_clear, point_of
+from mighty_planner.perception.distance import SET, is_clear, point_of
 from mighty_planner.perception.grid import Grid, Space, in_fence
 from mighty_planner.route.corridor import decompose
 from mighty_planner.route.dodge import Crowd
@@ -95,7 +95,7 @@ def _few_legs(space: Space, legs: Array, limits: Limits, last: Spline | None) ->
 def _with_momentum(space: Space, legs: Array, start: Start, last: Spline | None, limits: Limits) -> Array | None:
     """Legs that first go where the vehicle is heading anyway, and join the route from there."""
     ahead = last.state(_MOMENTUM_S)[0] if last else _gentle_stop(start, limits)[-1]
-    if not is_clear(space.occupied, False, space.window, point_of(start.position), point_of(ahead), space.radius_m):
+    if not is_clear(space.occupied, SET, space.window, point_of(start.position), point_of(ahead), space.radius_m):
         return None
     points = split(legs, 4 * space.window.cell_m)
     chain = mend(space, np.vstack([ahead, points[first_ahead(points, point_of(ahead)) :]]), True)
@@ -131,6 +131,6 @@ def _through(space: Space, legs: Array, velocity: Array, limits: Limits) -> tupl
         reachable = min(speed, limits.v_max)
         run_out_m = share * (reachable**2 / limits.a_max + reachable * limits.a_max / limits.j_max + 0.3)
         end = np.clip(legs[-1] + velocity * (run_out_m / speed), *space.fence)
-        if is_clear(space.occupied, False, space.window, point_of(legs[-1]), point_of(end), space.radius_m):
+        if is_clear(space.occupied, SET, space.window, point_of(legs[-1]), point_of(end), space.radius_m):
             return np.vstack([legs, end]), [Reference(len(legs) - 1, legs[-1], velocity * (reachable / speed))]
     return legs, []

@@ -11,7 +11,7 @@ from mighty_planner._jit import Array
 from mighty_planner.config import Config
 from mighty_planner.journal import Journal
 from mighty_planner.outputs import State
-from mighty_planner.perception.distance import is_clear, point_of
+from mighty_planner.perception.distance import SET, is_clear, point_of
 from mighty_planner.perception.grid import Grid
 from mighty_planner.route.legs import point_along
 from mighty_planner.route.viewpoint import AHEAD_M, find_viewpoint, is_unknown, unknown_along
@@ -163,7 +163,7 @@ class Lookout:
 
     def _has_room(self, position: Array) -> bool:
         grid, point = self._grid, point_of(position)
-        return is_clear(grid.occupied, False, grid.window, point, point, grid.radius_m + _TOO_NEAR_M)
+        return is_clear(grid.occupied, SET, grid.window, point, point, grid.radius_m + _TOO_NEAR_M)
 
     def _step_away(self, here: Array, end: Array | None) -> _Errand | None:
         if end is None:

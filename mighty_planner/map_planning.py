@@ -13,7 +13,7 @@ from mighty_planner.flight_limits import comfort_m, flight_limits, swept_radius_
 from mighty_planner.optimize.problem import Problem
 from mighty_planner.optimize.solve import solve
 from mighty_planner.perception.columns import HEIGHT, SIDE
-from mighty_planner.perception.distance import is_clear
+from mighty_planner.perception.distance import SET, is_clear
 from mighty_planner.perception.grid import Grid
 from mighty_planner.perception.growing import BLOCK
 from mighty_planner.route.corridor import decompose
@@ -96,7 +96,7 @@ class _Survey:
 
     def _fits_at_origin(self) -> bool:
         grid, origin = self._grid, (0.0, 0.0, 0.0)
-        return is_clear(grid.occupied, False, grid.window, origin, origin, grid.radius_m)
+        return is_clear(grid.occupied, SET, grid.window, origin, origin, grid.radius_m)
 
     def _first_legs(self, legs: Array) -> Array:
         """Enough to make headway, and so few that their polytopes lie in the window."""

@@ -8,7 +8,7 @@ from mighty_planner._jit import Array
 from mighty_planner.config import Config
 from mighty_planner.flight_limits import flight_limits
 from mighty_planner.inputs import MovingObstacle, Odometry, Scan, Waypoint
-from mighty_planner.perception.distance import nearest
+from mighty_planner.perception.distance import UNSET, nearest
 from mighty_planner.perception.grid import Grid, in_fence
 from mighty_planner.perception.intruders import clusters
 from mighty_planner.perception.shapes import ball_among, shape_of
@@ -54,7 +54,7 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     space, move = grid.space(), straight_move(_START, _GOAL, limits)
     shape_of(clusters(ball)[0], _START)
     ball_among(ball, _START, 1.0)
-    nearest(grid.free, True, grid.window, tuple(_START), tuple(_GOAL), 1.0, 0.0)
+    nearest(grid.free, UNSET, grid.window, tuple(_START), tuple(_GOAL), 1.0, 0.0)
     is_unknown(space, tuple(_GOAL))
     find_viewpoint(space, config.lidar, _START, 0.0, unknown_along(space, np.array([_START, _GOAL])), 0.0, True)
     detour(space, tuple(_START), tuple(_GOAL), np.empty((60, 3)))

@@ -8,6 +8,7 @@ from mighty_planner._jit import Array, inline_kernel, kernel, lean_kernel
 from mighty_planner.perception.columns import HEIGHT, WRAP, Window, has_column, lowest_run, span
 
 Point = tuple[float, float, float]
+SET, UNSET = False, True  # which of a layer's cells are the obstacles
 _HALF_DIAGONAL = 0.7072  # of a column, in cells
 
 

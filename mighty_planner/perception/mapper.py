@@ -13,7 +13,7 @@ from mighty_planner.flight_limits import comfort_m, start_volume_m, swept_radius
 from mighty_planner.inputs import Scan
 from mighty_planner.perception.cleaning import Sweep, clean
 from mighty_planner.perception.darkness import Darkness
-from mighty_planner.perception.distance import is_clear
+from mighty_planner.perception.distance import SET, is_clear
 from mighty_planner.perception.grid import Grid
 from mighty_planner.perception.poses import PoseHistory
 from mighty_planner.perception.range_image import range_image
@@ -87,7 +87,7 @@ class Mapper:
         radius, cell = self.grid.radius_m, self.grid.window.cell_m
         lowest = z + radius + 2 * cell  # above the ground that it stands on
         top = max(z + height_m, lowest)
-        return is_clear(self.grid.occupied, False, self.grid.window, (x, y, lowest), (x, y, top), radius)
+        return is_clear(self.grid.occupied, SET, self.grid.window, (x, y, lowest), (x, y, top), radius)
 
     def _is_healthy(self, sweep: Sweep) -> bool:
         returns, self._complaint = len(sweep.points), ""

@@ -6,7 +6,7 @@ import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import is_set
-from mighty_planner.perception.distance import Point, cell_of, centre_of, is_clear, minus, norm
+from mighty_planner.perception.distance import SET, Point, cell_of, centre_of, is_clear, minus, norm
 from mighty_planner.perception.grid import Space
 from mighty_planner.perception.growing import BLOCK
 from mighty_planner.route.lines import block_in, stepped
@@ -52,7 +52,7 @@ def _lattice_link(space: Space, point: Point) -> tuple[bool, Cell]:
                 distance = norm(minus(centre, point))
                 if distance >= least or not _is_open(space, i, j, k):
                     continue
-                if is_clear(space.occupied, False, space.window, point, centre, space.radius_m):
+                if is_clear(space.occupied, SET, space.window, point, centre, space.radius_m):
                     best, least = (i, j, k), distance
     return least < np.inf, best
 

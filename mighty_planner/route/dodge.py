@@ -10,6 +10,7 @@ import numpy as np
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import is_set
 from mighty_planner.perception.distance import (
+    SET,
     Point,
     along,
     cell_of,
@@ -195,7 +196,7 @@ def _expand(
         middle = along(along(here, velocity, step_s / 2), change, step_s / 12)
         end = along(along(here, velocity, step_s), change, step_s / 2)
         cost = _terrain(space, here, end)
-        if step == 0 and not is_clear(space.occupied, False, space.window, here, end, space.radius_m):
+        if step == 0 and not is_clear(space.occupied, SET, space.window, here, end, space.radius_m):
             cost = np.inf
         if cost < np.inf:
             for n in range(near):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
-from mighty_planner.perception.distance import Point, along, clamped, dot, is_clear, minus, nearest, norm, point_of
+from mighty_planner.perception.distance import SET, Point, along, clamped, dot, is_clear, minus, nearest, norm, point_of
 from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.route.detour import detour
 
@@ -20,7 +20,7 @@ _MOST_DETOUR_POINTS = 600
 
 @lean_kernel
 def _room_at(space: Space, point: Point) -> tuple[float, Point]:
-    return nearest(space.occupied, False, space.window, point, point, space.radius_m + space.comfort_m, 0.0)
+    return nearest(space.occupied, SET, space.window, point, point, space.radius_m + space.comfort_m, 0.0)
 
 
 @lean_kernel
@@ -58,7 +58,7 @@ def mend(space: Space, points: Array, keep_last: bool) -> Array:
             continue
         if not is_end and norm(minus(point, last)) < space.window.cell_m / 2:
             continue
-        if not is_clear(space.occupied, False, space.window, last, point, space.radius_m):
+        if not is_clear(space.occupied, SET, space.window, last, point, space.radius_m):
             added = detour(space, last, point, out[count : len(out) - len(points) + n])
             if added == 0:
                 return out[:0]
@@ -80,11 +80,11 @@ def _can_shortcut(space: Space, chain: Array, first: int, last: int) -> bool:
         room = min(room, chain[n, 3])
     if first == 0:
         off_start = along(a, minus(b, a), min(_OFF_START_M / max(norm(minus(b, a)), 1e-9), 1.0))
-        if not is_clear(space.occupied, False, space.window, a, off_start, space.radius_m):
+        if not is_clear(space.occupied, SET, space.window, a, off_start, space.radius_m):
             return False
         a = off_start
     wanted = space.radius_m + _SHORTCUT_SHARE * (room - space.radius_m)
-    return is_clear(space.occupied, False, space.window, a, b, wanted)
+    return is_clear(space.occupied, SET, space.window, a, b, wanted)
 
 
 @kernel
@@ -129,8 +129,8 @@ def merge_short(space: Space, legs: Array) -> Array:
         for row in (first - 1, first + 2):
             if fits:
                 old, new = point_of(ends[row]), point_of(ends[first + (row > first)])
-                room = nearest(space.occupied, False, space.window, old, new, space.radius_m + space.comfort_m, 0.0)[0]
-                fits = is_clear(space.occupied, False, space.window, old, corner, (3 * room + space.radius_m) / 4)
+                room = nearest(space.occupied, SET, space.window, old, new, space.radius_m + space.comfort_m, 0.0)[0]
+                fits = is_clear(space.occupied, SET, space.window, old, corner, (3 * room + space.radius_m) / 4)
         if fits:
             ends[first, 0], ends[first, 1], ends[first, 2] = corner
             for row in range(first + 1, count - 1):

@@ -9,7 +9,7 @@ import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import HEIGHT, SIDE
-from mighty_planner.perception.distance import is_clear, minus, norm, point_of
+from mighty_planner.perception.distance import SET, is_clear, minus, norm, point_of
 from mighty_planner.perception.grid import Grid, Space
 from mighty_planner.perception.growing import BLOCK
 from mighty_planner.route.detour import detour, spot_in
@@ -138,7 +138,7 @@ def _anchor(space: Space, position: Array) -> Array | None:
         if (block < space.fence_cells[0] // BLOCK).any() or (block > space.fence_cells[1] // BLOCK).any():
             continue
         spot = spot_in(space, *block.tolist())
-        if is_clear(space.occupied, False, space.window, point, spot, space.radius_m) or detour(
+        if is_clear(space.occupied, SET, space.window, point, spot, space.radius_m) or detour(
             space, point, spot, scratch
         ):
             return block

@@ -9,7 +9,7 @@ import numpy as np
 
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.config import Config, LidarConfig
-from mighty_planner.perception.distance import Point, along, is_clear, minus, norm, point_of
+from mighty_planner.perception.distance import SET, UNSET, Point, along, is_clear, minus, norm, point_of
 from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.perception.traffic import Traffic
 from mighty_planner.route.dodge import STRIDE, Crowd, danger, danger_along, dodge
@@ -109,7 +109,7 @@ def _as_spline(space: Space, way: Array, start: Array, end: Array, step_s: float
     stop = along(last, velocity, step_s)
     if norm(minus(stop, point_of(end))) < 0.5 + norm(velocity) * step_s:
         stop = point_of(end)
-    if not (in_fence(space, stop) and is_clear(space.occupied, False, space.window, last, stop, space.radius_m)):
+    if not (in_fence(space, stop) and is_clear(space.occupied, SET, space.window, last, stop, space.radius_m)):
         stop = last
     for axis in range(3):
         knots[0, 2, axis], knots[-1, 0, axis] = start[2, axis], stop[axis]
@@ -126,7 +126,7 @@ def _corners(space: Space, knots: Array) -> Array:
         first = corners[count - 1]
         last = len(knots) - 1 if first + 3 >= len(knots) - 1 else first + 2
         a, b = point_of(knots[first, 0]), point_of(knots[last, 0])
-        clear = is_clear(space.occupied, False, space.window, a, b, space.radius_m + 0.05)
+        clear = is_clear(space.occupied, SET, space.window, a, b, space.radius_m + 0.05)
         corners[count] = last if clear else first + 1
         count += 1
     return corners[:count]
@@ -134,8 +134,8 @@ def _corners(space: Space, knots: Array) -> Array:
 
 @lean_kernel
 def _is_in_reach(space: Space, position: Point, place: Point) -> bool:
-    roomy = is_clear(space.free, True, space.window, place, place, space.radius_m + 0.1)
-    return roomy and is_clear(space.free, True, space.window, position, place, space.radius_m)
+    roomy = is_clear(space.free, UNSET, space.window, place, place, space.radius_m + 0.1)
+    return roomy and is_clear(space.free, UNSET, space.window, position, place, space.radius_m)
 
 
 @lean_kernel

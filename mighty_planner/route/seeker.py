@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from mighty_planner._jit import Array, kernel
-from mighty_planner.perception.distance import along, is_clear, point_of
+from mighty_planner.perception.distance import SET, along, is_clear, point_of
 from mighty_planner.perception.grid import Grid, Space, in_fence
 from mighty_planner.route.navigator import Navigator, Route
 
@@ -82,6 +82,6 @@ def _first_fitting(space: Space, goal: Array, shifts: Array) -> int:
     for row in range(len(shifts)):
         point = along(point_of(goal), point_of(shifts[row]), 1.0)
         room = space.radius_m + _SPARE_M
-        if in_fence(space, point) and is_clear(space.occupied, False, space.window, point, point, room):
+        if in_fence(space, point) and is_clear(space.occupied, SET, space.window, point, point, room):
             return row
     return -1

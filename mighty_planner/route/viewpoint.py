@@ -10,7 +10,18 @@ import numpy as np
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.config import LidarConfig
 from mighty_planner.perception.columns import has_cell, is_set
-from mighty_planner.perception.distance import Point, along, cell_of, centre_of, is_clear, minus, norm, point_of
+from mighty_planner.perception.distance import (
+    SET,
+    UNSET,
+    Point,
+    along,
+    cell_of,
+    centre_of,
+    is_clear,
+    minus,
+    norm,
+    point_of,
+)
 from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.route.legs import point_along
 
@@ -79,7 +90,7 @@ def _sees(space: Space, eye: Point, yaw: float, target: Point, up: Array, edges:
         return False
     if not edges[0] <= (up[0] * ahead + up[1] * left + up[2] * ray[2]) / norm(ray) <= edges[1]:
         return False
-    return is_clear(space.occupied, False, space.window, eye, target, 0.45 * space.window.cell_m)
+    return is_clear(space.occupied, SET, space.window, eye, target, 0.45 * space.window.cell_m)
 
 
 @lean_kernel
@@ -93,7 +104,7 @@ def _best_view(
         place = along(here, point_of(moves[row]), 1.0)
         eye = place[0], place[1], place[2] + lift_m
         if not (
-            in_fence(space, place) and is_clear(space.free, True, space.window, here, place, space.radius_m + 1e-6)
+            in_fence(space, place) and is_clear(space.free, UNSET, space.window, here, place, space.radius_m + 1e-6)
         ):
             continue
         for facing, cost in ((yaw, 0.0), (math.atan2(first[1] - eye[1], first[0] - eye[0]), _COST_OF_TURN)):

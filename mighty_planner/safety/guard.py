@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner._jit import Array
-from mighty_planner.perception.distance import nearest
+from mighty_planner.perception.distance import SET, UNSET, nearest
 from mighty_planner.perception.grid import Grid
 from mighty_planner.safety.braking import brake
 from mighty_planner.safety.evasion import berth_m, swerves
@@ -39,7 +39,7 @@ class Part(NamedTuple):
 class Guard:
     def __init__(self, grid: Grid, limits: Limits, trust_unseen: bool) -> None:
         self._grid, self.limits = grid, limits
-        self._layer = (grid.occupied, False) if trust_unseen else (grid.free, True)
+        self._layer = (grid.occupied, SET) if trust_unseen else (grid.free, UNSET)
 
     def change_limits(self, limits: Limits, knot: Array) -> bool:
         """Take new limits as soon as the vehicle can stop within them."""

@@ -9,6 +9,7 @@ import numpy as np
 from mighty_planner._jit import Array, kernel
 from mighty_planner.perception.columns import is_set
 from mighty_planner.perception.distance import (
+    UNSET,
     Point,
     along,
     cell_of,
@@ -84,7 +85,7 @@ def _best_way_out(space: Space, start: Array, steps: Array, spare_m: float) -> i
         end, inside = along(here, point_of(steps[row]), 1.0), True
         for axis in range(3):
             inside &= min(space.fence[0, axis], here[axis]) <= end[axis] <= max(space.fence[1, axis], here[axis])
-        room = nearest(space.free, True, space.window, end, end, 2 * space.radius_m + spare_m, most)[0]
+        room = nearest(space.free, UNSET, space.window, end, end, 2 * space.radius_m + spare_m, most)[0]
         if inside and room > most and _keeps_its_distance(space, here, end):
             best, most = row, room
     return best
@@ -94,11 +95,11 @@ def _best_way_out(space: Space, start: Array, steps: Array, spare_m: float) -> i
 def _widest_squeeze(space: Space, start: Array, steps: Array, spare_m: float) -> int:
     """Out of a gap that later returns have narrowed: the row of steps (N, 3) with most room on the way, or -1."""
     here, radius = point_of(start), space.radius_m
-    room = nearest(space.free, True, space.window, here, here, radius, 0.0)[0]
+    room = nearest(space.free, UNSET, space.window, here, here, radius, 0.0)[0]
     best, most = -1, max(room - _SQUEEZE_M, radius - space.window.cell_m)
     for row in range(len(steps)):
         end = along(here, point_of(steps[row]), 1.0)
-        if in_fence(space, end) and is_clear(space.free, True, space.window, end, end, radius + spare_m):
-            room = nearest(space.free, True, space.window, here, end, radius, most)[0]
+        if in_fence(space, end) and is_clear(space.free, UNSET, space.window, end, end, radius + spare_m):
+            room = nearest(space.free, UNSET, space.window, here, end, radius, most)[0]
             best, most = (row, room) if room > most else (best, most)
     return best

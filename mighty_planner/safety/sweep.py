@@ -11,6 +11,7 @@ import numpy as np
 from mighty_planner._jit import Array, kernel, lean_kernel
 from mighty_planner.perception.columns import Window
 from mighty_planner.perception.distance import (
+    SET,
     Point,
     along,
     is_clear,
@@ -81,5 +82,5 @@ def least_room(knots: Array, durations: Array, occupied: Array, window: Window, 
     """About how near a spline comes to an occupied cell, up to a reach. It ranks stops, and proves nothing."""
     places = sample_spline(knots, durations, np.linspace(0, durations.sum(), 30))
     for n in range(len(places) - 1):
-        reach_m = nearest(occupied, False, window, point_of(places[n, 0]), point_of(places[n + 1, 0]), reach_m, 0.0)[0]
+        reach_m = nearest(occupied, SET, window, point_of(places[n, 0]), point_of(places[n + 1, 0]), reach_m, 0.0)[0]
     return reach_m
