@@ -42,7 +42,7 @@ class Planning:
         self._mount = lidar_mount(config.lidar)
         self._scans: deque[tuple[float, Scan]] = deque(maxlen=2)
         self._now_s = self._scan_s = self._stream_s = -math.inf
-        self._scan_lag_s = self._ground_m = 0.0
+        self._scan_lag_s = self._ground_m = self._climbed_m = 0.0
         self._jumps = 0
 
     def on_odometry(self, reading: Odometry, frame: str, child_frame: str, now_s: float) -> None:
@@ -50,6 +50,7 @@ class Planning:
         state = self.odometry.add(reading, frame, child_frame, now_s)
         if state and self.odometry.jumps == self._jumps:
             self.planner.add_odometry(state)
+            self._climbed_m = max(state.position[2] - self._ground_m, 0.0)
 
     def on_scan(self, scan: Scan, frame: str, now_s: float) -> None:
         self._follow_clock(now_s)
@@ -84,7 +85,7 @@ class Planning:
         if self.follower.handover != had_vehicle:
             self.commit = report.held if self.follower.handover else None
         if report.phase != Phase.CLIMBING and self.odometry.latest:
-            self._ground_m = self.odometry.latest.position[2]
+            self._ground_m, self._climbed_m = self.odometry.latest.position[2], 0.0
 
     def set_config(self, config: Config) -> None:
         """Of a new configuration, the limits take effect."""
@@ -199,8 +200,8 @@ class Planning:
         self.planner.resume()
         self.on_goals([], "")
         self._scans.clear()
-        if self.odometry.latest:  # the old height means nothing now, and this one errs toward checking too far up
-            self._ground_m = self.odometry.latest.position[2]
+        if self.odometry.latest:  # the old heights mean nothing now, but what was climbed still counts
+            self._ground_m = self.odometry.latest.position[2] - self._climbed_m
         self.commit, self.refusal, self._jumps = None, reason, self.odometry.jumps
 
 
