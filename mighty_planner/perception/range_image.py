@@ -12,12 +12,12 @@ from mighty_planner.config import LidarConfig
 from mighty_planner.perception.bins import AZIMUTHS, BIN_RAD, ELEVATIONS, Bins, binned, quick_atan2
 from mighty_planner.perception.cleaning import Sweep
 from mighty_planner.perception.darkness import Darkness
+from mighty_planner.perception.thinning import is_thinned
 
 _SECTORS = 36  # of the lidar's own azimuth
 _SECTOR_RETURNS = 3  # fewer, and the sector may be covered
 _SURE_RETURNS = 3
 _EDGE_BINS = 3
-_FULL_RETURNS, _FULL_SHARE = 6, 0.05  # with fewer such bins among those with returns, a scan is thinned
 
 _azimuth, _elevation = np.meshgrid(
     (np.arange(AZIMUTHS) + 0.5) * BIN_RAD - math.pi,
@@ -42,9 +42,8 @@ def range_image(sweep: Sweep, eye: Array, lidar: LidarConfig, darkness: Darkness
     lowest = math.sin(math.radians(lidar.elevation_min) + half_bin)
     highest = math.sin(math.radians(lidar.elevation_max) - half_bin)
     sectors = _sectors_in_view(_DIRECTIONS, sweep.rotations, lowest, highest)
-    # In a thinned scan an empty bin may be one that no ray went through.
-    dense = np.count_nonzero(bins.counts >= _FULL_RETURNS) > _FULL_SHARE * np.count_nonzero(bins.counts)
-    sure_m, weak_m = _trusted_depths(bins, hidden, sectors, float(lidar.miss_range) if dense else 0.0)
+    miss_m = 0.0 if is_thinned(sweep.points, bins, eye) else float(lidar.miss_range)
+    sure_m, weak_m = _trusted_depths(bins, hidden, sectors, miss_m)
     dark_m = darkness.depths_m(sweep.points, bins, eye)
     return RangeImage(np.minimum(sure_m, dark_m), np.minimum(weak_m, dark_m))
 

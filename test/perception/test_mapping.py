@@ -60,6 +60,23 @@ def test_thin_frames_prove_no_air_clear(fault):
     assert not len(free[free[:, 2] > 2])
 
 
+@pytest.mark.parametrize("voxel_m, wall_m", [(0.1, 1), (0.25, 1), (0.25, 2), (0.25, 3), (0.5, 2), (0.5, 4)])
+def test_a_voxel_filtered_cloud_frees_nothing_behind_a_near_wall(voxel_m, wall_m):
+    watcher = Watcher()
+    add_scan = watcher.mapper.add_scan
+
+    def filtered(scan):
+        points = scan.points[scan.points.any(axis=1)]
+        _, voxels, counts = np.unique(points // voxel_m, axis=0, return_inverse=True, return_counts=True)
+        sums = np.column_stack([np.bincount(voxels.ravel(), axis) for axis in points.T])
+        add_scan(Scan(scan.time_s, sums / counts[:, None]))
+
+    watcher.mapper.add_scan = filtered
+    yard = [(-20, -18, 0, 20, -17.7, 8), (-20, 17.7, 0, 20, 18, 8), (18, -18, 0, 18.3, 18, 8)]
+    free = watcher.watch(scene([(wall_m, -1.5, 0, wall_m + 0.3, 1.5, 3), *yard]), 10).free()
+    assert len(free) and not len(near(free, (wall_m + 1.5, 0, 1.5), 1.0))
+
+
 def test_a_covered_sector_stays_unknown():
     free = Watcher().watch(scene(), 10, ["covered=0,60"]).free() - HOME
     free = Rotation.from_euler("y", 0.3).inv().apply(free)
