@@ -94,17 +94,26 @@ class Lookout:
             return self._committer.stop(start, movers)
         self._anchor_s = start.time_s
         errand = self._next_errand(start, legs, hopeful)
-        if errand is None or not (self._guard.avoids(errand.move, movers) or self._is_threatened(start, movers)):
+        if errand is None or not self._minds_movers(errand, errand.move, movers):
             self.cancel()
             return self._committer.keep(start)
         self._errand, self._errand_ends_s = errand, start.time_s + errand.move.duration + errand.wait_s
         return Part(errand.move, errand.move.duration)
 
     def _goes_on(self, errand: _Errand, left: Spline, movers: Movers | None) -> bool:
+        guard, cell = self._guard, errand.ends_on_seeing
+        if cell is not None and not is_unknown(self._grid.space(), point_of(cell)):
+            return False
         if errand.room_m is not None:
-            return self._guard.room_m(left) > errand.room_m - _NOISE_M
-        cell = errand.ends_on_seeing
-        return (cell is None or is_unknown(self._grid.space(), point_of(cell))) and self._guard.avoids(left, movers)
+            narrowed = guard.room_m(left) < errand.room_m - _NOISE_M
+            if narrowed or guard.room_m(Spline.at_rest(left.knots[-1, 0])) < self._grid.radius_m - _NOISE_M:
+                return False
+        return self._minds_movers(errand, left, movers)
+
+    def _minds_movers(self, errand: _Errand, left: Spline, movers: Movers | None) -> bool:
+        """A step off an obstacle may give up the least gap, since the vehicle cannot give way until it is made."""
+        check = self._guard.avoids if errand.room_m is None else self._guard.is_no_worse_than_staying
+        return check(left, movers)
 
     def _is_turning(self, start: Start) -> bool:
         return abs(turn_between(start.yaw_rad, self.heading_rad)) > _FACING_RAD

@@ -6,7 +6,7 @@ import numpy as np
 
 from mighty_planner.journal import Journal
 from mighty_planner.outputs import State
-from mighty_planner.route.passing import LEAST_GAP_M
+from mighty_planner.safety.evasion import touching
 from mighty_planner.safety.guard import Guard, Part
 from mighty_planner.safety.ledger import Start
 from mighty_planner.trajectory.separation import Movers
@@ -57,10 +57,10 @@ class Committer:
         """Stop, unless something would hit the vehicle there."""
         part = self.stop(start, movers)
         stopping = part.spline if part else start.committed
-        if movers is None or stopping is None or self._guard.avoids(stopping, _touching(movers)):
+        if movers is None or stopping is None or self._guard.avoids(stopping, touching(movers)):
             return part
         self._journal.say(State.FLYING, "a moving obstacle is near")
-        return self._guard.widest_berth(start.knot, part, _touching(movers)) or part
+        return self._guard.widest_berth(start.knot, (part, self.unchanged(start)), touching(movers)) or part
 
     def keep(self, start: Start) -> Part | None:
         """Check the commit in force against the map as it now is, and brake if it is blocked."""
@@ -84,13 +84,12 @@ class Committer:
         """Nothing that goes on keeps the least gap. Stop if that does; or else give up the gap, but not contact."""
         if stop := self._guard.stop(start.knot, movers):
             return stop
-        touching = _touching(movers)
-        part = self._first_part(start, (hopeful, last), touching)
-        if part or self._is_unthreatened(start, touching):
+        bare = touching(movers)
+        part = self._first_part(start, (hopeful, last), bare)
+        if part or self._is_unthreatened(start, bare):
             return part
-        return self._guard.widest_berth(
-            start.knot, self._guard.first_part(hopeful, None) if hopeful else None, touching
-        )
+        onward = self._guard.first_part(hopeful, None) if hopeful else None
+        return self._guard.widest_berth(start.knot, (onward, self.unchanged(start)), bare)
 
     def _first_part(self, start: Start, plans: tuple[Spline | None, ...], movers: Movers | None) -> Part | None:
         for plan in plans:
@@ -98,8 +97,3 @@ class Committer:
                 self._plan = (start.time_s, plan) if plan is plans[0] else self._plan
                 return part
         return None
-
-
-def _touching(movers: Movers) -> Movers:
-    """The same balls without the least gap."""
-    return movers._replace(radii=movers.radii - LEAST_GAP_M)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mighty_planner._jit import Array
+from mighty_planner.route.passing import LEAST_GAP_M
 from mighty_planner.safety.braking import brake
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import Movers
@@ -18,8 +19,11 @@ _DIRECTIONS /= np.linalg.norm(_DIRECTIONS, axis=1, keepdims=True)
 _TIMES_S = np.arange(0.0, 1.5, 0.05)
 
 
-def swerves(knot: Array, limits: Limits) -> Iterator[Spline]:
-    """From a knot (3, 3): halve the velocity and add one in each direction, then stop. They are yet to be checked."""
+def swerves(knot: Array, limits: Limits) -> Iterator[tuple[Spline, float]]:
+    """From a knot (3, 3): halve the velocity and add one in each direction, then stop.
+
+    Each comes with the time at which its stop begins, and is yet to be checked.
+    """
     for velocity in knot[1] / 2 + _DIRECTIONS * min(_SWERVE_MPS, limits.v_max):
         velocity *= min(0.95 * limits.v_max / max(float(np.linalg.norm(velocity)), 1e-9), 1.0)
         velocity[2] = min(max(velocity[2], -0.9 * limits.descent_max), 0.9 * limits.climb_max)
@@ -28,7 +32,13 @@ def swerves(knot: Array, limits: Limits) -> Iterator[Spline]:
         knots[1:, 0] += np.cumsum(durations)[:, None] * velocity
         knots[1:, 1] += velocity
         knots[0] = knot
-        yield Spline(knots, durations).then(Spline(*brake(knots[-1], limits, 0.8, 0.9, False)))
+        swerve = Spline(knots, durations)
+        yield swerve.then(Spline(*brake(knots[-1], limits, 0.8, 0.9, False))), swerve.duration
+
+
+def touching(movers: Movers) -> Movers:
+    """The same balls without the least gap."""
+    return movers._replace(radii=movers.radii - LEAST_GAP_M)
 
 
 def berth_m(spline: Spline, movers: Movers) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from mighty_planner._jit import Array
 from mighty_planner.perception.distance import SET, UNSET, nearest
 from mighty_planner.perception.grid import Grid
 from mighty_planner.safety.braking import brake
-from mighty_planner.safety.evasion import berth_m, swerves
+from mighty_planner.safety.evasion import berth_m, swerves, touching
 from mighty_planner.safety.sweep import clear_time, least_room
 from mighty_planner.safety.wires import nears_lone_return
 from mighty_planner.trajectory.check import within_limits
@@ -63,10 +63,11 @@ class Guard:
                 return Part(tail, 0.0)
         return None
 
-    def widest_berth(self, knot: Array, onward: Part | None, movers: Movers) -> Part | None:
-        """With no proof to be had: of hard stops, swerves and a way onward, what keeps farthest from the movers."""
-        splines = (*self._brakes(knot, _EMERGENCIES), *swerves(knot, self.limits))
-        parts = [*([onward] if onward else []), *(Part(spline, 0.0) for spline in splines)]
+    def widest_berth(self, knot: Array, others: Sequence[Part | None], movers: Movers) -> Part | None:
+        """With no proof to be had: of some other parts, hard stops and swerves, what keeps farthest from the movers."""
+        parts = [part for part in others if part]
+        parts += [Part(stop, 0.0) for stop in self._brakes(knot, _EMERGENCIES)]
+        parts += [Part(*swerve) for swerve in swerves(knot, self.limits)]
         parts.sort(key=lambda part: -berth_m(part.spline, movers))
         return next((part for part in parts if self.keeps_limits(part.spline) and self.is_free(part.spline)), None)
 
@@ -106,6 +107,13 @@ class Guard:
         samples = math.ceil((spline.duration + _REST_S) / movers.step_s) + 1
         positions, radii = (np.ascontiguousarray(values[:, :samples]) for values in movers[:2])
         return clear_of_movers(spline.knots, spline.durations, positions, radii, movers.step_s)
+
+    def is_no_worse_than_staying(self, spline: Spline, movers: Movers | None) -> bool:
+        """Whether it touches no moving obstacle, or at least keeps farther from them than its start does."""
+        if movers is None or self.avoids(spline, touching(movers)):
+            return True
+        staying_m = berth_m(Spline.at_rest(spline.knots[0, 0]), movers)
+        return berth_m(spline, movers) > staying_m + _TIE_M
 
     def obstruction(self, hopeful: Spline) -> Array | None:
         """A point in the cell that first bars a plan."""

@@ -68,6 +68,16 @@ def test_resting_too_near_a_return_it_still_gives_way():
     assert least_gap(flight, obstacle) > 0.1
 
 
+def test_it_does_not_step_off_a_wall_into_an_obstacle():
+    flight = fly_until(begun(world(HOME, speed=2), linger_s=20), 1.0)
+    obstacle, span = ball(HOME - (0, 0.65, 0), 1.0, (0, 0, 0)), np.arange(-1, 1, 0.05)
+    flight.planner._grid.add_returns(HOME + np.array([(x, 0.2, z) for x in span for z in span]))
+    for time_s in np.arange(1.5, 4, 0.5):
+        flight.planner.set_obstacles([obstacle], flight.time_s)
+        fly_until(flight, time_s)
+    assert least_gap(flight, obstacle) > 0
+
+
 def test_it_would_sooner_pass_under_a_tracked_obstacle_than_over_it():
     def cost(height_m, growth_m):
         least = np.linspace(1, 1 + growth_m, 13)[None]

@@ -58,7 +58,8 @@ def test_it_swerves_from_what_no_stop_avoids(speed_mps):
     movers, guard = Movers(path[None], np.full((1, 13), 0.7), 0.25), Guard(open_grid(), limits, False)
     knot = np.array([MIDDLE, (speed_mps, 0, 0), (0, 0, 0)], float)
     assert guard.stop(knot, movers) is None or not speed_mps  # a hover is looked at for only half a second
-    swerve, fine = guard.widest_berth(knot, None, movers).spline, np.linspace(0, 3, 300)
+    (swerve, brakes_s), fine = guard.widest_berth(knot, (), movers), np.linspace(0, 3, 300)
+    assert np.diff(np.linalg.norm(swerve.sample(brakes_s + fine)[:, 1], axis=1)).max() < 1e-9  # so a hold cuts it short
     assert np.linalg.norm(swerve.sample(fine)[:, 0] - path[0] - np.outer(fine, (-2, 0, 0)), axis=1).min() > 0.7
     assert np.array_equal(swerve.knots[0], knot) and not swerve.knots[-1, 1:].any()
     assert_within(swerve, limits)
