@@ -23,7 +23,7 @@ def wheel(tmp_path_factory):
     shutil.copytree(
         ROOT / "mighty_planner", folder / "source/mighty_planner", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for name in ("setup.py", "setup.cfg", "LICENSE", "README.md"):
+    for name in ("pyproject.toml", "setup.py", "setup.cfg", "LICENSE", "README.md"):
         shutil.copy(ROOT / name, folder / "source")
     pip("wheel", "--no-build-isolation", "--wheel-dir", folder, folder / "source")
     return next(folder.glob("*.whl"))
