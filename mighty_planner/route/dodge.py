@@ -39,6 +39,7 @@ _BACKING = 1.0  # for a step backward at v_max, where the lidar sees little
 _UNSEEN = 0.6
 _LOSING_SIGHT = 1.0  # of a tracked obstacle, by having it in a blind cone
 _HIDDEN_M, _WATCHED_M = 0.6, 1.5  # how deep in the cone for all of that, and how far beyond comfort it matters
+_EXPOSURE = 0.4  # for each metre and sample above the underside of the traffic
 _DOUBT_M = 0.4  # a prediction whose radius has grown by this counts a quarter, or the vehicle would never dare
 _LATER = 0.8  # what each step's dangers count against the one before
 
@@ -60,6 +61,12 @@ class Crowd(NamedTuple):
     comfortable: Array  # (K, S)
     step_s: float
     sight: tuple[float, float]  # sines of the lowest and highest elevation that the lidar sees abeam
+    underside_m: float = math.inf  # the height above which some of the traffic is out of sight
+
+    @property
+    def tracked(self) -> Array:
+        """Which (K,) are predictions, whose radii grow, and not known paths."""
+        return self.least[:, -1] > self.least[:, 0]
 
     def to_avoid(self) -> Movers:
         return Movers(self.positions, self.least, self.step_s)
@@ -89,9 +96,14 @@ def _danger_from(crowd: Crowd, k: int, sample: int, a: Point, b: Point) -> float
 
 
 @lean_kernel
+def _exposure(crowd: Crowd, place: Point) -> float:
+    return _EXPOSURE * max(place[2] - crowd.underside_m, 0.0)
+
+
+@lean_kernel
 def danger(crowd: Crowd, sample: int, a: Point, b: Point) -> float:
     """The cost of flying from a to b between one sample of the crowd and the next."""
-    cost = 0.0
+    cost = _exposure(crowd, b)
     for k in range(len(crowd.positions)):
         cost += _danger_from(crowd, k, sample, a, b)
     return cost
@@ -202,6 +214,7 @@ def _expand(
             for n in range(near):
                 cost += _danger_from(crowd, rows[n], STRIDE * step, here, middle)
                 cost += _danger_from(crowd, rows[n], STRIDE * step + 1, middle, end)
+            cost += _exposure(crowd, middle) + _exposure(crowd, end)
             cost += _CHANGE * norm(change) / limits.v_max
             cost += _BACKING * max(-dot(after, way), 0.0) / ((norm(way) + 1.0) * limits.v_max)
             if len(last_plan):

@@ -26,7 +26,7 @@ class Pace:
 
     def limits(self, limits: Limits, start: Start, crowd: Crowd | None) -> Limits:
         """The limits for the next plan. But for traffic, the cap on speed is never one that the start must break."""
-        tracks = np.count_nonzero(crowd.least[:, -1] > crowd.least[:, 0]) if crowd else 0
+        tracks = np.count_nonzero(crowd.tracked) if crowd else 0
         if tracks >= _TRACKS[0]:
             limits = limits._replace(v_max=min(limits.v_max, float(np.interp(tracks, _TRACKS, _AMONG_TRACKS_MPS))))
         speed = start.speed_mps

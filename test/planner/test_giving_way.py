@@ -1,6 +1,7 @@
 """Flights among moving obstacles."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from mighty_planner.inputs import MovingObstacle, Odometry
 from mighty_planner.outputs import State
 from mighty_planner.planner import Planner
 from mighty_planner.route.dodge import Crowd, danger_along
+from mighty_planner.route.underside import underside_m
 
 HOME = np.array([0.0, 0.0, 2.0])
 
@@ -85,6 +87,46 @@ def test_it_would_sooner_pass_under_a_tracked_obstacle_than_over_it():
         return danger_along(crowd, np.tile((2.0, 0.0, height_m), (13, 1)))
 
     assert cost(1.0, 0.3) > 0 == cost(-1.0, 0.3) == cost(1.0, 0.0)
+
+
+def traffic(heights_m, growth_m=0.3, sight=(-0.12, 0.79)):
+    positions = np.zeros((len(heights_m), 13, 3)) + np.multiply.outer(heights_m, (0, 0, 1))[:, None]
+    least = np.tile(np.linspace(1, 1 + growth_m, 13), (len(heights_m), 1))
+    return Crowd(positions, least, least + 0.5, 0.25, sight)
+
+
+@pytest.mark.parametrize(
+    "crowd, length_m, wanted_m",
+    [
+        (traffic([3.2, 4.0, 5.0]), 10, 3.2),
+        (traffic([1.0, 3.2, 4.0, 5.0]), 10, 3.2),
+        (traffic([1.6, 4.0, 4.0, 5.0]), 10, 2.2),
+        (traffic([2.5, 2.5, 2.5, 4.0]), 10, math.inf),
+        (traffic([3.2, 4.0, 5.0], growth_m=0.0), 10, math.inf),
+        (traffic([3.2, 4.0, 5.0], sight=(-0.79, 0.12)), 10, math.inf),
+        (traffic([3.2, 4.0, 5.0]), 3, math.inf),
+    ],
+    ids=["amid", "one far below", "over the floor", "overflown", "known paths", "lidar upside down", "near the goal"],
+)
+def test_the_underside_of_traffic(crowd, length_m, wanted_m):
+    assert underside_m(crowd, np.array([(0.0, 0.0, 4.0), (length_m, 0.0, 4.0)]), 2.0) == wanted_m
+
+
+@pytest.mark.parametrize("growth_mps, lowest_m", [(0.25, 1.5), (0.0, 2.8)], ids=["predicted", "known"])
+def test_amid_predicted_traffic_it_flies_at_the_underside_and_climbs_back_to_its_goal(growth_mps, lowest_m):
+    alongside = [
+        ball((-1, y, z), 0.0, (2, 0, 0), id=id) for id, (y, z) in enumerate([(4, 1.5), (-4, 3), (4, 3), (-4, 4)])
+    ]
+    alongside = [replace(obstacle, growth_mps=growth_mps) for obstacle in alongside]
+
+    def renew(flight):
+        now_s = flight.time_s
+        fresh = [replace(o, times_s=o.times_s + now_s, positions=o.positions + (2 * now_s, 0, 0)) for o in alongside]
+        flight.planner.set_obstacles(fresh, now_s)
+
+    flight = flown(world((20, 0, 3), start=(0, 0, 3), speed=2), on_step=renew)
+    assert_clean(flight)
+    assert flight.log.positions[:, 2].min() == pytest.approx(lowest_m, abs=0.4)
 
 
 def test_it_gives_way_while_its_goal_is_unreachable():
