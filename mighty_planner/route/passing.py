@@ -54,7 +54,7 @@ def _view_abeam(lidar: LidarConfig) -> tuple[float, float]:
 
 
 def pass_through(space: Space, crowd: Crowd, legs: Array, start: Array, limits: Limits, warm: Spline | None) -> Passage:
-    """The route as it is where nothing is in its way, and else the search's way."""
+    """The route, lowered amid traffic, where nothing is in its way; and else the search's way."""
     crowd = crowd._replace(underside_m=underside_m(crowd, legs, space.fence[0, 2]))
     legs = lowered(space, legs, crowd.underside_m)
     times = np.arange(crowd.positions.shape[1]) * crowd.step_s

@@ -15,7 +15,7 @@ from mighty_planner.route.legs import length_of
 _AMID_TRACKS, _AMID_M = 3, 2.5  # how many tracks make traffic, within what height of the route
 _CLIMB_BACK_M = 5.0  # of route, in which to regain the goal's height
 _OVER_FLOOR_M = 0.2
-_SLOPE = 0.3  # of a descent that the lidar sees ahead
+_SLOPE = 0.3  # of a descent that the default mount sees ahead; the safety rule slows one that is not seen
 _ROOM_M = 0.2  # beyond the swept radius, so that the lower way is not a tighter one
 
 
@@ -34,14 +34,12 @@ def underside_m(crowd: Crowd, legs: Array, floor_m: float) -> float:
 @kernel
 def lowered(space: Space, legs: Array, height_m: float) -> Array:
     """Legs (L + 1, 3) that slope down to a height; or the same ones, where something stands in that way."""
-    low = legs.copy()
+    low, room_m = legs.copy(), space.radius_m + _ROOM_M
     for n in range(1, len(legs)):
         before = point_of(low[n - 1])
         drop_m = _SLOPE * norm(minus(point_of(legs[n]), point_of(legs[n - 1])))
         low[n, 2] = min(legs[n, 2], max(height_m, before[2] - drop_m))
         moved = low[n, 2] < legs[n, 2] or before[2] < legs[n - 1, 2]
-        if moved and not is_clear(
-            space.occupied, SET, space.window, before, point_of(low[n]), space.radius_m + _ROOM_M
-        ):
+        if moved and not is_clear(space.occupied, SET, space.window, before, point_of(low[n]), room_m):
             return legs
     return low
