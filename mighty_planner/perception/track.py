@@ -36,7 +36,7 @@ class Track:
         self.id, self.position, self.velocity, self.radius_m = id, shape.centre, np.zeros(3), shape.radius_m
         self.seen_s = self._moved_s = time_s
         self.trail = [shape.centre]  # where it left cells in the grid, until it is confirmed
-        self.confirmed = False
+        self.confirmed = self._ended = False
         self._roundness = shape.roundness / 2  # the recent mean of its shapes'
         self._anchor = shape.centre  # where it was when it last moved
         self._evidence = _PROVING  # the recent share of intruders among its returns
@@ -62,6 +62,10 @@ class Track:
         self.confirmed = moving and len(self.trail) >= _SIGHTINGS and is_trackable(shape)
         return self.confirmed
 
+    def end(self) -> None:
+        """Give up its returns to new tracks. It is still predicted for this scan, until they are."""
+        self._ended = True
+
     def prediction(self) -> MovingObstacle:
         path = np.array([self.position, self.position + 2 * self.velocity])
         return MovingObstacle(self.id, np.array([self.seen_s, self.seen_s + 2]), path, self.radius_m, _GROWTH_MPS)
@@ -69,11 +73,12 @@ class Track:
     def ball(self, time_s: float) -> tuple[float, ...]:
         """The centre and radius within which returns are its own, and 1 if it is moving."""
         moving = self.confirmed and self._evidence > _KEEPING and time_s - self._moved_s < _STOPPED_S / 2
-        return *self._expected(time_s).tolist(), self.radius_m + _OWN_M, float(moving)
+        return *self._expected(time_s).tolist(), -1.0 if self._ended else self.radius_m + _OWN_M, float(moving)
 
     def is_over(self, time_s: float) -> bool:
         unseen_s = time_s - self.seen_s
-        return unseen_s > (_COASTING_S if self.confirmed else 0.25) or time_s - self._moved_s > _STOPPED_S
+        lost = unseen_s > (_COASTING_S if self.confirmed else 0.25)
+        return self._ended or lost or time_s - self._moved_s > _STOPPED_S
 
     def _measure(self, returns: Array, origin: Array, time_s: float) -> Shape:
         """What has been round is taken to keep its size."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from itertools import compress
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _MOST_TRACKS = 100
 _WARY = 2  # sightings, from which it is avoided although its returns still go into the grid
 _SETTLE_S = 0.45
 _TRAFFIC = 3  # tracks at once, from which untracked things are taken to leave trails too
+_PAIR_M = 0.7  # the radius from which a track may hold two things that met
 _SAME = 0.4  # of its radius, by which a track may stick out of an older one and still be the same thing
 
 
@@ -49,7 +50,9 @@ class Tracker:
         suspect_points, labels = points[suspects], labels[suspects]
         claimed = groups(suspect_points, labels, len(self._tracks))
         for track, returns, count in zip(self._tracks, claimed, intruders.tolist()):
-            if track.follow(returns, count, origin, time_s):
+            if track.radius_m > _PAIR_M and _are_two_things(returns, origin):
+                track.end()
+            elif track.follow(returns, count, origin, time_s):
                 for place in track.trail[-4:]:
                     grid.erase(place, track.radius_m + 2 * GATE_M)
         # The last row is for UNCLAIMED. What lies outside a track's ball, or has paused, goes into the grid.
@@ -70,6 +73,15 @@ class Tracker:
                 if is_trackable(shape):
                     self._tracks.append(Track(self._next_id, shape, time_s))
                     self._next_id += 1
+
+
+def _are_two_things(returns: Array, origin: Array) -> bool:
+    """Each must be round, since a shadow also cuts one thing's returns (N, 3) in two."""
+    parts = [part for part in clusters(returns) if len(part) >= 4 * FEWEST_POINTS] if len(returns) else []
+    if len(parts) < 2:
+        return False
+    balls = [shape for part in parts if (shape := shape_of(part, origin)).roundness]
+    return any(math.dist(a.centre, b.centre) > a.radius_m + b.radius_m for a, b in combinations(balls, 2))
 
 
 def _repeats_older(gates: Array) -> Array:

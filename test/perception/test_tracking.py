@@ -72,6 +72,17 @@ def test_a_ball_of_known_size_is_found_from_its_cap_beside_a_neighbour():
     assert np.linalg.norm(shape_of(returns, HOME).centre - FIRST) > 0.3
 
 
+def test_two_balls_that_were_tracked_as_one_get_a_track_each_when_they_part():
+    watcher = Watcher().watch(scene(), 5)
+    for step in range(25):
+        apart_m = 0.9 + 0.03 * step
+        places = FIRST + 0.1 * step * VELOCITY + np.outer((-0.5, 0.5), (0, apart_m, 0))
+        watcher.watch(scene(movers=[[*place, 0, 0, 0, 0, 1, 0.5] for place in places]))
+        assert step != 4 or len(watcher.tracks()) == 1
+    centres = np.array([track.positions[0] for track in watcher.tracks()])
+    assert len(centres) == 2 and cKDTree(centres).query(places)[0].max() < 0.1
+
+
 def test_a_newcomer_is_predicted_from_its_second_scan():
     assert not walked(ball, 1)[0].tracks() and walked(ball, 2)[0].tracks()
 
