@@ -72,7 +72,8 @@ class Listener:
 
     def published(self, *kinds: str) -> list[str]:
         """The topics that someone publishes with a type of one of these names."""
-        topics = [name for name, types in self.node.get_topic_names_and_types() if types[0].endswith(kinds)]
+        listed = self.node.get_topic_names_and_types()
+        topics = [name for name, types in listed if types[0].rpartition("/")[2] in kinds]
         return sorted(name for name in topics if self.node.count_publishers(name))
 
     def now_s(self) -> float:

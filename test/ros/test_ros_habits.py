@@ -124,9 +124,9 @@ def test_a_polytopes_edges_are_those_of_its_hull():
     assert {frozenset(pair) for pair in nearest.argmin(axis=1).reshape(-1, 2)} == expected
 
 
-def findings(rig, settings=None, cloud="cloud"):
+def findings(rig, settings=None, cloud="cloud", odom="odom"):
     rig.user.set_parameters([Parameter("use_sim_time", value=True)])
-    listener = Listener(rig.user, rig.config.with_values(settings or {}), cloud, "odom")
+    listener = Listener(rig.user, rig.config.with_values(settings or {}), cloud, odom)
     for _ in range(30):
         listener.look_around()
         rig.run(0.1)
@@ -148,6 +148,14 @@ def test_the_doctor_names_wrong_topics_a_wrong_preset_and_px4s_namespace(start):
     namespace = rig.user.get_namespace()
     for words in ("set odometry.source to dlio", f"name one of {namespace}/cloud", f"PX4 is heard on {namespace}/fmu"):
         assert words in said
+
+
+def test_the_doctor_does_not_offer_the_nodes_own_outputs_as_inputs(start):
+    rig = start(airborne=False, pilot=False)
+    rig.until(lambda: rig.px4.position_is_valid)
+    said = findings(rig, cloud="wrong_cloud", odom="wrong_odom")
+    for topic in ("cloud", "odom"):
+        assert f"name one of {rig.user.get_namespace()}/{topic} with" in said
 
 
 def test_the_doctor_command_reports_silence_and_refuses_bad_names(capsys):
