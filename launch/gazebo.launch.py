@@ -9,19 +9,17 @@ from launch.actions import ExecuteProcess, RegisterEventHandler, Shutdown
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
-from mighty_planner.errors import InputError
 from mighty_planner.formats.parameters import read_parameters
 from mighty_planner.ros import gazebo_programs, launching
 from mighty_planner.sim.sdf.export import export_world
 
 
 def actions(arguments: launching.Arguments) -> list[Any]:
-    if not arguments["seed"].isdecimal():
-        raise InputError(f"seed must be a whole number from 0 up, not {arguments['seed']!r}")
+    seed = launching.seed_from(arguments)
     px4_folder = Path(arguments["px4_dir"]).expanduser().resolve() if launching.is_on(arguments, "px4") else None
     values = read_parameters(Path(arguments["config"]).expanduser()) if arguments["config"] else {}
     folder = tempfile.TemporaryDirectory(prefix="mighty-gazebo-")
-    export = export_world(arguments["world"], int(arguments["seed"]), bool(px4_folder), values, Path(folder.name))
+    export = export_world(arguments["world"], seed, bool(px4_folder), values, Path(folder.name))
 
     gui = launching.is_on(arguments, "gui")
     programs = [

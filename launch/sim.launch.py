@@ -10,7 +10,7 @@ from mighty_planner.sim.world import load_world
 
 
 def actions(arguments: launching.Arguments) -> list[Any]:
-    world, seed, vehicle = arguments["world"], int(arguments["seed"]), arguments["vehicle"]
+    world, seed, vehicle = arguments["world"], launching.seed_from(arguments), arguments["vehicle"]
     base = config_for(load_world(world, seed), vehicle).with_values({"px4.stamp_messages": True})
     config = launching.config_from(arguments, base)
     switches = {name: launching.is_on(arguments, name) for name in ("airborne", "pilot", "send_goals", "known_movers")}

@@ -45,6 +45,12 @@ def is_on(arguments: Arguments, name: str) -> bool:
     return arguments[name].lower() in ("true", "1")
 
 
+def seed_from(arguments: Arguments) -> int:
+    if not arguments["seed"].isdecimal():
+        raise InputError(f"seed must be a whole number from 0 up, not {arguments['seed']!r}")
+    return int(arguments["seed"])
+
+
 def config_from(arguments: Arguments, base: Config) -> Config:
     """`base` under the file that `config` names. It is read here, since ROS's own parser refuses [0, 0, 0.5]."""
     return base.with_values(read_parameters(Path(arguments["config"]).expanduser())) if arguments["config"] else base

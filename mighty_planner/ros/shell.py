@@ -145,7 +145,11 @@ def run(make_node: Callable[[], Shell], spin_once: Callable[[Any], None] | None 
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # ROS itself has refused an argument or a parameter file
+        print(f"mighty: {' '.join(str(error).partition(', at /')[0].split())}", file=sys.stderr)
+        return 2
     try:
         node = make_node()
     except (InputError, OSError) as error:

@@ -136,6 +136,13 @@ def test_a_bad_argument_is_named(launch, arguments, cause):
         launch(**arguments)
 
 
+@pytest.mark.usefixtures("launch")
+def test_the_simulators_launch_file_names_a_bad_seed_too():
+    actions = runpy.run_path(str(ROOT / "launch/sim.launch.py"))["actions"]
+    with pytest.raises(InputError, match="seed must be"):
+        actions({"world": "gate", "seed": "x"})
+
+
 def test_a_missing_gazebo_names_its_package(launch, tmp_path):
     (tmp_path / "ign").unlink()
     with pytest.raises(InputError, match="ros-humble-ros-gz"):

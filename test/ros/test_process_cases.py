@@ -79,6 +79,22 @@ def test_a_misspelt_parameter_ends_the_node_with_one_line():
     assert result.stderr == "mighty: unknown parameter 'limits.vmax'; the nearest is 'limits.v_max'\n"
 
 
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--params-file", "mixed.yaml"], "should be of same type"),
+        (["--params-file", "absent.yaml"], "absent.yaml"),
+        (["limits.v_max:"], "limits.v_max:"),
+    ],
+)
+def test_what_ros_itself_refuses_ends_the_node_without_a_traceback(tmp_path, arguments, cause):
+    (tmp_path / "mixed.yaml").write_text("/**: {ros__parameters: {lidar.position: [0, 0, 0.5]}}")
+    command = [sys.executable, "-m", "mighty_planner.ros.setpoint_node", "--ros-args", *arguments]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60, cwd=tmp_path)
+    last = result.stderr.splitlines()[-1]
+    assert result.returncode == 2 and last.startswith("mighty: ") and cause in last
+
+
 @pytest.mark.skipif(not JUDGE.exists(), reason="the judge is in ../shared, which is absent")
 def test_the_demo_passes_the_judge(tmp_path):
     world = tmp_path / "world.json"
