@@ -14,11 +14,13 @@ from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.ros import launching
 
+_PLAYED = ("cloud", "odom", "goal_pose", "waypoints", "mission")
+
 
 def actions(given: launching.Arguments) -> list[Any]:
     if not given["bag"]:
         raise InputError("name a bag, as in bag:=my_flight")
-    recorded = {topic: launching.full_name(given, topic) for topic in ("cloud", "odom", "goal_pose", "waypoints")}
+    recorded = {topic: launching.full_name(given, topic) for topic in _PLAYED}
     if any("/fmu/" in name for name in recorded.values()):
         raise InputError("cloud and odom must be the lidar's and the odometry's topics, not PX4's")
     # The recorded sensors and goals are renamed too, so that no live node takes them for its own.

@@ -143,6 +143,15 @@ def test_the_simulators_launch_file_names_a_bad_seed_too():
         actions({"world": "gate", "seed": "x"})
 
 
+@pytest.mark.usefixtures("launch")
+@pytest.mark.parametrize("topic", ["goal_pose", "waypoints", "mission"])
+def test_the_replays_launch_file_plays_each_kind_of_goal(topic):
+    actions = runpy.run_path(str(ROOT / "launch/replay.launch.py"))["actions"]
+    given = {"bag": "flight", "namespace": "", "config": "", "rate": "1", "loop": "0", "rviz": "0", "frame": "odom"}
+    command = actions(given)[0].given[0].on_stderr(SimpleNamespace(text=b"[mighty_planner]: ready")).cmd
+    assert f"/{topic}" in command and f"/{topic}:=/mighty_replay/{topic}" in command
+
+
 def test_a_missing_gazebo_names_its_package(launch, tmp_path):
     (tmp_path / "ign").unlink()
     with pytest.raises(InputError, match="ros-humble-ros-gz"):
