@@ -15,6 +15,7 @@ from mighty_planner.errors import InputError
 from mighty_planner.ros import launching
 
 _PLAYED = ("cloud", "odom", "goal_pose", "waypoints", "mission")
+_DISCOVERY_S = 4  # DDS may need 3 s to match the player with the planner, and a goal played before that is lost
 
 
 def actions(given: launching.Arguments) -> list[Any]:
@@ -27,7 +28,7 @@ def actions(given: launching.Arguments) -> list[Any]:
     arguments = {"namespace": "mighty_replay", "rviz": given["rviz"], "frame": given["frame"]}
     renames = [f"{name}:={launching.full_name(arguments, topic)}" for topic, name in recorded.items()]
     play = ["ros2", "bag", "play", given["bag"], "--clock", "100", "--rate", given["rate"]]
-    play += ["--loop"] * launching.is_on(given, "loop") + ["--delay", "1"]
+    play += ["--loop"] * launching.is_on(given, "loop") + ["--delay", str(_DISCOVERY_S)]
     play += ["--topics", *recorded.values(), "/tf", "/tf_static", "--remap", *renames]
     waiting = [ExecuteProcess(cmd=play, output="screen")]
     config = launching.config_from(given, Config())

@@ -150,6 +150,7 @@ def test_the_replays_launch_file_plays_each_kind_of_goal(topic):
     given = {"bag": "flight", "namespace": "", "config": "", "rate": "1", "loop": "0", "rviz": "0", "frame": "odom"}
     command = actions(given)[0].given[0].on_stderr(SimpleNamespace(text=b"[mighty_planner]: ready")).cmd
     assert f"/{topic}" in command and f"/{topic}:=/mighty_replay/{topic}" in command
+    assert float(command[command.index("--delay") + 1]) > 3  # or DDS may lose a goal at the bag's start
 
 
 def test_a_missing_gazebo_names_its_package(launch, tmp_path):
