@@ -21,6 +21,7 @@ _SETTLE_S = 0.45
 _TRAFFIC = 3  # tracks at once, from which untracked things are taken to leave trails too
 _PAIR_M = 0.7  # the radius from which a track may hold two things that met
 _SAME = 0.4  # of its radius, by which a track may stick out of an older one and still be the same thing
+_PASSING_MPS = 1.0  # a difference of velocity that one thing's two tracks do not have
 
 
 class Tracker:
@@ -41,7 +42,7 @@ class Tracker:
         self._tracks = [track for track in self._tracks if not track.is_over(time_s) and time_s > track.seen_s]
         gates = np.array([track.gate(time_s) for track in self._tracks]).reshape(-1, 5)
         if len(gates) > 1:
-            kept = ~_repeats_older(gates)
+            kept = ~_repeats_older(self._tracks, gates)
             self._tracks, gates = list(compress(self._tracks, kept)), gates[kept]
         labels, intruders = label_points(points, origin, grid.settled, grid.once_empty, grid.window, gates)
         (suspects,) = np.nonzero(labels != STILL)
@@ -84,7 +85,11 @@ def _are_two_things(returns: Array, origin: Array) -> bool:
     return any(math.dist(a.centre, b.centre) > a.radius_m + b.radius_m for a, b in combinations(balls, 2))
 
 
-def _repeats_older(gates: Array) -> Array:
-    """For gates (K, 5), oldest first: whether each one's ball lies within an older one's, or nearly."""
+def _repeats_older(tracks: list[Track], gates: Array) -> Array:
+    """For tracks and their gates (K, 5), oldest first: whether each lies within an older one, and is not passing it."""
     apart = np.linalg.norm(gates[:, None, :3] - gates[None, :, :3], axis=2)
-    return np.triu(apart + gates[None, :, 3] < (1 + _SAME) * gates[:, None, 3], 1).any(axis=0)
+    within = np.triu(apart + gates[None, :, 3] < (1 + _SAME) * gates[:, None, 3], 1)
+    for older, newer in zip(*np.nonzero(within)):
+        if tracks[newer].confirmed and math.dist(tracks[older].velocity, tracks[newer].velocity) > _PASSING_MPS:
+            within[older, newer] = False
+    return within.any(axis=0)

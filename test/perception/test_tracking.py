@@ -83,6 +83,16 @@ def test_two_balls_that_were_tracked_as_one_get_a_track_each_when_they_part():
     assert len(centres) == 2 and cKDTree(centres).query(places)[0].max() < 0.1
 
 
+def test_a_track_survives_a_lost_older_one_that_drifts_through_it():
+    watcher, meeting, ids = Watcher().watch(scene(), 5), np.array([5.0, 0.0, 1.5]), []
+    for step in range(-20, 6):
+        lost, seen = meeting + (0.12 * step, 0, 0), meeting + (0, 0.12 * step, 0)
+        places = [lost] * (step < -8) + [seen] * (step > -16)
+        watcher.watch(scene(movers=[[*place, 0, 0, 0, 0, 1, 0.3] for place in places]))
+        ids.append([track.id for track in watcher.tracks()])
+    assert len(ids[10]) == 2 and all(ids[10][1] in later for later in ids[10:])
+
+
 def test_a_newcomer_is_predicted_from_its_second_scan():
     assert not walked(ball, 1)[0].tracks() and walked(ball, 2)[0].tracks()
 
