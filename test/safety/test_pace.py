@@ -22,3 +22,14 @@ def test_it_slows_further_in_a_crowd():
         return Pace().limits(Limits(10.0, 10.0, 30.0), Start(0.0, np.zeros((3, 3)), 0.0, 0.0, None), crowd).v_max
 
     assert cap_mps(20) <= 3 < cap_mps(2)
+
+
+def test_it_stays_slow_for_a_while_after_traffic():
+    radii = np.tile(np.linspace(1, 1.5, 13), (2, 1))
+    pace, knot = Pace(), np.array([[0, 0, 2], [9.0, 0, 0], [0, 0, 0]])
+
+    def cap_mps(time_s, crowd=None):
+        return pace.limits(Limits(10.0, 10.0, 30.0), Start(time_s, knot, 0.0, 0.0, None, 0.8), crowd).v_max
+
+    assert cap_mps(0.0, Crowd(np.zeros((2, 13, 3)), radii, radii + 1, 0.25, (-1.0, 1.0))) == cap_mps(2.0) == 4
+    assert cap_mps(4.0) >= 9
