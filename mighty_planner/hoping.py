@@ -20,6 +20,7 @@ from mighty_planner.route.legs import first_ahead, mend, merge_short, shorten, s
 from mighty_planner.route.navigator import Route
 from mighty_planner.route.passing import Passage, pass_through
 from mighty_planner.safety.braking import brake
+from mighty_planner.safety.cover import nears_cover
 from mighty_planner.safety.ledger import Start
 from mighty_planner.safety.pace import Pace
 from mighty_planner.trajectory.limits import Limits
@@ -58,7 +59,8 @@ class Hoper:
             return Hope()
         if last and not crowd and route.at_goal and _is_finishing(last, route.legs, through, start):
             return Hope(route.legs, (), last)
-        space, limits = self._grid.space(), self._pace.limits(limits, start, crowd)
+        space = self._grid.space()
+        limits = self._pace.limits(limits, start, crowd, nears_cover(space.occupied, space.window, start.knot))
         way = _few_legs(space, route.legs, limits, last)
         if crowd:
             way = pass_through(space, crowd, way.legs, start.knot, limits, last)

@@ -19,19 +19,21 @@ _UNPACED_MPS = 4.0  # from which a stop takes only a few metres
 # Among obstacles whose paths are in doubt, others are yet to be tracked; a faster vehicle meets them too soon.
 _TRACKS, _AMONG_TRACKS_MPS = (2, 8), (4.0, 3.0)
 _WARY_S = 3.0  # after tracks have gone out of reach or out of sight
+_NEAR_COVER_MPS = 2.0  # in traffic, where one may come into view only 2 m away
 
 
 class Pace:
     def __init__(self) -> None:
         self._cap_mps, self._time_s, self._traffic_s = 0.0, 0.0, -np.inf
 
-    def limits(self, limits: Limits, start: Start, crowd: Crowd | None) -> Limits:
+    def limits(self, limits: Limits, start: Start, crowd: Crowd | None, near_cover: bool = False) -> Limits:
         """The limits for the next plan. But for traffic, the cap on speed is never one that the start must break."""
         tracks = np.count_nonzero(crowd.tracked) if crowd else 0
         if tracks >= _TRACKS[0]:
             self._traffic_s = start.time_s
         if start.time_s - self._traffic_s < _WARY_S:
-            limits = limits._replace(v_max=min(limits.v_max, float(np.interp(tracks, _TRACKS, _AMONG_TRACKS_MPS))))
+            wary_mps = _NEAR_COVER_MPS if near_cover else float(np.interp(tracks, _TRACKS, _AMONG_TRACKS_MPS))
+            limits = limits._replace(v_max=min(limits.v_max, wary_mps))
         speed = start.speed_mps
         gaining = max(float(start.knot[1] @ start.knot[2]), 0.0) / max(speed, 1e-6)
         unavoidable = speed + 0.6 * gaining**2 / limits.j_max + 0.01

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
+from mighty_planner.config import Config
+from mighty_planner.perception.grid import Grid
 from mighty_planner.route.dodge import Crowd
+from mighty_planner.safety.cover import nears_cover
 from mighty_planner.safety.ledger import Start
 from mighty_planner.safety.pace import Pace
 from mighty_planner.trajectory.limits import Limits
@@ -33,3 +36,18 @@ def test_it_stays_slow_for_a_while_after_traffic():
 
     assert cap_mps(0.0, Crowd(np.zeros((2, 13, 3)), radii, radii + 1, 0.25, (-1.0, 1.0))) == cap_mps(2.0) == 4
     assert cap_mps(4.0) >= 9
+
+
+@pytest.mark.parametrize(
+    ("x_m", "heights_m", "tracks", "wanted_mps"),
+    [(5, (0, 5), 2, 2), (8, (0, 5), 2, 4), (5, (1.5, 2.5), 2, 4), (5, (0, 5), 0, 4.01)],
+    ids=["a trunk ahead", "one farther off", "a trail", "no traffic"],
+)
+def test_in_traffic_it_slows_for_what_a_mover_could_be_behind(x_m, heights_m, tracks, wanted_mps):
+    grid, knot = Grid(0.3, 0.1, Config().fence), np.array([[0, 0, 2], [4.0, 0, 0], [0, 0, 0]])
+    grid.centre_on(knot[0])
+    grid.add_returns(np.array([(x_m, y, z) for y in np.arange(1, 2, 0.05) for z in np.arange(*heights_m, 0.05)]))
+    radii = np.tile(np.linspace(1, 1.5, 13), (tracks, 1))
+    crowd = Crowd(np.zeros((tracks, 13, 3)), radii, radii + 1, 0.25, (-1.0, 1.0))
+    start, near = Start(0.0, knot, 0.0, 0.0, None, 0.8), nears_cover(grid.occupied, grid.window, knot)
+    assert Pace().limits(Limits(10.0, 10.0, 30.0), start, crowd, near).v_max == pytest.approx(wanted_mps)
