@@ -14,7 +14,7 @@ from mighty_planner.perception.grid import Space, in_fence
 from mighty_planner.perception.traffic import Traffic
 from mighty_planner.route.dodge import STRIDE, Crowd, danger, danger_along, dodge
 from mighty_planner.route.legs import length_of, point_along
-from mighty_planner.route.underside import lowered, underside_m
+from mighty_planner.route.underside import sloped_down, underside_m
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import Movers
 from mighty_planner.trajectory.spline import Spline
@@ -56,7 +56,7 @@ def _view_abeam(lidar: LidarConfig) -> tuple[float, float]:
 def pass_through(space: Space, crowd: Crowd, legs: Array, start: Array, limits: Limits, warm: Spline | None) -> Passage:
     """The route, lowered amid traffic, where nothing is in its way; and else the search's way."""
     crowd = crowd._replace(underside_m=underside_m(crowd, legs, space.fence[0, 2]))
-    legs = lowered(space, legs, crowd.underside_m)
+    legs = sloped_down(space, legs, crowd.underside_m)
     times = np.arange(crowd.positions.shape[1]) * crowd.step_s
     last_plan = np.ascontiguousarray(warm.sample(times)[:, 0]) if warm else np.empty((0, 3))
     places = _cruise(legs, start, limits, times)

@@ -32,7 +32,7 @@ def underside_m(crowd: Crowd, legs: Array, floor_m: float) -> float:
 
 
 @kernel
-def lowered(space: Space, legs: Array, height_m: float) -> Array:
+def sloped_down(space: Space, legs: Array, height_m: float) -> Array:
     """Legs (L + 1, 3) that slope down to a height; or the same ones, where something stands in that way."""
     low, room_m = legs.copy(), space.radius_m + _ROOM_M
     for n in range(1, len(legs)):

@@ -14,7 +14,7 @@ from mighty_planner.outputs import State
 from mighty_planner.perception.grid import Grid
 from mighty_planner.planner import Planner
 from mighty_planner.route.dodge import Crowd, danger_along
-from mighty_planner.route.underside import lowered, underside_m
+from mighty_planner.route.underside import sloped_down, underside_m
 
 HOME = np.array([0.0, 0.0, 2.0])
 
@@ -116,9 +116,9 @@ def test_the_underside_of_traffic(crowd, length_m, wanted_m):
 def test_a_route_is_lowered_by_a_slope_unless_something_stands_there():
     grid, legs = Grid(0.3, 0.1, Config().fence), np.array([(0.0, 0.0, 4.0), (4.0, 0.0, 4.0), (8.0, 0.0, 4.0)])
     grid.centre_on(legs[0])
-    assert lowered(grid.space(), legs, 2.0)[:, 2] == pytest.approx([4.0, 2.8, 2.0])
+    assert sloped_down(grid.space(), legs, 2.0)[:, 2] == pytest.approx([4.0, 2.8, 2.0])
     grid.add_returns(np.array([(6.0, 0.0, 2.4)]))
-    assert (lowered(grid.space(), legs, 2.0) == legs).all()
+    assert (sloped_down(grid.space(), legs, 2.0) == legs).all()
 
 
 @pytest.mark.parametrize("growth_mps, lowest_m", [(0.25, 1.5), (0.0, 2.8)], ids=["predicted", "known"])
