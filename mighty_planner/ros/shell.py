@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import signal
 import sys
+import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -27,6 +28,8 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP  # the last comes when an SSH session is lost
+_DISCOVERY_S = 1.0
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -140,10 +143,28 @@ def _like(default: Any, value: Any, name: str) -> Any:
     return value
 
 
+def refuse_twin(name: str, topic: str) -> None:
+    """Raises InputError where a node of this name publishes the topic already. Call it before making the node."""
+    probe = Node(name, enable_rosout=False, start_parameter_services=False)
+    try:
+        topic, end_s = probe.resolve_topic_name(topic), time.monotonic() + _DISCOVERY_S
+        while time.monotonic() < end_s:
+            if publishers_named(probe, topic):
+                raise InputError(f"another {probe.get_name()} publishes {topic}; is the launch file running twice?")
+            time.sleep(0.05)
+    finally:
+        probe.destroy_node()
+
+
+def publishers_named(node: Node, topic: str) -> int:
+    """How many nodes with this one's name publish a topic, in any namespace and on any machine."""
+    return sum(publisher.node_name == node.get_name() for publisher in node.get_publishers_info_by_topic(topic))
+
+
 def run(make_node: Callable[[], Shell], spin_once: Callable[[Any], None] | None = None) -> int:
     """A node's `main`. Bad parameters give one line and status 2, and Ctrl-C gives status 0."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in ENDING_SIGNALS:
         signal.signal(number, lambda received, _: signals.append(received))
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
