@@ -1,4 +1,4 @@
-"""Fly a world file or a built-in world in the simulator."""
+"""Fly a built-in world, a world file or a scanned place in the simulator."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from mighty_planner import __version__
-from mighty_planner.cli.options import add_config_options, finite_number, values_from
+from mighty_planner.cli.options import add_config_options, add_point_option, finite_number, notice, values_from
 from mighty_planner.formats.output import output_folder, write_whole
 from mighty_planner.report.html import write_report
 from mighty_planner.report.picture import write_picture
@@ -32,7 +32,9 @@ _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("world", help=WORLD_HELP)
+    add("world", help=f"a PCD, PLY, LAS or LAZ file with --start and --goal; or {WORLD_HELP}")
+    add_point_option(parser, "--start", "where to start, in place of the world's start")
+    add_point_option(parser, "--goal", "where to go, in place of the world's goals; may be repeated", action="append")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the log, summary, picture and report")
     add("--seed", type=int, default=0, metavar="N", help="sets the noise, the scan pattern and a built-in layout")
     add("--vehicle", choices=list(VEHICLE_SETTINGS), default="ideal")
@@ -56,8 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     scenario = _scenario(args)
-    world, config = scenario.prepare()
+    with notice("reading"):
+        world, config = scenario.prepare()
     out = output_folder(args.out)
+    warnings = world.solids.warnings if world.solids else ()
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     recorder = None if args.no_report else Recorder(config)
     with ExitStack() as stack:
         bag = None
@@ -71,11 +77,14 @@ def run(args: argparse.Namespace) -> int:
         hooks = Hooks(on_step=None if bar.disable else lambda flight: _show(bar, flight), recorder=recorder, bag=bag)
         flight = fly(world, config, scenario.conditions, hooks)
     summary = {"world": world.name, **flight.summary, "command": scenario.command(), "version": __version__}
-    flight.log.write_csv(out / "flight.csv")
+    if world.origin.any():
+        summary["origin"] = world.origin.tolist()
+    flight.log.write_csv(out / "flight.csv", world.origin)
     write_whole(out / "world.json", json.dumps(world.to_dict()) + "\n")
     write_whole(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     if recorder:
-        story = Story(world.name, summary, world.goals, world.to_dict(), notes=summary["failures"])
+        notes, scanned = [*summary["failures"], *warnings], world.solids.grid.balls if world.solids else None
+        story = Story(world.name, summary, world.goals, world.to_local_dict(), notes, world.origin, scanned=scanned)
         write_picture(out / "flight.png", recorder, story)
         write_report(out / "report.html", recorder, story)
     print(f"{_headline(summary)}\nWrote {out / ('report.html' if recorder else 'summary.json')}")
@@ -87,7 +96,8 @@ def run(args: argparse.Namespace) -> int:
 def _scenario(args: argparse.Namespace) -> Scenario:
     shorthands = {name: value for name, value in ((SPEED, args.speed), (RADIUS, args.radius)) if value is not None}
     conditions = Conditions(args.vehicle, args.seed, args.movers, args.wind, tuple(map(Fault.parse, args.fault)))
-    return Scenario(args.world, conditions, args.density, {**values_from(args), **shorthands}, args.time_limit)
+    settings = {**values_from(args), **shorthands}
+    return Scenario(args.world, conditions, args.density, settings, args.time_limit, args.start, args.goal)
 
 
 def _show(bar: Any, flight: Flight) -> None:

@@ -101,6 +101,13 @@ class Timings:
         return 0.0
 
 
+def thinned_around(points: Array, path: Array, reach_m: float, capacity: int) -> Array:
+    """No more than `capacity` of the points (N, 3) that lie within some reach of the box round a path (K, 3)."""
+    if len(path):
+        points = points[((points > path.min(axis=0) - reach_m) & (points < path.max(axis=0) + reach_m)).all(axis=1)]
+    return thinned(points[:: 1 + len(points) // (20 * capacity)], 0.05, capacity)[0]
+
+
 def thinned(points: Array, cell_m: float, capacity: int) -> tuple[Array, float]:
     """The first of the points (N, 3) in each cell, and the cell size, grown until no more than `capacity` are left."""
     while len(points):

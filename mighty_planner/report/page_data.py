@@ -12,6 +12,7 @@ from mighty_planner._jit import Array
 from mighty_planner.flight_limits import flight_limits
 from mighty_planner.inputs import MovingObstacle
 from mighty_planner.report import record
+from mighty_planner.report.bounded import thinned_around
 from mighty_planner.report.record import Frame, Recorder
 from mighty_planner.report.story import Story
 from mighty_planner.trajectory.spline import Spline
@@ -20,6 +21,7 @@ _PLANES_A_REPORT = 40_000
 _MOVERS_A_FRAME = 12
 _SHAPES_OF_A_KIND = 5000
 _LONGEST_TEXT = 400
+_DRAWN_AROUND_M = 30.0
 
 
 def page_data(recorder: Recorder, story: Story) -> dict[str, Any]:
@@ -41,6 +43,7 @@ def page_data(recorder: Recorder, story: Story) -> dict[str, Any]:
             "length": recorder.length_m,
             "parameters": [(p.name, p.value, p.unit, p.meaning) for p in config.parameters()],
             "world": _shapes(story.world) if story.world else None,
+            "scanned": _scanned(story.scanned, np.concatenate([track[:, record.POSITION], goals])),
             "map": recorder.map_points.T.round(2),
             "track": _track(track),
             "frames": [_frame(frame) for frame in frames[:: 1 + planes // _PLANES_A_REPORT]],
@@ -103,6 +106,11 @@ def _mover(obstacle: MovingObstacle, time_s: float) -> Array:
     """Rows x, y, z of its path over the next two seconds."""
     times_s = time_s + np.linspace(0, 2, 5)
     return np.array([np.interp(times_s, obstacle.times_s, axis) for axis in obstacle.positions.T]).round(2)
+
+
+def _scanned(balls: Array | None, path: Array) -> Array | None:
+    """Rows x, y and z of the centres that are drawn."""
+    return None if balls is None else thinned_around(balls[:, :3], path, _DRAWN_AROUND_M, record.MAP_POINTS).T.round(2)
 
 
 def _shapes(world: Mapping[str, Any]) -> dict[str, Any]:

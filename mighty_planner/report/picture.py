@@ -16,7 +16,9 @@ from mighty_planner.report.record import Recorder
 from mighty_planner.report.story import Story
 
 _INK, _OBSTACLE, _LIMIT, _LINE = "#1c2433", "#a3b1c2", "#d1344b", "#2563c9"
+_FAINT, _LEVEL = "#d5dce6", "#66788f"
 _WIDTH_IN = 12.0
+_MOST_BALLS = 300_000
 
 
 def write_picture(path: str | Path, recorder: Recorder, story: Story) -> None:
@@ -28,13 +30,16 @@ def write_picture(path: str | Path, recorder: Recorder, story: Story) -> None:
     figure = Figure(figsize=(_WIDTH_IN, map_in + 3.0), dpi=130, constrained_layout=True)
     axes = figure.subplot_mosaic("mm;sc", gridspec_kw={"height_ratios": [map_in, 1.5]})
     above, speed, clearance = axes["m"], axes["s"], axes["c"]
+    if story.scanned is not None:
+        _draw_scanned(above, story.scanned, track[:, record.POSITION], np.array([low, high]))
     if story.world:
         _draw_world(above, story.world, track[:, record.POSITION][:, 2].max(initial=0.0))
     else:
         _draw_map(above, recorder.map_points, track[:, record.POSITION][:, 2])
     line = _draw_flight(above, track, goals, recorder.config.limits.v_max)
     figure.colorbar(line, ax=above, label="speed, m/s", pad=0.01, fraction=0.02, aspect=5 * map_in + 4)
-    above.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="x, m", ylabel="y, m")
+    x_label, y_label = (f"{axis}, m" + (f" from {at:.0f}" if at else "") for axis, at in zip("xy", story.origin))
+    above.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel=x_label, ylabel=y_label)
     above.set_title(_headline(recorder, story).replace("$", r"\$"), loc="left", color=_INK, fontweight="bold")
     _draw_chart(speed, track[:, [record.TIME, record.PEAK_SPEED]], recorder.config.limits.v_max, "speed, m/s")
     _draw_chart(clearance, track[:, [record.TIME, record.CLEARANCE]], 0.0, "clearance, m")
@@ -76,6 +81,21 @@ def _draw_world(axes: Any, world: Mapping[str, Any], highest_m: float) -> None:
     for mover in world.get("movers", ()):
         loop = np.asarray(mover["center"])[:2] + np.broadcast_to(mover["scale"], 3)[:2] * trefoil
         axes.plot(*loop.T, color="#e08a1e", linewidth=0.6, alpha=0.6)
+
+
+def _draw_scanned(axes: Any, balls: Array, positions: Array, extent: Array) -> None:
+    """Balls (N, 4) within an extent (2, 2): faint, but for those level with the nearest of the positions (K, 3)."""
+    from matplotlib.collections import EllipseCollection
+    from scipy.spatial import cKDTree
+
+    balls = balls[((extent[0] < balls[:, :2]) & (balls[:, :2] < extent[1])).all(axis=1)]
+    balls = balls[:: 1 + len(balls) // _MOST_BALLS]
+    axes.scatter(balls[:, 0], balls[:, 1], s=1, color=_FAINT, linewidths=0, zorder=0)
+    if len(positions) and len(balls):
+        heights_m = positions[cKDTree(positions[:, :2]).query(balls[:, :2])[1], 2]
+        level = balls[np.abs(balls[:, 2] - heights_m) < 0.5]
+        across_m, style = 2 * level[:, 3], {"facecolor": _LEVEL, "linewidth": 0, "transOffset": axes.transData}
+        axes.add_collection(EllipseCollection(across_m, across_m, 0.0, units="xy", offsets=level[:, :2], **style))
 
 
 def _draw_map(axes: Any, points: Array, heights_m: Array) -> None:

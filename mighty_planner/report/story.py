@@ -20,3 +20,4 @@ class Story:
     notes: Sequence[str] = ()  # warnings and assumptions
     origin: Array | Sequence[float] = (0.0, 0.0, 0.0)  # taken off survey coordinates, here and in the recording
     chart_caption: str = "The setpoints against their limits, and the gap between the vehicle and the nearest obstacle."
+    scanned: Array | None = None  # (N, 4): the centres and radii of a scanned world's solids

@@ -47,15 +47,20 @@ def mover_distances(movers: Array, points: Array, times_s: Array) -> Array:
 
 
 @kernel
-def static_distances(cylinders: Array, boxes: Array, wires: Array, points: Array, times_s: Array) -> Array:
-    """Points (N, 3), times (N,) -> (N,). Quickest where points that follow each other are close."""
+def static_distances(
+    cylinders: Array, boxes: Array, wires: Array, points: Array, times_s: Array, to_ground: Array
+) -> Array:
+    """Points (N, 3), times (N,) and distances (N,) to the ground, flat or scanned -> (N,).
+
+    Quickest where points that follow each other are close.
+    """
     out = np.empty(len(points))
     for first in range(0, len(points), _BATCH):
         last = min(first + _BATCH, len(points))
         x, y, z = points[first, 0], points[first, 1], points[first, 2]
         reach = 0.0  # a shape farther than this from the first point is farther than the ground from them all
         for n in range(first, last):
-            out[n] = points[n, 2]
+            out[n] = to_ground[n]
             reach = max(reach, abs(out[n]) + _norm(points[n, 0] - x, points[n, 1] - y, points[n, 2] - z))
         for i in range(len(cylinders)):
             if abs(cylinders[i, 0] - x) - cylinders[i, 2] <= reach and _to_cylinder(cylinders, i, x, y, z) <= reach:

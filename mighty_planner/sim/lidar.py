@@ -81,7 +81,9 @@ class Lidar:
         shapes = shapes_in_range(
             world.cylinders, world.boxes, world.wires, world.movers, view, float(begin_s), SCAN_PERIOD_S
         )
-        return cast_rays(shapes, origins, rotations, self._pattern, RANGE_M)
+        return cast_rays(
+            shapes, origins, rotations, self._pattern, RANGE_M, world.solids.grid if world.solids else None
+        )
 
     def _spoil(self, ranges_m: Array, kinds: Array, spin_rad: float, faults: dict[str, Fault]) -> None:
         x, y, z = self._pattern

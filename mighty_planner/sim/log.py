@@ -59,6 +59,11 @@ class Log:
         """The same for two flights only if their logs are the same, to the last bit."""
         return hashlib.sha256(self._rows[: self._count].data).hexdigest()[:16]
 
-    def write_csv(self, path: str | Path) -> None:
+    def write_csv(self, path: str | Path, origin: Array | None = None) -> None:
+        """A world's origin (3,) is added to the positions, which puts them in its files' coordinates."""
+        rows = self._rows[: self._count]
+        if origin is not None and origin.any():
+            rows = rows.copy()
+            rows[:, 1:7] += np.tile(origin, 2)
         with whole_path(path) as draft:
-            np.savetxt(draft, self._rows[: self._count], fmt="%.7f", delimiter=",", header=_HEADER, comments="")
+            np.savetxt(draft, rows, fmt="%.7f", delimiter=",", header=_HEADER, comments="")

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from mighty_planner._jit import Array, inline_kernel, kernel
+from mighty_planner.sim.ball_grid import BallGrid
 from mighty_planner.sim.geometry import mover_position
 
-GROUND, CYLINDER, BOX, WIRE, MOVER = range(5)
+GROUND, CYLINDER, BOX, WIRE, MOVER, SOLID = range(6)
 _SECTORS = 512
 _WIRE_PIECE_M = 2.0  # a wire is listed in pieces, each with a tight bound
 # A shape's row: its kind, eight numbers that depend on the kind, and a bound of where the sensor can see it.
@@ -130,21 +131,51 @@ def list_by_sector(shapes: Array) -> tuple[Array, Array]:
 
 
 def cast_rays(
-    shapes: Array, origins: Array, rotations: Array, directions: Array, range_m: float
+    shapes: Array, origins: Array, rotations: Array, directions: Array, range_m: float, solids: BallGrid | None = None
 ) -> tuple[Array, Array]:
     """Ranges (N,), infinite for a miss, and the kinds (N,) of what was hit.
 
     The directions (3, N) are in the sensor's frame, and follow each other evenly in time.
     The sensor's origins (K, 3) and rotations (K, 3, 3), K >= 2, span the same time evenly.
+    A scanned world's solids take the place of the ground.
     """
     shapes = shapes[np.argsort(shapes[:, _NEAR], kind="stable")]
     starts, listed = list_by_sector(shapes)
-    return _cast(shapes, starts, listed, origins, rotations, directions, range_m)
+    ranges, kinds = _cast(shapes, starts, listed, origins, rotations, directions, range_m, solids is None)
+    if solids is not None:
+        to_solids = solids.cast(_rays(origins, rotations, directions), range_m)
+        kinds[to_solids < ranges] = SOLID
+        ranges = np.minimum(ranges, to_solids)
+    return ranges, kinds
+
+
+@kernel
+def _rays(origins: Array, rotations: Array, directions: Array) -> Array:
+    """The arguments of `cast_rays` -> each ray's origin and unit direction (N, 6) in the world's frame."""
+    count, spans = directions.shape[1], len(origins) - 1
+    rays = np.empty((count, 6))
+    for n in range(count):
+        k = n * spans // count
+        share = n * spans / count - k
+        for axis in range(3):
+            rays[n, axis] = _between(origins, k, axis, share)
+            rays[n, 3 + axis] = _turned(rotations, k, axis, share, directions[0, n], directions[1, n], directions[2, n])
+        length = math.sqrt(rays[n, 3] ** 2 + rays[n, 4] ** 2 + rays[n, 5] ** 2)
+        for axis in range(3, 6):
+            rays[n, axis] /= length
+    return rays
 
 
 @kernel
 def _cast(
-    shapes: Array, starts: Array, listed: Array, origins: Array, rotations: Array, directions: Array, range_m: float
+    shapes: Array,
+    starts: Array,
+    listed: Array,
+    origins: Array,
+    rotations: Array,
+    directions: Array,
+    range_m: float,
+    ground: bool,
 ) -> tuple[Array, Array]:
     count, spans = directions.shape[1], len(origins) - 1
     ranges, kinds = np.empty(count), np.empty(count, np.uint8)
@@ -159,7 +190,7 @@ def _cast(
             unit = 1.5 - 0.5 * (dx * dx + dy * dy + dz * dz)  # blending rotations shortens a vector a little
             dx, dy, dz = dx * unit, dy * unit, dz * unit
             level, sector = math.sqrt(dx * dx + dy * dy), _sector(dx, dy)
-            best, kind = (-oz / dz if oz + range_m * dz < 0 else range_m), GROUND
+            best, kind = (-oz / dz if ground and oz + range_m * dz < 0 else range_m), GROUND
             for slot in range(starts[sector], starts[sector + 1]):
                 i = listed[slot]
                 if shapes[i, _NEAR] > best * level + 1e-6:

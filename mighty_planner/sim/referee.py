@@ -44,9 +44,9 @@ class Referee:
         least = np.minimum(static, moving)
         if not self.contact and not least.min() > 0:
             first = int(np.argmin(least > 0))
-            time_s, x, y, z = fine[first]
+            time_s, (x, y, z) = fine[first, 0], fine[first, 1:] + self.world.origin
             what = "a mover" if moving[first] <= 0 else "a static obstacle"
-            what = "the ground" if z <= self.world.vehicle_radius else what
+            what = "the ground" if self.world.solids is None and z <= self.world.vehicle_radius else what
             self.contact = f"hit {what} at ({x:.2f}, {y:.2f}, {z:.2f}) after {time_s:.2f} s"
         self._count_goals(times_s, positions)
         return least.reshape(-1, len(_SHARES)).min(axis=1)

@@ -10,8 +10,10 @@ import numpy as np
 
 from mighty_planner._jit import Array
 from mighty_planner.config import Config
+from mighty_planner.errors import InputError
 from mighty_planner.inputs import MovingObstacle
 from mighty_planner.sim import geometry
+from mighty_planner.sim.solids import Solids
 
 GOAL_RADIUS_M = 0.5
 _FORESIGHT_S = np.linspace(0, 5, 51)
@@ -24,7 +26,7 @@ def _rows(width: int) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """SI units, z up, with the ground at z = 0."""
+    """SI units, z up, with the ground at z = 0. A scanned world has its solids in place of the ground."""
 
     start: Array  # (3,)
     goals: Array  # (G, 3)
@@ -38,6 +40,8 @@ class World:
     wires: Array = _rows(7)  # from (3), to (3), radius
     movers: Array = _rows(9)  # center (3), scale (3), phase, slowness, radius
     name: str = "world"
+    solids: Solids | None = None
+    origin: Array = field(default_factory=lambda: np.zeros(3))  # in the files' coordinates; not 0 only for a survey's
 
     def mover_positions(self, times_s: Array) -> Array:
         """Times (S,) -> centres (M, S, 3)."""
@@ -51,7 +55,13 @@ class World:
 
     def static_distance(self, points: Array, times_s: Array | float = 0.0) -> Array:
         """Points (N, 3) -> signed distances (N,) to the ground and all that stands at each point's time."""
-        return geometry.static_distances(self.cylinders, self.boxes, self.wires, *_timed(points, times_s))
+        points, times_s = _timed(points, times_s)
+        to_ground = points[:, 2].copy() if self.solids is None else self.solids.distance(points)
+        return geometry.static_distances(self.cylinders, self.boxes, self.wires, points, times_s, to_ground)
+
+    def floor_below(self, position: Array) -> float:
+        """The height of the ground, or of the scanned surface that a vehicle at a position (3,) would come down on."""
+        return 0.0 if self.solids is None else self.solids.floor_below(np.asarray(position, float), self.vehicle_radius)
 
     def mover_distance(self, points: Array, times_s: Array | float = 0.0) -> Array:
         """Points (N, 3) -> signed distances (N,) to the nearest mover's surface; infinite without movers."""
@@ -68,9 +78,28 @@ class World:
         fence = np.array([config.fence.min, config.fence.max])
         return replace(self, limits=limits, vehicle_radius=config.vehicle.radius, fence=fence)
 
+    def counted_from(self, origin: Array) -> World:
+        """This world with its origin elsewhere (3,) in the files' coordinates. The solids are left to the caller."""
+        shift = self.origin - origin
+        return replace(
+            self,
+            start=self.start + shift,
+            goals=self.goals + shift,
+            fence=self.fence + shift,
+            boxes=self.boxes + [*shift, *shift, 0, 0],
+            wires=self.wires + [*shift, *shift, 0],
+            movers=self.movers + [*shift, 0, 0, 0, 0, 0, 0],
+            origin=origin,
+        )
+
     def to_dict(self) -> dict[str, Any]:
-        """The content of a world file."""
+        """The content of a world file. It names a point file by its absolute path, and has that file's coordinates."""
+        return (self.counted_from(np.zeros(3)) if self.origin.any() else self).to_local_dict()
+
+    def to_local_dict(self) -> dict[str, Any]:
+        """The same, counted from the world's own origin."""
         obstacles = {
+            "points": "" if self.solids is None else str(self.solids.path),
             "cylinders": self.cylinders.tolist(),
             "boxes": [_box_entry(row) for row in self.boxes.tolist()],
             "wires": [{"from": row[:3], "to": row[3:6], "radius": row[6]} for row in self.wires.tolist()],
@@ -115,10 +144,16 @@ def load_world(
 
     A built-in world is scaled to the vehicle's radius and speed. A file keeps its layout, and takes only the two.
     """
-    # Both modules build Worlds, and so import this one.
+    # These modules build Worlds, and so import this one.
     from mighty_planner.sim.builtin import BUILT_IN, build
+    from mighty_planner.sim.scanned_world import is_point_file
     from mighty_planner.sim.world_file import read_world, refitted
 
     if str(name_or_path) in BUILT_IN:
         return build(str(name_or_path), seed, radius, speed, density)
+    if is_point_file(name_or_path):
+        raise InputError(
+            f"{name_or_path} is a point file, with no start or goals: give them to 'mighty sim' as --start X Y Z"
+            " and --goal X Y Z, which also writes a world file"
+        )
     return refitted(read_world(name_or_path, list(BUILT_IN)), radius, speed, density)

@@ -16,7 +16,9 @@ import numpy as np
 from mighty_planner._jit import Array
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
+from mighty_planner.formats.local_frame import origin_near
 from mighty_planner.formats.text import read_text
+from mighty_planner.sim.solids import read_solids
 from mighty_planner.sim.world import World
 
 MAX_BYTES = 16 * 2**20
@@ -34,7 +36,7 @@ def read_world(path: str | Path, built_in_names: Sequence[str] = ()) -> World:
         raise InputError(f"{path}: no such file, nor a built-in world ({', '.join(built_in_names)})")
     text = read_text(path, MAX_BYTES)
     try:
-        return world_from_dict(json.loads(text, object_pairs_hook=_without_repeats), path.stem)
+        return world_from_dict(json.loads(text, object_pairs_hook=_without_repeats), path.stem, path.parent)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}: not JSON at line {error.lineno}, column {error.colno}: {_cause(error)}") from None
     except RecursionError:
@@ -54,8 +56,9 @@ def _cause(error: json.JSONDecodeError) -> str:
     return f"{error.msg}, found {rest.splitlines()[0][:20]!r}"
 
 
-def world_from_dict(content: Any, name: str = "world") -> World:
-    _check_keys(content, "the world", _REQUIRED, ("reachable", "cylinders", "boxes", "wires", "movers"))
+def world_from_dict(content: Any, name: str = "world", folder: Path = Path()) -> World:
+    """A point file's path counts from the folder."""
+    _check_keys(content, "the world", _REQUIRED, ("reachable", "cylinders", "boxes", "wires", "movers", "points"))
     _check_keys(content["limits"], "limits", _LIMITS)
     if not isinstance(content.get("reachable", True), bool):
         raise InputError(f"reachable must be true or false, not {reprlib.repr(content['reachable'])}")
@@ -75,9 +78,20 @@ def world_from_dict(content: Any, name: str = "world") -> World:
         movers=_table(content, "movers", _mover, 9),
         name=name,
     )
+    if "points" in content:
+        world = _with_points(world, content["points"], folder)
     Config().with_values(world.settings())
     check_flyable(world)
     return world
+
+
+def _with_points(world: World, path: Any, folder: Path) -> World:
+    if not isinstance(path, str) or not path:
+        raise InputError(f"points must be the path of a point file, not {reprlib.repr(path)}")
+    if len(world.cylinders):
+        raise InputError("cylinders stand on the ground, which a world with points lacks; use wires or boxes")
+    origin = origin_near(world.start)
+    return replace(world.counted_from(origin), solids=read_solids(folder / path, origin))
 
 
 def check_flyable(world: World) -> None:
@@ -86,13 +100,24 @@ def check_flyable(world: World) -> None:
         raise InputError("goals must hold at least one goal")
     if world.time_limit > MAX_TIME_LIMIT_S:
         raise InputError(f"time_limit must be at most {MAX_TIME_LIMIT_S:g} s, not {world.time_limit:g}")
-    if (world.start < world.fence[0]).any() or (world.start > world.fence[1]).any():
-        raise InputError(f"start {world.start.tolist()} is outside the fence {world.fence.tolist()}")
-    if min(world.static_distance(world.start)[0], world.mover_distance(world.start)[0]) <= world.vehicle_radius:
-        raise InputError(
-            f"at start {world.start.tolist()} a vehicle of radius {world.vehicle_radius:g} m"
-            " touches the ground or an obstacle"
-        )
+    _check_place(
+        world, "start", world.start, min(world.static_distance(world.start)[0], world.mover_distance(world.start)[0])
+    )
+
+
+def check_goals(world: World) -> None:
+    """Refuse goals at which the vehicle cannot be. A world file may hold such goals, to see what the planner does."""
+    for goal, distance_m in zip(world.goals, world.static_distance(world.goals, world.time_limit)):
+        _check_place(world, "goal", goal, distance_m)
+
+
+def _check_place(world: World, name: str, place: Array, distance_m: float) -> None:
+    where = f"{name} {(place + world.origin).tolist()}"
+    if (place < world.fence[0]).any() or (place > world.fence[1]).any():
+        raise InputError(f"{where} is outside the fence {(world.fence + world.origin).tolist()}")
+    if distance_m <= world.vehicle_radius:
+        what = "the ground or an obstacle" if world.solids is None else "the scanned points or an obstacle"
+        raise InputError(f"at {where} a vehicle of radius {world.vehicle_radius:g} m touches {what}")
 
 
 def refitted(world: World, radius: float | None, speed: float | None, density: float) -> World:

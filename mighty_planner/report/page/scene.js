@@ -13,6 +13,7 @@ class Scene {
   constructor(element, data) {
     this.element = element;
     this.data = data;
+    this.flatGround = Boolean(data.world) && !data.scanned;
     this.flown = boundsOf([...pointsOf(data.track.xyz), ...data.goals, ...(data.track.t.length || data.goals.length ? [] : [[0, 0, 0]])]);
     this.layers = [...this.obstacleLayers(), ...this.flightLayers()].filter((layer) => layer.present);
     this.bounds = this.sceneBounds();
@@ -22,13 +23,19 @@ class Scene {
   }
 
   obstacleLayers() {
-    const { world, map, fence, frames } = this.data;
+    const { world, scanned, map, fence, frames } = this.data;
     const { cylinders = [], boxes = [], wires = [], movers = [] } = world ?? {};
     const [fixed, passing] = [boxes.filter((box) => !box.present), boxes.filter((box) => box.present)];
     const faces = (some) => some.flatMap((box) => boxFaces(box.min, box.max));
     const cutBoxes = (top) => fixed.filter((box) => box.min[2] < top).map(({ min, max }) => ({ min, max: [max[0], max[1], Math.min(max[2], top)] }));
     const there = (time) => passing.filter(({ present }) => (present[0] ?? -Infinity) <= time && time < (present[1] ?? Infinity));
     const byHeight = [[0, "#27405f"], [0.5, "#35708f"], [1, "#5fb2bd"]];
+    const cloud = (rows, colorscale) => (top) => {
+      const kept = rows.map((column) => column.filter((_, n) => rows[2][n] < top));
+      const heights = [...kept[2]].sort((a, b) => a - b);
+      const [cmin, cmax] = [0.02, 0.98].map((share) => heights[Math.floor(share * heights.length)]);
+      return [{ ...dots([], { size: 1.5, color: kept[2], cmin, cmax, colorscale }), ...columnsOf(kept) }];
+    };
     return [
       { name: "Obstacles", colour: "#7f93ad", present: cylinders.length + boxes.length + wires.length, below: (top) => [
         solid(cylinders.flatMap(([x, y, radius, height]) => cylinderFaces([x, y, radius, Math.min(height, top)])), "#566a86"),
@@ -39,12 +46,8 @@ class Scene {
       { name: "Moving", colour: "#f0a03c", present: movers.length + passing.length, at: ({ time }) => [
         solid([...movers.flatMap((mover) => ballFaces(moverAt(mover, time), mover.radius)), ...faces(there(time))], "#f0a03c"),
       ] },
-      { name: "Map", colour: "#4fb0c6", present: map[0].length, off: Boolean(world), below: (top) => {
-        const kept = map.map((column) => column.filter((_, n) => map[2][n] < top));
-        const heights = [...kept[2]].sort((a, b) => a - b);
-        const [cmin, cmax] = [0.02, 0.98].map((share) => heights[Math.floor(share * heights.length)]);
-        return [{ ...dots([], { size: 1.5, color: kept[2], cmin, cmax, colorscale: byHeight }), ...columnsOf(kept) }];
-      } },
+      { name: "Scanned place", colour: "#a9b8cc", present: scanned?.[0].length, below: cloud(scanned, [[0, "#3a4a63"], [1, "#c5d0e0"]]) },
+      { name: "Map", colour: "#4fb0c6", present: map[0].length, off: Boolean(world), below: cloud(map, byHeight) },
       { name: "Fence", colour: "#c9566a", present: true, off: true, below: () => [stroke(outlinesOf(boxFaces(...fence)), { color: "#c9566a", width: 2 })] },
       { name: "Predicted", colour: "#ff6b6b", present: frames.some((frame) => frame.movers.length), at: ({ frame }) => [
         stroke(linesOf((frame?.movers ?? []).map(pointsOf)), { color: "#ff6b6b", width: 4 }),
@@ -81,7 +84,7 @@ class Scene {
   sceneBounds() {
     const columns = this.layers.filter((layer) => layer.name !== "Fence").flatMap((layer) => layer.below?.(Infinity) ?? []);
     const drawn = columns.flatMap((trace) => pointsOf([trace.x, trace.y, trace.z])).filter((point) => point[0] !== null);
-    const [low, high] = boundsOf([...drawn, ...this.flown, ...(this.data.world ? [[...this.flown[0].slice(0, 2), 0]] : [])]);
+    const [low, high] = boundsOf([...drawn, ...this.flown, ...(this.flatGround ? [[...this.flown[0].slice(0, 2), 0]] : [])]);
     const [least, most] = [[8, 8, 0.5], [30, 30, 12]];
     return [
       low.map((value, axis) => Math.max(Math.min(value, this.flown[0][axis] - least[axis]), this.flown[0][axis] - most[axis])),
@@ -94,7 +97,7 @@ class Scene {
     const [low, high] = this.bounds;
     const step = 5 * 2 ** Math.max(Math.ceil(Math.log2(Math.max(high[0] - low[0], high[1] - low[1]) / 500)), 0);
     const marks = (axis) => range(Math.floor(high[axis] / step) - Math.ceil(low[axis] / step) + 1).map((n) => (Math.ceil(low[axis] / step) + n) * step);
-    const z = this.data.world ? Math.max(low[2], 0) : low[2] + 0.01;
+    const z = this.flatGround ? Math.max(low[2], 0) : low[2] + 0.01;
     const lines = [...marks(0).map((x) => [[x, low[1], z], [x, high[1], z]]), ...marks(1).map((y) => [[low[0], y, z], [high[0], y, z]])];
     return stroke(linesOf(lines), { color: "#283550", width: 1 });
   }
@@ -103,7 +106,7 @@ class Scene {
   tracesOf(layer, moment) {
     if (layer.at) return layer.at(moment);
     const height = this.view === "follow" ? moment.position[2] : this.flown[1][2];
-    const top = this.cutAway ? Math.ceil(2 * (height + this.data.radius)) / 2 + (this.data.world ? 0 : 1) : Infinity;
+    const top = this.cutAway ? Math.ceil(2 * (height + this.data.radius)) / 2 + (this.flatGround ? 0 : 1) : Infinity;
     if (layer.top !== top) Object.assign(layer, { top, traces: layer.below(top) });
     return layer.traces;
   }
