@@ -38,7 +38,7 @@ class Planning:
         self.goals: list[Waypoint] = []
         self.commit: Commit | None = None
         self.sensor_frame = self.refusal = ""
-        self.cloud_is_withheld = False  # it has a publisher, who has never sent one
+        self.cloud_is_withheld = False  # the odometry's own node advertises it, and has never sent one
         self._mount = lidar_mount(config.lidar)
         self._scans: deque[tuple[float, Scan]] = deque(maxlen=2)
         self._now_s = self._scan_s = self._stream_s = -math.inf

@@ -16,6 +16,7 @@ from mighty_planner.formats.pointcloud2 import decode_cloud
 from mighty_planner.inputs import Scan
 
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
+_UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"  # until discovery is complete, and for a publisher outside ROS
 
 
 def scan_of(message: Any) -> tuple[Scan, str]:
@@ -50,6 +51,15 @@ class CloudSubscription:
         raw = type_name != POINT_CLOUD
         self._subscription = self._node.create_subscription(kind, self._topic, self._callback, qos, raw=raw)
         self.type_name, self.reliable = type_name, reliable
+
+    def comes_with(self, topic: str) -> bool:
+        """Whether only nodes that also publish that topic advertise the cloud, as DLIO does its deskewed one."""
+        ours, others = (self._publishing_nodes(name) for name in (self._topic, topic))
+        return bool(ours) and ours <= others and all(name != _UNKNOWN_NODE for _, name in ours)
+
+    def _publishing_nodes(self, topic: str) -> set[tuple[str, str]]:
+        publishers = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(topic))
+        return {(publisher.node_namespace, publisher.node_name) for publisher in publishers}
 
 
 def message_type(name: str) -> type:

@@ -7,14 +7,16 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from mighty_planner.errors import InputError
 from mighty_planner.flight.planning import Planning
-from mighty_planner.msg import Status, Trajectory
+from mighty_planner.msg import Limits, Status, Trajectory
 from mighty_planner.outputs import State
 from mighty_planner.planner import Planner
 from mighty_planner.ros import convert, shell
@@ -24,15 +26,24 @@ from mighty_planner.ros.planner_inputs import INPUTS, Handler, on_cloud
 from mighty_planner.ros.transforms import MissingTransforms
 from mighty_planner.warm_up import warm_up
 
+_NAME = "mighty_planner"
 _OPTIONS = {"replay": (False, "Plan from the measured state, in trajectories that no setpoint node will fly")}
 _ROUTINE = (State.FLYING, State.LOOKING, State.BRAKING)  # these alternate too often to be logged
+_NEWEST_KEPT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class PlannerNode(shell.Shell):
     changeable = ("limits.",)
+    _worker: threading.Thread | None = None  # rclpy also destroys a node that refused to start
 
-    def __init__(self, **node_options: Any) -> None:
-        super().__init__("mighty_planner", _OPTIONS, **node_options)
+    def __init__(self, refuse_twin: bool = False, **node_options: Any) -> None:
+        super().__init__(_NAME, _OPTIONS, **node_options)
+        steers = not self.options["replay"]
+        if steers and refuse_twin:
+            shell.refuse_twin(_NAME, "limits")
+        # Before the kernels are loaded, so that a twin that starts meanwhile sees this node.
+        self._limits = self.create_publisher(Limits, "limits", _NEWEST_KEPT) if steers else None
+        self._publish_limits()
         self.get_logger().info("loading the kernels; compiling them takes minutes, the first time only")
         warm_up(self.config)
         self._planning = Planning(self.config, Planner(self.config), shadow=self.options["replay"])
@@ -78,10 +89,10 @@ class PlannerNode(shell.Shell):
         self._wake.set()
 
     def _look_around(self) -> None:
-        if not self._worker.is_alive():
+        if self._worker and not self._worker.is_alive():
             raise RuntimeError("planning has failed, as told above; the vehicle flies its last trajectory to rest")
         self.guarded("the cloud", CloudSubscription.match)(self._cloud_topic)
-        self._planning.cloud_is_withheld = self._cloud_topic.advertised and not self._cloud_came
+        self._planning.cloud_is_withheld = not self._cloud_came and self._cloud_topic.comes_with("odom")
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         try:
@@ -91,8 +102,13 @@ class PlannerNode(shell.Shell):
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self.config = config
+        self._publish_limits()
         self._inbox.put(partial(self._planning.set_config, config))
         return SetParametersResult(successful=True)
+
+    def _publish_limits(self) -> None:
+        if self._limits:
+            self._limits.publish(Limits(**asdict(self.config.limits)))
 
     def health(self) -> tuple[bytes, str, dict[str, Any]]:
         status = self._status
@@ -101,9 +117,10 @@ class PlannerNode(shell.Shell):
         return shell.WARN if troubled else shell.OK, text, {"replan ms": f"{status.replan_ms:.1f}"}
 
     def destroy_node(self) -> None:
-        self._ending = True
-        self._wake.set()
-        self._worker.join()
+        if self._worker:
+            self._ending = True
+            self._wake.set()
+            self._worker.join()
         super().destroy_node()
 
     # On the planning thread.
@@ -159,7 +176,7 @@ class PlannerNode(shell.Shell):
 
 
 def main() -> int:
-    return shell.run(PlannerNode)
+    return shell.run(partial(PlannerNode, refuse_twin=True))
 
 
 if __name__ == "__main__":

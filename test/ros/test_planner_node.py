@@ -1,0 +1,117 @@
+"""The planner node alone, among publishers that play the lidar's driver and the odometry."""
+
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from itertools import count
+
+import pytest
+from mighty_planner.msg import Limits, Status
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import PointCloud2
+
+from mighty_planner.ros import convert
+from mighty_planner.ros.demo import overrides
+from mighty_planner.ros.planner_node import PlannerNode
+from mighty_planner.ros.shell import LATCHED
+
+_numbers = count()
+
+
+class Bench:
+    """A planner node, and a node that sends it odometry as DLIO does."""
+
+    def __init__(self, stack, values):
+        self.namespace = f"/bench_{next(_numbers)}"
+        self._stack, self._spinner = stack, SingleThreadedExecutor()
+        self.dlio = self.node("dlio")
+        self.planner = self._own(PlannerNode(namespace=self.namespace, parameter_overrides=overrides(values)))
+        self._odometry = self.dlio.create_publisher(Odometry, "odom", 1)
+        self.dlio.create_timer(0.02, self._send_odometry)
+        self.statuses = self.listen(Status, "status")
+
+    def node(self, name):
+        return self._own(Node(name, namespace=self.namespace, start_parameter_services=False))
+
+    def listen(self, kind, topic, qos=100):
+        heard = []
+        self.dlio.create_subscription(kind, topic, heard.append, qos)
+        return heard
+
+    def until(self, condition):
+        end_s = time.monotonic() + 30
+        while not condition():
+            assert time.monotonic() < end_s, self.statuses[-1:]
+            self._spinner.spin_once(timeout_sec=0.05)
+
+    def replans(self, number):
+        wanted = len(self.statuses) + number
+        self.until(lambda: len(self.statuses) >= wanted)
+
+    def _own(self, node):
+        self._spinner.add_node(node)
+        self._stack.callback(node.destroy_node)
+        self._stack.callback(self._spinner.remove_node, node)
+        return node
+
+    def _send_odometry(self):
+        self._odometry.publish(Odometry(header=convert.header(time.time(), "odom"), child_frame_id="base_link"))
+
+
+@pytest.fixture
+def bench(ros):
+    with ExitStack() as stack:
+        yield lambda **values: Bench(stack, values)
+
+
+def test_a_drivers_silent_cloud_forbids_the_takeoff(bench):
+    bench = bench()
+    bench.node("driver").create_publisher(PointCloud2, "cloud", 1)
+    bench.until(lambda: bench.planner.count_publishers("cloud"))
+    bench.replans(20)
+    assert all(status.takeoff_blocker for status in bench.statuses)
+    bench.until(lambda: bench.statuses[-1].takeoff_blocker == "no usable cloud has arrived")
+
+
+def test_only_a_cloud_that_dlio_alone_advertises_may_be_withheld_before_takeoff(bench):
+    bench = bench()
+    bench.dlio.create_publisher(PointCloud2, "cloud", 1)
+    bench.until(lambda: bench.statuses and not bench.statuses[-1].takeoff_blocker)
+    bench.node("driver").create_publisher(PointCloud2, "cloud", 1)
+    bench.until(lambda: bench.statuses[-1].takeoff_blocker == "no usable cloud has arrived")
+
+
+def test_the_limits_are_published_at_the_start_and_on_each_change(bench):
+    bench = bench(**{"limits.v_max": 3})
+    limits = bench.listen(Limits, "limits", LATCHED)
+    bench.until(lambda: limits)
+    assert not bench.planner.set_parameters([Parameter("limits.v_max", value=99)])[0].successful
+    assert bench.planner.set_parameters([Parameter("limits.a_max", value=2)])[0].successful
+    bench.until(lambda: len(limits) == 2)
+    assert limits == [Limits(v_max=3.0, a_max=a_max, j_max=20.0, yaw_rate_max=1.0) for a_max in (5.0, 2.0)]
+    late = bench.listen(Limits, "limits", LATCHED)
+    bench.until(lambda: late)
+    assert late[0] == limits[1]
+
+
+def test_a_replaying_planner_sets_no_limits(bench):
+    bench = bench(replay=True)
+    assert bench.planner.set_parameters([Parameter("limits.v_max", value=9)])[0].successful
+    assert not [publisher for publisher in bench.planner.publishers if publisher.msg_type is Limits]
+
+
+def test_a_second_planner_refuses_to_start_unless_it_replays(bench):
+    bench = bench()
+    arguments = ["--ros-args", "-r", f"__ns:={bench.namespace}"]
+    command = [sys.executable, "-m", "mighty_planner.ros.planner_node", *arguments]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert result.returncode == 2 and "running twice" in result.stderr.splitlines()[-1]
+    with subprocess.Popen([*command, "-p", "replay:=true"], stderr=subprocess.PIPE, text=True) as replayer:
+        try:
+            assert any(line.endswith("ready\n") for line in replayer.stderr)
+        finally:
+            replayer.terminate()
