@@ -1,4 +1,4 @@
-"""Gazebo, its bridge, the nodes and RViz: Fortress with our quadrotor, or Harmonic with PX4's x500."""
+"""Gazebo, its bridge, the nodes and RViz: our quadrotor in Fortress or Harmonic, or PX4's x500 in Harmonic."""
 
 import tempfile
 from pathlib import Path
@@ -18,12 +18,15 @@ def actions(arguments: launching.Arguments) -> list[Any]:
     seed = launching.seed_from(arguments)
     px4_folder = Path(arguments["px4_dir"]).expanduser().resolve() if launching.is_on(arguments, "px4") else None
     values = read_parameters(Path(arguments["config"]).expanduser()) if arguments["config"] else {}
+    release = gazebo_programs.installed_release(arguments["gazebo"], bool(px4_folder))
     folder = tempfile.TemporaryDirectory(prefix="mighty-gazebo-")
-    export = export_world(arguments["world"], seed, bool(px4_folder), values, Path(folder.name))
+    export = export_world(arguments["world"], seed, bool(px4_folder), values, Path(folder.name), release.name)
 
     gui = launching.is_on(arguments, "gui")
     programs = [
-        gazebo_programs.gazebo(export.sdf_file, gui, arguments["render_engine"], arguments["speed"], px4_folder)
+        gazebo_programs.gazebo(
+            export.sdf_file, gui, arguments["render_engine"], arguments["speed"], px4_folder, release
+        )
     ]
     if px4_folder:
         programs += gazebo_programs.px4_and_agent(px4_folder, export.config.px4.namespace or arguments["namespace"])
@@ -51,7 +54,8 @@ def generate_launch_description() -> LaunchDescription:
         "world": ("forest", "A world file, or the name of a built-in world"),
         "seed": ("0", "The layout of a built-in world"),
         "config": ("", "A parameter file, laid over the settings of the vehicle and the world"),
-        "px4": ("false", "Fly PX4 SITL's x500 on Harmonic, in place of our quadrotor on Fortress"),
+        "gazebo": ("auto", "fortress, harmonic, or auto for the one that is installed"),
+        "px4": ("false", "Fly PX4 SITL's x500 in place of our quadrotor; needs Harmonic"),
         "px4_dir": ("~/PX4-Autopilot", "A checkout of PX4 in which 'make px4_sitl' has run"),
         "gui": ("true", "Open Gazebo's window"),
         "render_engine": ("ogre2", "ogre2, or ogre where there is no graphics card"),

@@ -5,14 +5,17 @@ from __future__ import annotations
 import contextlib
 import os
 import shutil
+import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
 from mighty_planner.errors import InputError
-from mighty_planner.sim.sdf.elements import FORTRESS, HARMONIC, STEP_S, WORLD_NAME
+from mighty_planner.sim.sdf.elements import FORTRESS, HARMONIC, STEP_S, WORLD_NAME, Release
+from mighty_planner.sim.sdf.export import release_for
 from mighty_planner.sim.sdf.sensors import VEHICLE_NAME
 
 _PX4_BUILD = "build/px4_sitl_default"
+_PACKAGES = {FORTRESS: "ros-humble-ros-gz", HARMONIC: "ros-humble-ros-gzharmonic"}
 
 
 class Program(NamedTuple):
@@ -25,10 +28,31 @@ def transport_environment() -> dict[str, str]:
     return {name: os.environ.get(name, "127.0.0.1") for name in ("IGN_IP", "GZ_IP")}
 
 
-def gazebo(sdf_file: Path, gui: bool, render_engine: str, speed: str, px4_folder: Path | None) -> Program:
-    """Harmonic where there is a PX4 checkout to take the x500 from, and otherwise Fortress."""
-    release, environment = HARMONIC if px4_folder else FORTRESS, transport_environment()
-    _require(release.command[0], "ros-humble-ros-gzharmonic" if px4_folder else "ros-humble-ros-gz")
+def is_installed(release: Release) -> bool:
+    """The command alone proves nothing: `ign` also comes with sdformat, and `gz` with every other Gazebo."""
+    *simulator, _, major_version = release.command
+    try:
+        answer = subprocess.run([*simulator, "--versions"], capture_output=True, text=True, timeout=60)
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+    return any(line.startswith(f"{major_version}.") for line in answer.stdout.splitlines())
+
+
+def installed_release(name: str, px4: bool) -> Release:
+    """The release of that name, or for `auto` the one that is installed. Of both it takes Humble's own, Fortress."""
+    candidates = [release_for(name, px4)] if name != "auto" else [HARMONIC] if px4 else [FORTRESS, HARMONIC]
+    for release in candidates:
+        if is_installed(release):
+            return release
+    names = " or ".join(release.name.title() for release in candidates)
+    raise InputError(f"Gazebo {names} was not found; install {' or '.join(_PACKAGES[r] for r in candidates)}")
+
+
+def gazebo(
+    sdf_file: Path, gui: bool, render_engine: str, speed: str, px4_folder: Path | None, release: Release | None = None
+) -> Program:
+    """`px4_folder` is the checkout to take the x500 from. The release is by default that of a plain export."""
+    release, environment = release or release_for(None, bool(px4_folder)), transport_environment()
     if render_engine not in ("ogre", "ogre2"):
         raise InputError(f"render_engine must be ogre or ogre2, not {render_engine!r}")
     command = [*release.command, "-r", "-z", _steps_a_second(speed), "--render-engine", render_engine, str(sdf_file)]

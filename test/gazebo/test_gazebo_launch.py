@@ -38,6 +38,8 @@ def launch(monkeypatch, tmp_path):
     for program in ("ign", "gz", "MicroXRCEAgent", PX4_FIRMWARE):
         (tmp_path / program).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / program).touch(0o755)
+    (tmp_path / "ign").write_text("#!/bin/sh\necho 6.16.0\n")
+    (tmp_path / "gz").write_text("#!/bin/sh\necho 9.1.0; echo 8.10.0\n")
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("HOME", str(tmp_path))
     for name in ("IGN_IP", "GZ_IP"):
@@ -127,6 +129,8 @@ def test_a_parameter_file_reaches_both_the_model_and_the_nodes(launch, tmp_path)
     [
         ({"seed": "x"}, "seed"),
         ({"speed": "nan"}, "speed"),
+        ({"gazebo": "garden"}, "fortress or harmonic"),
+        ({"gazebo": "fortress", "px4": "true"}, "PX4 needs"),
         ({"render_engine": "optix"}, "ogre or ogre2"),
         ({"px4": "true", "px4_dir": "/nowhere"}, "make px4_sitl"),
     ],
@@ -155,5 +159,17 @@ def test_the_replays_launch_file_plays_each_kind_of_goal(topic):
 
 def test_a_missing_gazebo_names_its_package(launch, tmp_path):
     (tmp_path / "ign").unlink()
-    with pytest.raises(InputError, match="ros-humble-ros-gz"):
+    with pytest.raises(InputError, match=r"Fortress was not found; install ros-humble-ros-gz$"):
+        launch(gazebo="fortress")
+    (tmp_path / "gz").write_text("#!/bin/sh\necho 7.9.0\n")
+    with pytest.raises(InputError, match="ros-humble-ros-gz or ros-humble-ros-gzharmonic"):
         launch()
+
+
+@pytest.mark.parametrize("chosen", [True, False], ids=["chosen", "the only one installed"])
+def test_harmonic_runs_a_world_with_harmonics_names(launch, tmp_path, chosen):
+    if not chosen:
+        (tmp_path / "ign").write_text("#!/bin/sh\necho 'sdf: Utilities for SDF files.'\n")
+    started = launch(gazebo="harmonic" if chosen else "auto")
+    assert " ".join(started.programs["gz"].cmd).startswith("gz sim --force-version 8 ")
+    assert "ignition" not in started.sdf_file.read_text() and "gazebo_node" in started.nodes

@@ -74,6 +74,7 @@ def joint(kind: str, parent: str, child: str, axis: Sequence[float] | None = Non
 class Release(NamedTuple):
     """What one release of Gazebo calls things."""
 
+    name: str
     command: tuple[str, ...]
     library_prefix: str
     namespace: str
@@ -96,10 +97,12 @@ class Release(NamedTuple):
 
 
 FORTRESS = Release(
+    "fortress",
     ("ign", "gazebo", "--force-version", "6"),
     "ignition-gazebo",
     "ignition::gazebo",
     "ignition.msgs",
     "ignition_frame_id",
 )
-HARMONIC = Release(("gz", "sim", "--force-version", "8"), "gz-sim", "gz::sim", "gz.msgs", "gz_frame_id")
+HARMONIC = Release("harmonic", ("gz", "sim", "--force-version", "8"), "gz-sim", "gz::sim", "gz.msgs", "gz_frame_id")
+RELEASES = {release.name: release for release in (FORTRESS, HARMONIC)}

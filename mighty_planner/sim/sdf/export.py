@@ -12,7 +12,7 @@ from mighty_planner.errors import InputError
 from mighty_planner.formats.output import write_whole
 from mighty_planner.formats.parameters import format_parameters
 from mighty_planner.sim.sdf import quadrotor, x500
-from mighty_planner.sim.sdf.elements import FORTRESS, HARMONIC, STEP_S, WORLD_NAME, named, tag
+from mighty_planner.sim.sdf.elements import FORTRESS, HARMONIC, RELEASES, STEP_S, WORLD_NAME, Release, named, tag
 from mighty_planner.sim.sdf.obstacles import obstacle_models
 from mighty_planner.sim.sdf.sensors import SENSOR_SETTINGS
 from mighty_planner.sim.world import World, load_world
@@ -26,12 +26,29 @@ class Export(NamedTuple):
     parameter_file: Path
 
 
-def export_world(name_or_path: str, seed: int, px4: bool, values: Mapping[str, Any], folder: Path) -> Export:
+def release_for(name: str | None, px4: bool) -> Release:
+    """The release of that name. With no name, Harmonic for PX4's x500 and Fortress for our quadrotor."""
+    if name is None:
+        return HARMONIC if px4 else FORTRESS
+    if name not in RELEASES:
+        raise InputError(f"Gazebo's release must be {' or '.join(RELEASES)}, not {name!r}")
+    if px4 and RELEASES[name] is not HARMONIC:
+        raise InputError(f"PX4 needs Gazebo's release harmonic, not {name}")
+    return RELEASES[name]
+
+
+def export_world(
+    name_or_path: str, seed: int, px4: bool, values: Mapping[str, Any], folder: Path, release: str | None = None
+) -> Export:
     """Write `world.sdf` and `parameters.yaml`. `values` are the user's parameters, which win."""
     if seed < 0:
         raise InputError(f"the seed must not be negative, as {seed} is")
     settings = x500.SETTINGS if px4 else quadrotor.SETTINGS
     world = load_world(name_or_path, seed)
+    if getattr(world, "solids", None) is not None:
+        raise InputError(
+            f"{name_or_path} is a scanned place, which cannot be exported to Gazebo; fly it with mighty sim"
+        )
     if world.vehicle_radius < settings["vehicle.radius"]:
         world = load_world(name_or_path, seed, radius=settings["vehicle.radius"])
     takeoff = x500.takeoff_settings(world.start) if px4 else {}
@@ -44,18 +61,18 @@ def export_world(name_or_path: str, seed: int, px4: bool, values: Mapping[str, A
     if config.odometry.source != SENSOR_SETTINGS["odometry.source"]:
         raise InputError(f"odometry.source must be ros in Gazebo, not {config.odometry.source}")
     export = Export(config, folder / "world.sdf", folder / "parameters.yaml")
-    write_whole(export.sdf_file, world_sdf(world, config, px4))
+    write_whole(export.sdf_file, world_sdf(world, config, px4, release))
     write_whole(export.parameter_file, format_parameters(config))
     return export
 
 
-def world_sdf(world: World, config: Config, px4: bool) -> str:
-    """For Fortress with our quadrotor, or for Harmonic with PX4's x500."""
-    release = HARMONIC if px4 else FORTRESS
+def world_sdf(world: World, config: Config, px4: bool, release_name: str | None = None) -> str:
+    """The world with our quadrotor in it, or with PX4's x500."""
+    release = release_for(release_name, px4)
     if px4:
         vehicle = [*x500.px4_world_parts(), x500.x500_model(world.start, config.lidar)]
     else:
-        vehicle = [quadrotor.quadrotor_model(world.start, config.lidar)]
+        vehicle = [quadrotor.quadrotor_model(world.start, config.lidar, release)]
     content = named(
         "world",
         WORLD_NAME,

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from mighty_planner._jit import Array
 from mighty_planner.config import LidarConfig
-from mighty_planner.sim.sdf.elements import FORTRESS, inertial, joint, named, pose, shape, solid, tag, visual
+from mighty_planner.sim.sdf.elements import FORTRESS, Release, inertial, joint, named, pose, shape, solid, tag, visual
 from mighty_planner.sim.sdf.sensors import VEHICLE_NAME, lidar_sensor, odometry_system
 
 SETTINGS: dict[str, Any] = {
@@ -42,7 +42,7 @@ _YAW_RATE_GAIN_PER_S = 6.0
 _EVERY_LAYER = 0xFFFF
 
 
-def quadrotor_model(start: Array, lidar: LidarConfig) -> Element:
+def quadrotor_model(start: Array, lidar: LidarConfig, release: Release = FORTRESS) -> Element:
     """It hovers at the start until it is told otherwise."""
     body = named(
         "link",
@@ -50,22 +50,22 @@ def quadrotor_model(start: Array, lidar: LidarConfig) -> Element:
         inertial(_MASS_KG - len(_ROTORS) * _ROTOR_MASS_KG, _MOMENTS_KGM2),
         *solid("frame", shape("box", size=(0.26, 0.26, 0.03)), pose(), (0.15, 0.15, 0.2), _EVERY_LAYER),
         visual("nose", shape("sphere", radius=0.025), pose((0.13, 0, 0)), (0.9, 0.1, 0.1)),
-        lidar_sensor(lidar, FORTRESS),
+        lidar_sensor(lidar, release),
     )
     # The controller leaves the motors off until its first command.
-    hover = FORTRESS.publish_at(1, f"/{VEHICLE_NAME}/cmd_vel", "Twist", "linear: {z: 0}")
-    parts = [body, *_rotors(), _controller(), hover, odometry_system(FORTRESS)]
+    hover = release.publish_at(1, f"/{VEHICLE_NAME}/cmd_vel", "Twist", "linear: {z: 0}")
+    parts = [body, *_rotors(release), _controller(release), hover, odometry_system(release)]
     return named("model", VEHICLE_NAME, *parts, pose=pose(start))
 
 
-def _rotors() -> Iterator[Element]:
+def _rotors(release: Release) -> Iterator[Element]:
     for index, (x, y, direction) in enumerate(_ROTORS):
         name = f"rotor_{index}"
         disc = shape("cylinder", radius=_ROTOR_RADIUS_M, length=0.004)
         blades = solid("disc", disc, pose(), (0.2, 0.4, 0.9), _EVERY_LAYER)
         yield named("link", name, inertial(_ROTOR_MASS_KG, (5e-6, 5e-6, 1e-5)), *blades, pose=pose((x, y, 0.02)))
         yield joint("revolute", "base_link", name, (0, 0, 1))
-        yield FORTRESS.system(
+        yield release.system(
             "MulticopterMotorModel",
             robotNamespace=VEHICLE_NAME,
             commandSubTopic="motor_speed",
@@ -85,7 +85,7 @@ def _rotors() -> Iterator[Element]:
         )
 
 
-def _controller() -> Element:
+def _controller(release: Release) -> Element:
     rotors = [
         tag(
             "rotor",
@@ -99,7 +99,7 @@ def _controller() -> Element:
     ]
     tilt_gain = _TILT_STIFFNESS_PER_S2 * _MOMENTS_KGM2[0]
     yaw_rate_gain = _YAW_RATE_GAIN_PER_S * _MOMENTS_KGM2[2]
-    return FORTRESS.system(
+    return release.system(
         "MulticopterVelocityControl",
         tag("rotorConfiguration", None, *rotors),
         robotNamespace=VEHICLE_NAME,
