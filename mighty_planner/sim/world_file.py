@@ -107,7 +107,9 @@ def check_flyable(world: World) -> None:
 
 def check_goals(world: World) -> None:
     """Refuse goals at which the vehicle cannot be. A world file may hold such goals, to see what the planner does."""
-    for goal, distance_m in zip(world.goals, world.static_distance(world.goals, world.time_limit)):
+    # A box that comes or goes does not rule a goal out.
+    distances_m = np.maximum(world.static_distance(world.goals), world.static_distance(world.goals, world.time_limit))
+    for goal, distance_m in zip(world.goals, distances_m):
         _check_place(world, "goal", goal, distance_m)
 
 
