@@ -11,6 +11,7 @@ import numpy as np
 
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
+from mighty_planner.flight.claims import TransformClaims
 from mighty_planner.flight.frames import IDENTITY, Pose, lidar_mount
 from mighty_planner.flight.handover import Follower, StreamReport
 from mighty_planner.flight.odometry import OdometrySource
@@ -34,7 +35,7 @@ class Planning:
         self.config, self.planner, self._shadow = config, planner, shadow
         self.odometry = OdometrySource(config)
         self.follower = Follower(planner)
-        self.tree = TransformTree()
+        self.tree, self.claims = TransformTree(), TransformClaims()
         self.goals: list[Waypoint] = []
         self.commit: Commit | None = None
         self.sensor_frame = self.refusal = ""
@@ -50,6 +51,7 @@ class Planning:
         state = self.odometry.add(reading, frame, child_frame, now_s)
         if state and self.odometry.jumps == self._jumps:
             self.planner.add_odometry(state)
+            self.claims.on_odometry(state, now_s)
             self._climbed_m = max(state.position[2] - self._ground_m, 0.0)
 
     def on_scan(self, scan: Scan, frame: str, now_s: float) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -10,6 +10,7 @@ from nav_msgs.msg import Odometry, Path
 from tf2_msgs.msg import TFMessage
 
 from mighty_planner.errors import InputError
+from mighty_planner.flight.frames import Pose
 from mighty_planner.flight.planning import Planning
 from mighty_planner.formats.messages import frame_of, links_of, obstacles_of, reading_of, waypoint_of, xyz
 from mighty_planner.inputs import Waypoint
@@ -17,6 +18,7 @@ from mighty_planner.msg import Mission, Obstacles, StreamStatus
 from mighty_planner.ros.clouds import scan_of
 from mighty_planner.ros.convert import report_of
 from mighty_planner.ros.shell import LATCHED, best_effort
+from mighty_planner.ros.transforms import stamped_link
 
 Handler = Callable[[Planning, Any, float], None]  # takes a message, and the time at which it is read
 
@@ -56,11 +58,17 @@ def _on_obstacles(planning: Planning, message: Obstacles, now_s: float) -> None:
 
 
 def _on_transforms(planning: Planning, message: TFMessage, now_s: float) -> None:
-    planning.tree.add(links_of(message), now_s)
+    planning.tree.add(_foreign_links(planning, message), now_s)
 
 
 def _on_static_transforms(planning: Planning, message: TFMessage, _: float) -> None:
-    planning.tree.add(links_of(message))
+    planning.tree.add(_foreign_links(planning, message))
+
+
+def _foreign_links(planning: Planning, message: TFMessage) -> Iterator[tuple[str, str, Pose]]:
+    for link, transform in zip(links_of(message), message.transforms):
+        if planning.claims.on_heard(stamped_link(transform)):
+            yield link
 
 
 # Type, topic, QoS, what a refusal calls it, and handler.

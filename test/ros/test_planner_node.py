@@ -6,14 +6,20 @@ import time
 from contextlib import ExitStack
 from itertools import count
 
+import numpy as np
 import pytest
+from geometry_msgs.msg import PoseStamped
 from mighty_planner.msg import Limits, Status
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import PointCloud2, PointField
+from tf2_msgs.msg import TFMessage
 
+from mighty_planner.flight.frames import IDENTITY
+from mighty_planner.formats.pointcloud2 import XYZ_LAYOUT, encode_cloud
+from mighty_planner.inputs import Scan
 from mighty_planner.ros import convert
 from mighty_planner.ros.demo import overrides
 from mighty_planner.ros.planner_node import PlannerNode
@@ -31,6 +37,8 @@ class Bench:
         self.dlio = self.node("dlio")
         self.planner = self._own(PlannerNode(namespace=self.namespace, parameter_overrides=overrides(values)))
         self._odometry = self.dlio.create_publisher(Odometry, "odom", 1)
+        self._transforms = self.dlio.create_publisher(TFMessage, "/tf", 10)
+        self.calibrating, self.sends_transform = True, False
         self.dlio.create_timer(0.02, self._send_odometry)
         self.statuses = self.listen(Status, "status")
 
@@ -59,7 +67,12 @@ class Bench:
         return node
 
     def _send_odometry(self):
-        self._odometry.publish(Odometry(header=convert.header(time.time(), "odom"), child_frame_id="base_link"))
+        now_s = time.time()
+        message = Odometry(header=convert.header(now_s, "odom"), child_frame_id="base_link")
+        message.pose.pose.position.x = 0.0 if self.calibrating else 0.001 * (1 + now_s % 1)
+        self._odometry.publish(message)
+        if self.sends_transform:  # with the odometry's frames and stamp, as the planner's has; x = 0 tells them apart
+            self._transforms.publish(TFMessage(transforms=[convert.transform(now_s, "odom", "base_link", IDENTITY)]))
 
 
 @pytest.fixture
@@ -115,3 +128,53 @@ def test_a_second_planner_refuses_to_start_unless_it_replays(bench):
             assert any(line.endswith("ready\n") for line in replayer.stderr)
         finally:
             replayer.terminate()
+
+
+def planners_own(messages):
+    return [link for message in messages for link in message.transforms if link.transform.translation.x]
+
+
+def test_no_transform_is_claimed_while_dlio_calibrates_or_after_it_has_sent_its_own(bench):
+    bench = bench()
+    heard = bench.listen(TFMessage, "/tf")
+    bench.replans(50)
+    assert not heard
+    bench.calibrating = False
+    bench.replans(2)
+    bench.sends_transform = True
+    bench.replans(30)
+    assert heard and not planners_own(heard)
+
+
+def test_the_bodys_transform_is_published_until_someone_else_does(bench):
+    bench = bench()
+    heard, bench.calibrating = bench.listen(TFMessage, "/tf"), False
+    bench.until(lambda: len(planners_own(heard)) > 20)
+    bench.sends_transform = True
+    bench.replans(10)
+    heard.clear()
+    bench.replans(10)
+    assert heard and not planners_own(heard)
+
+
+def test_the_lidars_transform_is_withdrawn_once_someone_else_publishes_it(bench):
+    bench = bench(**{"lidar.position": (0.1, 0.0, 0.0)})
+    heard, bench.calibrating = bench.listen(TFMessage, "/tf_static", LATCHED), False
+    driver, cloud = bench.node("driver"), encode_cloud(Scan(0.0, np.ones((1, 3))), XYZ_LAYOUT, PointField)
+    clouds = driver.create_publisher(PointCloud2, "cloud", 1)
+    driver.create_timer(0.1, lambda: clouds.publish(PointCloud2(header=convert.header(time.time(), "lidar"), **cloud)))
+    bench.until(lambda: planners_own(heard))
+    mount = TFMessage(transforms=[convert.transform(0.0, "base_link", "lidar", IDENTITY)])
+    driver.create_publisher(TFMessage, "/tf_static", LATCHED).publish(mount)
+    bench.replans(20)
+    late = bench.listen(TFMessage, "/tf_static", LATCHED)
+    bench.replans(20)
+    assert late == [mount]
+
+
+def test_a_goal_in_the_bodys_frame_needs_no_published_transform(bench):
+    bench = bench()
+    goals = bench.dlio.create_publisher(PoseStamped, "goal_pose", 1)
+    bench.until(lambda: bench.statuses and bench.statuses[-1].header.frame_id and goals.get_subscription_count())
+    goals.publish(PoseStamped(header=convert.header(0.0, "base_link")))
+    bench.until(lambda: bench.statuses[-1].goal_count)
