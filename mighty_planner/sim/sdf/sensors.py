@@ -11,7 +11,8 @@ from mighty_planner.sim.sdf.elements import Release, pose, tag
 VEHICLE_NAME = "vehicle"
 SENSOR_SETTINGS = {"odometry.source": "ros"}
 # A Mid-360's 20,000 rays ten times a second, but on a fixed grid.
-_COLUMNS, _ROWS = 500, 40
+# With a multiple of 8 columns none lies at 45°, on a seam of OGRE 2's cube map, where a ray can return from thin air.
+_COLUMNS, _ROWS = 504, 40
 
 
 def lidar_sensor(lidar: LidarConfig, release: Release) -> Element:
