@@ -106,7 +106,7 @@ class Scene {
   tracesOf(layer, moment) {
     if (layer.at) return layer.at(moment);
     const height = this.view === "follow" ? moment.position[2] : this.flown[1][2];
-    const top = this.cutAway ? Math.ceil(2 * (height + this.data.radius)) / 2 + (this.flatGround ? 0 : 1) : Infinity;
+    const top = this.cutAway ? Math.ceil(2 * (height + this.data.radius)) / 2 + (this.data.world ? 0 : 1) : Infinity;
     if (layer.top !== top) Object.assign(layer, { top, traces: layer.below(top) });
     return layer.traces;
   }
