@@ -1,17 +1,18 @@
 import itertools
 import os
-from importlib.util import find_spec
 
 import pytest
-
-if not all(find_spec(name) for name in ("rclpy", "px4_msgs")):
-    collect_ignore_glob = ["test_*.py"]  # `make test-ros` supplies both
+from skip_policy import missing_ros, skipped_module
 
 # Workers would hear each other's /clock in one domain.
 if worker := os.environ.get("PYTEST_XDIST_WORKER"):
     os.environ["ROS_DOMAIN_ID"] = str(int(os.environ.get("ROS_DOMAIN_ID", 0)) + int(worker.removeprefix("gw")))
 
 _numbers = itertools.count()
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return skipped_module(module_path, parent, missing_ros())
 
 
 @pytest.fixture(scope="session")
