@@ -7,13 +7,17 @@ SEED ?= 0
 BIN := .venv/bin
 HUMBLE := .venv-humble
 ROS := .cache/ros
+GAZEBO := .cache/gazebo
+# The Gazebo that .ci/run installs goes before any other.
+WITH_GAZEBO := $(if $(wildcard $(GAZEBO)/bin/gz),PATH="$(CURDIR)/$(GAZEBO)/bin:$$PATH")
 PYTEST := -m pytest -q --timeout 600
+NEED_ROS := test/ros test/harmonic test/sitl
 export OPENBLAS_NUM_THREADS := 1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 # Through the environment, so that the shell takes a path as it is.
-export WORLD VEHICLE SEED OUT
+export WORLD VEHICLE SEED OUT PX4 AGENT
 
-.PHONY: demo ros-demo ros test lint test-library test-ros test-humble lane-current lane-humble clean
+.PHONY: demo ros-demo ros test lint test-library test-ros test-gazebo test-sitl test-humble lane-current lane-humble clean
 
 demo: .venv/.library
 	$(BIN)/mighty sim "$$WORLD" --out "$${OUT:-out/demo}" --vehicle "$$VEHICLE" --seed "$$SEED"
@@ -26,6 +30,9 @@ ros: $(ROS)/.built
 # Two lanes, one for each core. The DDS tests come last, when the kernels are compiled and the messages built.
 test:
 	$(MAKE) --no-print-directory --jobs 2 --output-sync=line lane-humble lane-current
+	@# Alone, since Gazebo renders on both cores.
+	$(MAKE) --no-print-directory test-gazebo
+	@echo "The tests on PX4's firmware were not run. Build PX4 SITL and its DDS agent, then: make test-sitl PX4=DIR AGENT=FILE"
 
 lane-current: test-ros
 lane-humble: test-humble ros
@@ -42,10 +49,18 @@ lint: .venv/.test
 	$(BIN)/lint-imports
 
 test-library: .venv/.test
-	$(BIN)/python $(PYTEST) --ignore test/ros
+	$(BIN)/python $(PYTEST) $(NEED_ROS:%=--ignore %)
 
 test-ros: .venv/.test ros
 	ROS_PYTHON_CHECK_FIELDS=1 scripts/with-ros python $(PYTEST) --numprocesses 2 test/ros
+
+# Without Gazebo Harmonic they skip, and say so.
+test-gazebo: .venv/.test ros
+	$(WITH_GAZEBO) ROS_PYTHON_CHECK_FIELDS=1 scripts/with-ros python $(PYTEST) test/harmonic
+
+# PX4 is a checkout in which you have built SITL, and AGENT your MicroXRCEAgent. Neither is ever fetched or built here.
+test-sitl: .venv/.test ros
+	$(WITH_GAZEBO) scripts/with-ros python -m pytest -q --timeout 3600 test/sitl
 
 # The library on the Python, numpy, scipy and numba that Ubuntu 22.04 ships.
 PYTHON310 ?= $(shell scripts/find-python310)
@@ -54,7 +69,8 @@ test-humble:
 	@echo "Skipped the tests on Ubuntu 22.04's versions: no Python 3.10 was found. Name one with PYTHON310=."
 else
 test-humble: $(HUMBLE)/.test
-	$(HUMBLE)/bin/python $(PYTEST) -o cache_dir=.cache/pytest-humble --ignore test/ros --ignore test/packaging
+	TEST_LANE=humble $(HUMBLE)/bin/python $(PYTEST) -o cache_dir=.cache/pytest-humble \
+	  $(NEED_ROS:%=--ignore %) --ignore test/packaging
 endif
 
 $(HUMBLE)/.test: scripts/humble-versions.txt

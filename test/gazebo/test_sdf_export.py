@@ -17,9 +17,11 @@ from mighty_planner.cli.main import main
 from mighty_planner.config import Config
 from mighty_planner.formats.parameters import read_parameters
 from mighty_planner.sim.builtin import BUILT_IN
+from mighty_planner.sim.scanned_world import scanned_world
 from mighty_planner.sim.world import load_world
 
 SPECIFICATION = next(Path("/usr/share").glob("sdformat*/1.9"), None)
+HARMONIC = ["--gazebo", "harmonic"]
 MIXED = {
     "start": [0, 0, 2],
     "goals": [[12, 0, 2]],
@@ -123,7 +125,7 @@ def unknown_names(element, rule):
 
 
 @pytest.mark.skipif(not shutil.which("ign"), reason="needs ignition-tools and libsdformat-dev")
-@pytest.mark.parametrize("options", [[], ["--px4"]])
+@pytest.mark.parametrize("options", [[], HARMONIC, ["--px4"]])
 def test_sdformat_accepts_it(export, mixed, tmp_path, options):
     export(mixed, *options)
     (tmp_path / "x500").mkdir()
@@ -142,20 +144,22 @@ def test_sdformat_accepts_it(export, mixed, tmp_path, options):
 
 
 @pytest.mark.skipif(not SPECIFICATION, reason="needs sdformat's specification, from libsdformat-dev")
-@pytest.mark.parametrize(("options", "frame_tag"), [([], "ignition_frame_id"), (["--px4"], "gz_frame_id")])
+@pytest.mark.parametrize(
+    ("options", "frame_tag"), [([], "ignition_frame_id"), (HARMONIC, "gz_frame_id"), (["--px4"], "gz_frame_id")]
+)
 def test_no_tag_is_misspelt(export, mixed, options, frame_tag):
     root, _ = export(mixed, *options)
     assert unknown_names(root, specified("root.sdf")) == [frame_tag]  # which Gazebo reads although SDF lacks it
 
 
-@pytest.mark.parametrize(("options", "prefix"), [([], "ignition"), (["--px4"], "gz")])
+@pytest.mark.parametrize(("options", "prefix"), [([], "ignition"), (HARMONIC, "gz"), (["--px4"], "gz")])
 def test_every_name_is_of_one_release(export, mixed, options, prefix):
     root, _ = export(mixed, *options)
     plugins = {(plugin.get("filename"), plugin.get("name")) for plugin in root.iter("plugin")}
     systems = {"physics": "Physics", "user-commands": "UserCommands", "scene-broadcaster": "SceneBroadcaster"}
     systems |= {"sensors": "Sensors", "odometry-publisher": "OdometryPublisher", "joint-controller": "JointController"}
     systems |= {"joint-position-controller": "JointPositionController", "triggered-publisher": "TriggeredPublisher"}
-    if options:
+    if "--px4" in options:
         systems |= {"imu": "Imu", "air-pressure": "AirPressure", "magnetometer": "Magnetometer", "navsat": "NavSat"}
     else:
         systems["multicopter-control"] = "MulticopterVelocityControl"
@@ -244,9 +248,21 @@ def test_every_built_in_world_exports_whole(export, name):
         (["forest", "--set", "vehicle.radius=0.1"], "size of Gazebo's vehicle"),
         (["forest", "--set", "odometry.source=dlio"], "odometry.source"),
         (["forest", "--seed", "-1"], "seed"),
+        (["forest", "--px4", "--gazebo", "fortress"], "PX4 needs"),
     ],
 )
 def test_bad_input_gets_one_line_and_no_files(tmp_path, capsys, words, cause):
     assert main(["export", *words, "--out", str(tmp_path / "out")]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line and not list(tmp_path.iterdir())
+
+
+def test_a_scanned_place_is_refused_in_one_line(tmp_path, capsys):
+    floor = np.mgrid[-2:6:0.2, -2:2:0.2, 0:1].reshape(3, -1).T
+    header = f"ply\nformat ascii 1.0\nelement vertex {len(floor)}\n" + "".join(f"property float {a}\n" for a in "xyz")
+    np.savetxt(tmp_path / "floor.ply", floor, header=header + "end_header", comments="")
+    world = scanned_world(str(tmp_path / "floor.ply"), np.array([0.0, 0, 2]), [np.array([4.0, 0, 2])])
+    (tmp_path / "world.json").write_text(json.dumps(world.to_dict()))
+    assert main(["export", str(tmp_path / "world.json"), "--out", str(tmp_path / "out")]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "scanned place" in line and not (tmp_path / "out").exists()

@@ -158,8 +158,9 @@ def twist_bytes(message: Twist) -> bytes:
 
 def _without_zero_bytes(value: float) -> float:
     """A double within 0.03% of this one. From 2 to 2.125 every double has a zero byte, so there it is within 3.1%."""
-    below = int.from_bytes(struct.pack(">d", value)[:2] + bytes(6), "big") - 1
-    patterns = struct.pack(">d", value), max(below, 0).to_bytes(8, "big")
+    exact = struct.pack(">d", value)
+    rounded_down = exact[:2] + bytes(6)
+    patterns = exact, rounded_down, max(int.from_bytes(rounded_down, "big") - 1, 0).to_bytes(8, "big")
     candidates = [struct.unpack(">d", pattern.replace(b"\0", b"\1"))[0] for pattern in patterns]
     return min(candidates, key=lambda candidate: abs(candidate - value))
 

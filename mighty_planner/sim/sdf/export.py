@@ -45,7 +45,7 @@ def export_world(
         raise InputError(f"the seed must not be negative, as {seed} is")
     settings = x500.SETTINGS if px4 else quadrotor.SETTINGS
     world = load_world(name_or_path, seed)
-    if getattr(world, "solids", None) is not None:
+    if world.solids is not None:
         raise InputError(
             f"{name_or_path} is a scanned place, which cannot be exported to Gazebo; fly it with mighty sim"
         )
