@@ -7,7 +7,7 @@ a namespace of their own, and of the bag only the sensors and transforms are pla
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import ExecuteProcess, RegisterEventHandler
+from launch.actions import ExecuteProcess, RegisterEventHandler, TimerAction
 from launch.event_handlers import OnProcessIO
 
 from mighty_planner.config import Config
@@ -15,7 +15,8 @@ from mighty_planner.errors import InputError
 from mighty_planner.ros import launching
 
 _PLAYED = ("cloud", "odom", "goal_pose", "waypoints", "mission")
-_DISCOVERY_S = 4  # DDS may need 3 s to match the player with the planner, and a goal played before that is lost
+_PLAYER = "mighty_replay_player"  # a name of its own, so that no other paused player is resumed
+_DISCOVERY_S = 4.0  # DDS may need 3 s to match the player with the planner, and a goal played before that is lost
 
 
 def actions(given: launching.Arguments) -> list[Any]:
@@ -28,17 +29,28 @@ def actions(given: launching.Arguments) -> list[Any]:
     arguments = {"namespace": "mighty_replay", "rviz": given["rviz"], "frame": given["frame"]}
     renames = [f"{name}:={launching.full_name(arguments, topic)}" for topic, name in recorded.items()]
     play = ["ros2", "bag", "play", given["bag"], "--clock", "100", "--rate", given["rate"]]
-    play += ["--loop"] * launching.is_on(given, "loop") + ["--delay", str(_DISCOVERY_S)]
-    play += ["--topics", *recorded.values(), "/tf", "/tf_static", "--remap", *renames]
-    waiting = [ExecuteProcess(cmd=play, output="screen")]
+    # During --delay Humble's player would run /clock, and its jump back would reset the planner.
+    play += ["--loop"] * launching.is_on(given, "loop") + ["--start-paused"]
+    play += ["--topics", *recorded.values(), "/tf", "/tf_static", "--remap", *renames, f"__node:={_PLAYER}"]
+    player = ExecuteProcess(cmd=play, output="screen")
+    resume = ExecuteProcess(cmd=["ros2", "service", "call", f"/{_PLAYER}/resume", "rosbag2_interfaces/srv/Resume"])
     config = launching.config_from(given, Config())
     planner = launching.node("planner_node", arguments, config, use_sim_time=True, replay=True)
+    return [
+        once_it_prints(planner, b": ready", player),
+        once_it_prints(player, b"", TimerAction(period=_DISCOVERY_S, actions=[resume])),
+        planner,
+        *launching.viewer(arguments, use_sim_time=True),
+    ]
 
-    def play_once_ready(event: Any) -> Any:
-        return waiting.pop() if waiting and b": ready" in event.text else None
 
-    start = OnProcessIO(target_action=planner, on_stdout=play_once_ready, on_stderr=play_once_ready)
-    return [RegisterEventHandler(start), planner, *launching.viewer(arguments, use_sim_time=True)]
+def once_it_prints(process: Any, text: bytes, action: Any) -> RegisterEventHandler:
+    waiting = [action]
+
+    def on_output(event: Any) -> Any:
+        return waiting.pop() if waiting and text in event.text else None
+
+    return RegisterEventHandler(OnProcessIO(target_action=process, on_stdout=on_output, on_stderr=on_output))
 
 
 def generate_launch_description() -> LaunchDescription:

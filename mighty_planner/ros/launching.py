@@ -20,7 +20,7 @@ from mighty_planner.formats.parameters import plain_values, read_parameters
 PACKAGE = "mighty_planner"
 _RECORDED = ("goal_pose", "waypoints", "mission", "obstacles", "trajectory", "status", "stream_status")
 _RECORDED_GLOBAL = ("/tf", "/tf_static", "/diagnostics")
-_VIEWED = ("cloud", "markers", "occupancy", "goal_pose")
+_VIEWED = ("cloud", "markers", "occupancy", "occupancy_coarse", "goal_pose")
 
 Arguments = Mapping[str, str]
 
@@ -75,8 +75,8 @@ def flight_nodes(arguments: Arguments, config: Config, use_sim_time: bool) -> li
     return [node(name, arguments, config, use_sim_time=use_sim_time) for name in ("planner_node", "setpoint_node")]
 
 
-def viewer(arguments: Arguments, use_sim_time: bool) -> list[Node]:
-    """RViz with the shipped layout, if `rviz` is on."""
+def viewer(arguments: Arguments, use_sim_time: bool, layout: str = "mighty.rviz") -> list[Node]:
+    """RViz with a shipped layout, if `rviz` is on."""
     if not is_on(arguments, "rviz"):
         return []
     return [
@@ -84,7 +84,7 @@ def viewer(arguments: Arguments, use_sim_time: bool) -> list[Node]:
             package="rviz2",
             executable="rviz2",
             namespace=arguments["namespace"],
-            arguments=["-d", shared_file("rviz", "mighty.rviz"), "-f", arguments.get("frame", "odom")],
+            arguments=["-d", shared_file("rviz", layout), "-f", arguments.get("frame", "odom")],
             parameters=[{"use_sim_time": use_sim_time}],
             remappings=[(f"/{topic}", full_name(arguments, topic)) for topic in _VIEWED],
         )

@@ -119,8 +119,8 @@ def _colour(rgba: tuple[float, ...]) -> ColorRGBA:
 
 
 def _shape(ns: str, kind: int, rgba: tuple[float, ...], size_m: float, points: Any = (), **more: Any) -> Marker:
-    """RViz warns of any scale that a kind of marker does not use."""
-    used = {Marker.LINE_LIST: (1, 0, 0), Marker.LINE_STRIP: (1, 0, 0), Marker.TEXT_VIEW_FACING: (0, 0, 1)}
+    """RViz warns of any scale that a marker does not use. Humble's takes a text's x as the width of a space."""
+    used = {Marker.LINE_LIST: (1, 0, 0), Marker.LINE_STRIP: (1, 0, 0), Marker.TEXT_VIEW_FACING: (0.4, 0, 1)}
     scale = convert.point(np.multiply(used.get(kind, (1, 1, 1)), size_m), Vector3)
     return Marker(ns=ns, type=kind, color=_colour(rgba), scale=scale, points=[convert.point(p) for p in points], **more)
 

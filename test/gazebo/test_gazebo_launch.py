@@ -152,9 +152,24 @@ def test_the_simulators_launch_file_names_a_bad_seed_too():
 def test_the_replays_launch_file_plays_each_kind_of_goal(topic):
     actions = runpy.run_path(str(ROOT / "launch/replay.launch.py"))["actions"]
     given = {"bag": "flight", "namespace": "", "config": "", "rate": "1", "loop": "0", "rviz": "0", "frame": "odom"}
-    command = actions(given)[0].given[0].on_stderr(SimpleNamespace(text=b"[mighty_planner]: ready")).cmd
+    on_planner, on_player, *_ = actions(given)
+    command = on_planner.given[0].on_stderr(SimpleNamespace(text=b"[mighty_planner]: ready")).cmd
     assert f"/{topic}" in command and f"/{topic}:=/mighty_replay/{topic}" in command
-    assert float(command[command.index("--delay") + 1]) > 3  # or DDS may lose a goal at the bag's start
+    assert "--start-paused" in command and "--delay" not in command  # or /clock would run, and then jump back
+    wait = on_player.given[0].on_stderr(SimpleNamespace(text=b"Opened database"))
+    assert wait.period > 3  # or DDS may lose a goal at the bag's start
+    assert f"/{command[-1].removeprefix('__node:=')}/resume" in wait.actions[0].cmd
+
+
+@pytest.mark.usefixtures("launch")
+def test_the_viewers_launch_file_starts_only_rviz_and_takes_no_heavy_topic():
+    actions = runpy.run_path(str(ROOT / "launch/view.launch.py"))["actions"]
+    (rviz,) = actions({"namespace": "left", "cloud": "livox/lidar", "frame": "map", "use_sim_time": "false"})
+    assert rviz.executable == "rviz2" and rviz.arguments[-1] == "map"
+    displays = yaml.safe_load(Path(rviz.arguments[1]).read_text())["Visualization Manager"]["Displays"]
+    shown = {dict(rviz.remappings)[d["Topic"]["Value"]]: d["Enabled"] for d in displays if "Topic" in d}
+    assert {topic for topic in shown if shown[topic]} == {"/left/markers", "/left/occupancy_coarse"}
+    assert {topic for topic in shown if not shown[topic]} == {"/left/livox/lidar", "/left/occupancy"}
 
 
 def test_a_missing_gazebo_names_its_package(launch, tmp_path):
