@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.16)
+cmake_minimum_required(VERSION 3.20)
 project(mighty_planner)
 
 find_package(ament_cmake REQUIRED)
@@ -12,11 +12,16 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES geometry_msg
 
 # ament_python_install_package would clash with rosidl's target of the same name.
 # rosidl installs an empty __init__.py there; ours comes later, and so replaces it.
-install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/__init__.py\")")
+# With --symlink-install a link replaces it anyway, and this removal would run last and take ours.
+if(NOT AMENT_CMAKE_SYMLINK_INSTALL)
+  install(CODE "file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${PYTHON_INSTALL_DIR}/${PROJECT_NAME}/__init__.py\")")
+endif()
 install(DIRECTORY ${PROJECT_NAME} DESTINATION ${PYTHON_INSTALL_DIR} PATTERN __pycache__ EXCLUDE)
 
 function(install_command name module destination)
-  configure_file(resource/command.in commands/${name} @ONLY)
+  # Executable already here, since --symlink-install only links to it.
+  configure_file(resource/command.in commands/${name} @ONLY
+    FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
   install(PROGRAMS ${PROJECT_BINARY_DIR}/commands/${name} DESTINATION ${destination})
 endfunction()
 
