@@ -69,7 +69,8 @@ class SkipPolicy:
 
 
 def _holds_tests(path):
-    return path.match("test_*.py") or any(path.rglob("test_*.py"))
+    """Of ours: .venv holds other projects' tests."""
+    return Path(__file__).parent in path.parents and (path.match("test_*.py") or any(path.rglob("test_*.py")))
 
 
 def _absolute(path):

@@ -59,3 +59,7 @@ def test_a_declared_skip_passes_and_prints_its_reason(run, files, lane, said):
 def test_a_folder_that_the_command_line_leaves_out_is_named(run):
     passed, output = run({"ros/test_a.py": ""}, "--ignore", "test/ros")
     assert passed and "Left to other targets: test/ros" in output
+
+
+def test_other_projects_tests_in_the_checkout_do_not_count(run):
+    assert run({"../.venv/test_theirs.py": ""})[0]
