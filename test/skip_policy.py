@@ -28,8 +28,13 @@ def missing_ros():
 def skipped_module(path, parent, reason):
     """For `pytest_pycollect_makemodule`: given a reason, the file is reported as skipped without being imported."""
 
-    class Skipped(pytest.Module):
+    class Skipped(pytest.File):
         def collect(self):
+            # One test stands for the file's, since pytest fails a run in which it collects none.
+            yield StandIn.from_parent(self, name="all")
+
+    class StandIn(pytest.Item):
+        def runtest(self):
             pytest.skip(reason)
 
     return Skipped.from_parent(parent, path=path) if reason else None

@@ -63,3 +63,14 @@ def test_a_folder_that_the_command_line_leaves_out_is_named(run):
 
 def test_other_projects_tests_in_the_checkout_do_not_count(run):
     assert run({"../.venv/test_theirs.py": ""})[0]
+
+
+def test_a_folder_that_is_skipped_whole_says_why_and_fails_only_in_ci(run):
+    hook = "def pytest_pycollect_makemodule(module_path, parent): return skipped_module(module_path, parent, 'no gz')"
+    files = {
+        "a/conftest.py": f"from skip_policy import skipped_module\n{hook}",
+        "a/test_a.py": "import no_such_library",
+    }
+    passed, output = run(files, "--ignore", "test/test_passing.py", CI="")
+    assert passed and "no gz" in output
+    assert not run(files)[0]
