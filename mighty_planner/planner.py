@@ -48,25 +48,33 @@ class Planner:
         self._mapper.add_scan(scan)
         self._guide.take_in_map()
 
-    def replan(self, now_s: float, from_measured: bool = False) -> Commit | None:
-        """A new commit, or None to keep flying the last. `from_measured` is for vehicles that do not follow it."""
+    def replan(
+        self, now_s: float, from_measured: bool = False, *, lead_s: float = 0.0, busy_s: float = 0.0
+    ) -> Commit | None:
+        """A new commit, or None to keep flying the last. `from_measured` is for vehicles that do not follow it.
+
+        On a slow computer, `lead_s` lengthens `planner.lead_time`, and `busy_s` is the time spent since the sensors
+        were last read, which does not count toward their timeouts.
+        """
         now_s = checked_time(now_s, "the time")
+        lead_s = max(checked_time(lead_s, "the lead time"), self._config.planner.lead_time)
+        read_s = now_s - max(checked_time(busy_s, "the busy time"), 0.0)
         self._journal.open(now_s)
         if now_s < self._now_s - _CLOCK_JUMP_S:
             self._journal.note("reset", "the clock jumped back")
             self.reset()
         self._now_s = now_s
-        start = self._start(from_measured)
-        commit = start and self._commit(start, self._choose(start, may_look=not from_measured))
+        start = self._start(now_s + lead_s, from_measured)
+        commit = start and self._commit(start, self._choose(start, read_s, may_look=not from_measured))
         self._journal.lap("check")
         self._journal.close()
         return commit
 
-    def _choose(self, start: Start, may_look: bool) -> Part | None:
+    def _choose(self, start: Start, read_s: float, may_look: bool) -> Part | None:
         """The pipeline. It gives what to fly from the start on, or None to stay with the commit in force."""
         crowd = crowd_near(self._mapper.traffic, start.position, start.time_s, self._config)
         movers = crowd and crowd.to_avoid()
-        if self._must_stop(start):
+        if self._must_stop(start, read_s):
             return self._committer.stop(start, movers)
         if self._lookout.is_busy(start, movers):
             return self._lookout.carry_on(start)
@@ -155,10 +163,10 @@ class Planner:
         """The centres (N, 3) of the occupied cells."""
         return self._grid.occupied_points()
 
-    def _start(self, from_measured: bool) -> Start | None:
+    def _start(self, time_s: float, from_measured: bool) -> Start | None:
         """A little ahead on the commit in force; or else the measured state."""
         self._mapper.poses.drop_after(self._now_s + self._config.odometry.timeout)
-        odometry, time_s = self._mapper.poses.latest, self._now_s + self._config.planner.lead_time
+        odometry = self._mapper.poses.latest
         error_m = self._ledger.tracking_error_m(odometry) if odometry and not from_measured else 0.0
         astray = error_m > self._config.vehicle.tracking_margin + _RESTART_M and not self._hold_reason
         if self._ledger.started and not (odometry and (from_measured or astray)):
@@ -176,8 +184,8 @@ class Planner:
         self._lookout.cancel()
         return start
 
-    def _must_stop(self, start: Start) -> bool:
-        reason = self._hold_reason or self._mapper.fault(self._now_s)
+    def _must_stop(self, start: Start, read_s: float) -> bool:
+        reason = self._hold_reason or self._mapper.fault(read_s)
         if reason:
             self._journal.say(State.HOLDING if self._hold_reason or self._mapper.ready else State.WAITING, reason)
         elif not self._guard.change_limits(flight_limits(self._config), start.knot):

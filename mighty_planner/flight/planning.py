@@ -14,6 +14,7 @@ from mighty_planner.errors import InputError
 from mighty_planner.flight.claims import TransformClaims
 from mighty_planner.flight.frames import IDENTITY, Pose, lidar_mount
 from mighty_planner.flight.handover import Follower, StreamReport
+from mighty_planner.flight.load import Load
 from mighty_planner.flight.odometry import OdometrySource
 from mighty_planner.flight.phases import Phase
 from mighty_planner.flight.scans import end_s
@@ -35,6 +36,7 @@ class Planning:
         self.config, self.planner, self._shadow = config, planner, shadow
         self.odometry = OdometrySource(config)
         self.follower = Follower(planner)
+        self.load = Load(config.planner)
         self.tree, self.claims = TransformTree(), TransformClaims()
         self.goals: list[Waypoint] = []
         self.commit: Commit | None = None
@@ -42,7 +44,7 @@ class Planning:
         self.cloud_is_withheld = False  # the odometry's own node advertises it, and has never sent one
         self._mount = lidar_mount(config.lidar)
         self._scans: deque[tuple[float, Scan]] = deque(maxlen=2)
-        self._now_s = self._scan_s = self._stream_s = -math.inf
+        self._now_s = self._read_s = self._scan_s = self._mapped_stamp_s = self._stream_s = -math.inf
         self._scan_lag_s = self._ground_m = self._climbed_m = 0.0
         self._jumps = 0
 
@@ -92,15 +94,16 @@ class Planning:
     def set_config(self, config: Config) -> None:
         """Of a new configuration, the limits take effect."""
         self.config = config
-        self.planner.set_limits(config.limits)
+        self.planner.set_limits(self.load.limits(config.limits))
 
     def map_scans(self, now_s: float) -> None:
-        """Hand on each scan once the odometry has caught up with it."""
-        while self._scans and self.odometry.latest and self.odometry.jumps == self._jumps:
-            arrived_s, scan = self._scans[0]
-            if self.odometry.latest.time_s < end_s(scan) - 0.01 and now_s - arrived_s < _ODOMETRY_WAIT_S:
-                return
-            self.planner.add_scan(self._scans.popleft()[1])
+        """Hand on each scan once the odometry has caught up with it; when overloaded, only the newest of those."""
+        self._read_s = now_s
+        while self._next_scan_is_due(now_s):
+            _, scan = self._scans.popleft()
+            if not (self.load.overloaded and self._next_scan_is_due(now_s)):
+                self.planner.add_scan(scan)
+                self._mapped_stamp_s = scan.time_s
 
     def replan(self, now_s: float) -> tuple[int, Commit] | None:
         """What to publish, with its hand-over."""
@@ -108,37 +111,45 @@ class Planning:
         jumped, handover, commit = self.odometry.jumps != self._jumps, self.follower.handover, None
         if jumped:
             self.planner.hold(self.odometry.last_jump)
-        if self._shadow:
-            commit = self.planner.replan(now_s, from_measured=True)
-        elif handover:
-            commit = self.follower.to_send(self.planner.replan(now_s), now_s)
+        if self._shadow or handover:
+            commit = self.planner.replan(now_s, self._shadow, lead_s=self.load.lead_s, busy_s=self._busy_s(now_s))
+        if handover:
+            commit = self.follower.to_send(commit, now_s)
         self.commit = commit or self.commit
         if jumped:  # that was the braking commit; the map no longer fits the odometry
             self._reset(f"{self.odometry.last_jump}, so the map and the goals were dropped")
         return None if commit is None else (handover, commit)
 
+    def on_published(self, now_s: float) -> None:
+        """The last replan is over, and its result has been sent. Later ones allow for how long that took."""
+        lateness_s = self.load.lateness_s
+        self.load.add(self._now_s, now_s)
+        if self.load.lateness_s != lateness_s:
+            self.set_config(self.config)
+
     def status(self, now_s: float) -> Status:
         status, report = self.planner.status, self.follower.report
         if not (self._shadow or self.follower.handover):
-            if now_s - self._stream_s > _STREAM_TIMEOUT_S:
+            if self._stream_is_silent(now_s):
                 return Status(State.WAITING, "the setpoint node is silent")
             reason = report.reason or self.takeoff_blocker(now_s) or self._cloud_problem(now_s)
             return Status(State.HOLDING if report.hold else State.WAITING, reason or self._awaited())
         if status.state in (State.WAITING, State.HOLDING) and not report.hold:
-            return replace(status, reason=self.odometry.problem(now_s) or self._cloud_problem(now_s) or status.reason)
+            return replace(status, reason=self._input_problem(now_s) or status.reason)
         return status
 
     def warnings(self, now_s: float) -> list[str]:
-        problems = self.refusal, self.odometry.problem(now_s), self.odometry.twist.mismatch, self._cloud_problem(now_s)
-        silent = self.follower.handover and now_s - self._stream_s > _STREAM_TIMEOUT_S
-        return [*filter(None, problems), *["the setpoint node is silent"] * bool(silent)]
+        inputs = self._odometry_problem(now_s), self.odometry.twist.mismatch, self._cloud_problem(now_s)
+        problems = dict.fromkeys(filter(None, (self.refusal, *inputs, self._overload())))
+        silent = self.follower.handover and self._stream_is_silent(now_s)
+        return [*problems, *["the setpoint node is silent"] * bool(silent)]
 
     def takeoff_blocker(self, now_s: float) -> str:
         if self._shadow:
             return "this planner only replays"
         if self.follower.report.phase not in _BEFORE_FLIGHT or self._waits_for_motion:
             return ""
-        if problem := self.odometry.problem(now_s) or self._cloud_problem(now_s):
+        if problem := self._input_problem(now_s):
             return problem
         assert self.odometry.latest
         left_m = self._ground_m + self.config.px4.takeoff_height - self.odometry.latest.position[2]
@@ -151,10 +162,45 @@ class Planning:
     def _awaited(self) -> str:
         return {"standby": "ready for takeoff", "offering": "select Offboard"}.get(self.follower.report.phase, "")
 
+    def _next_scan_is_due(self, now_s: float) -> bool:
+        if not (self._scans and self.odometry.latest and self.odometry.jumps == self._jumps):
+            return False
+        arrived_s, scan = self._scans[0]
+        return self.odometry.latest.time_s >= end_s(scan) - 0.01 or now_s - arrived_s >= _ODOMETRY_WAIT_S
+
+    def _busy_s(self, now_s: float) -> float:
+        """Since the last cloud could be read, as far as the speed allows for it."""
+        return min(max(now_s - self._read_s, 0.0), self.load.lateness_s)
+
+    def _stream_is_silent(self, now_s: float) -> bool:
+        return now_s - self._stream_s > _STREAM_TIMEOUT_S + self.load.lateness_s
+
+    def _overload(self) -> str:
+        if not self.load.overloaded:
+            return ""
+        period_s, speed_mps = self.load.period_s, self.load.limits(self.config.limits).v_max
+        return f"the CPU is overloaded: replans are up to {period_s:.2f} s apart, so it keeps to {speed_mps:.1f} m/s"
+
+    def _load_explains(self, age_s: float, timeout_s: float) -> bool:
+        """Whether an input may have gone stale while it waited for the planner. The vehicle stops all the same."""
+        return timeout_s < age_s <= timeout_s + self.load.lateness_s
+
+    def _input_problem(self, now_s: float) -> str:
+        return self._odometry_problem(now_s) or self._cloud_problem(now_s)
+
+    def _odometry_problem(self, now_s: float) -> str:
+        latest = self.odometry.latest
+        if latest and self._load_explains(now_s - latest.time_s, self.config.odometry.timeout):
+            return self._overload()
+        return self.odometry.problem(now_s)
+
     def _cloud_problem(self, now_s: float) -> str:
         if self._waits_for_motion:
             return "no cloud yet: DLIO withholds it until the vehicle moves, unless map/waitUntilMove is false"
-        if now_s - self._scan_s > self.config.lidar.timeout:
+        read_s = now_s - self._busy_s(now_s)
+        if self._load_explains(read_s - self._mapped_stamp_s, self.config.lidar.timeout):
+            return self._overload()
+        if read_s - self._scan_s > self.config.lidar.timeout:
             return "the cloud has stopped" if self._scan_s > -math.inf else "no usable cloud has arrived"
         if abs(self._scan_lag_s) > self.config.lidar.timeout:
             return f"the cloud's stamps differ from the odometry's by {-self._scan_lag_s:+.1f} s"

@@ -14,6 +14,7 @@ from mighty_planner.formats.livox import decode_custom
 from mighty_planner.formats.messages import frame_of
 from mighty_planner.formats.pointcloud2 import decode_cloud
 from mighty_planner.inputs import Scan
+from mighty_planner.ros.batches import PausableGroup, take_waiting
 
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
 _UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"  # until discovery is complete, and for a publisher outside ROS
@@ -34,7 +35,7 @@ class CloudSubscription:
         self._node, self._topic, self._callback = node, topic, callback
         self.full_name: str = node.resolve_topic_name(topic)
         self.type_name, self.reliable, self.advertised = "", False, False
-        self._subscription = None
+        self._subscription, self._group = None, PausableGroup(paused=False)
 
     def match(self) -> None:
         publishers = self._node.get_publishers_info_by_topic(self.full_name)
@@ -49,8 +50,16 @@ class CloudSubscription:
             self._node.destroy_subscription(self._subscription)
         qos = QoSProfile(depth=2, reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT)
         raw = type_name != POINT_CLOUD
-        self._subscription = self._node.create_subscription(kind, self._topic, self._callback, qos, raw=raw)
+        self._subscription = self._node.create_subscription(
+            kind, self._topic, self._callback, qos, callback_group=self._group, raw=raw
+        )
         self.type_name, self.reliable = type_name, reliable
+
+    def poll(self, instead_of_executor: bool) -> None:
+        """Call back with the newest cloud, which a starved executor would bring late. False leaves that to it."""
+        self._group.paused = instead_of_executor
+        if instead_of_executor and self._subscription and (clouds := take_waiting(self._subscription)):
+            self._callback(clouds[-1])
 
     def comes_with(self, topic: str) -> bool:
         """Whether only nodes that also publish that topic advertise the cloud, as DLIO does its deskewed one."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry, Path
+from rclpy.qos import QoSProfile
 from tf2_msgs.msg import TFMessage
 
 from mighty_planner.errors import InputError
@@ -73,12 +75,16 @@ def _foreign_links(planning: Planning, message: TFMessage) -> Iterator[tuple[str
 
 # Type, topic, QoS, what a refusal calls it, and handler.
 INPUTS: list[tuple[type, str, Any, str, Handler]] = [
-    (Odometry, "odom", best_effort(50), "odometry", _on_odometry),
-    (StreamStatus, "stream_status", 10, "a stream status", _on_stream),
     (PoseStamped, "goal_pose", 10, "a goal", _on_goal),
     (Path, "waypoints", 10, "a goal", _on_path),
     (Mission, "mission", 10, "a goal", _on_mission),
-    (Obstacles, "obstacles", best_effort(10), "a list of obstacles", _on_obstacles),
-    (TFMessage, "/tf", best_effort(50), "a transform", _on_transforms),
     (TFMessage, "/tf_static", LATCHED, "a transform", _on_static_transforms),
+]
+
+# Those that come many times a second are read in batches. Last is their spacing in seconds when overloaded.
+STREAMS: list[tuple[type, str, QoSProfile, str, Handler, float]] = [
+    (Odometry, "odom", best_effort(200), "odometry", _on_odometry, 0.025),  # that of the poses that deskew a scan
+    (StreamStatus, "stream_status", QoSProfile(depth=10), "a stream status", _on_stream, math.inf),
+    (TFMessage, "/tf", best_effort(50), "a transform", _on_transforms, 0.0),
+    (Obstacles, "obstacles", best_effort(10), "a list of obstacles", _on_obstacles, 0.0),
 ]

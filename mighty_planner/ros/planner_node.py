@@ -1,4 +1,4 @@
-"""The planner node. Callbacks only queue what arrives; one other thread maps, plans, publishes and draws."""
+"""The planner node. Callbacks only queue rare inputs; one other thread reads the rest, maps, plans and publishes."""
 
 from __future__ import annotations
 
@@ -20,9 +20,10 @@ from mighty_planner.msg import Limits, Status, Trajectory
 from mighty_planner.outputs import State
 from mighty_planner.planner import Planner
 from mighty_planner.ros import convert, shell
+from mighty_planner.ros.batches import BatchSubscription
 from mighty_planner.ros.clouds import CloudSubscription
 from mighty_planner.ros.display import Display, phrases
-from mighty_planner.ros.planner_inputs import INPUTS, Handler, on_cloud
+from mighty_planner.ros.planner_inputs import INPUTS, STREAMS, Handler, on_cloud
 from mighty_planner.ros.transforms import MissingTransforms
 from mighty_planner.warm_up import warm_up
 
@@ -67,6 +68,10 @@ class PlannerNode(shell.Shell):
     def _subscribe(self) -> None:
         for kind, topic, qos, what, handler in INPUTS:
             self.create_subscription(kind, topic, self._queued(self.guarded(what, handler)), qos)
+        self._streams = [
+            (BatchSubscription(self, kind, topic, qos), self.guarded(what, handler), spacing_s)
+            for kind, topic, qos, what, handler, spacing_s in STREAMS
+        ]
         self._cloud_topic = CloudSubscription(self, "cloud", self._on_cloud)
 
     # On the executor's thread.
@@ -127,30 +132,51 @@ class PlannerNode(shell.Shell):
 
     def _work(self) -> None:
         while self._wake.wait() and not self._ending:
+            self._cloud_topic.poll(instead_of_executor=self._planning.load.overloaded)
             self._wake.clear()
-            now_s = self._read_inbox()
-            if self._clouds:
-                self.guarded("a cloud", on_cloud)(self._planning, self._clouds.popleft(), now_s)
-                if self._clouds:
-                    self._wake.set()
-            self.guarded("a cloud", self._planning.map_scans)(now_s)
+            self._map(self._read_inputs())
             if self._due.is_set():
                 self._due.clear()
-                self._replan(self._read_inbox())
+                if self._planning.load.overloaded:  # or the setpoint node may take a slow planner for a dead one
+                    self._status.header = convert.header(self.now_s(), self._status.header.frame_id)
+                    self._statuses.publish(self._status)
+                self._replan(self._read_inputs())
                 if not self._wake.is_set():
                     self._display.draw(self._status, self.now_s())
 
-    def _read_inbox(self) -> float:
+    def _read_inputs(self) -> float:
         """Returns the time afterwards. Only this thread times inputs, so that times never seem to go back."""
-        while not self._inbox.empty():
+        for subscription, handler, spacing_s in self._streams:
+            messages = subscription.take(spacing_s if self._planning.load.overloaded else 0.0)
+            now_s = self.now_s()
+            for message in messages:
+                handler(self._planning, message, now_s)
+        for _ in range(self._inbox.qsize()):
             self._inbox.get()()
         return self.now_s()
+
+    def _map(self, now_s: float) -> None:
+        while len(self._clouds) > 1 and self._planning.load.overloaded:
+            self._clouds.popleft()
+        if self._clouds:
+            self.guarded("a cloud", on_cloud)(self._planning, self._clouds.popleft(), now_s)
+            if self._clouds:
+                self._wake.set()
+        self.guarded("a cloud", self._planning.map_scans)(now_s)
 
     def _replan(self, now_s: float) -> None:
         planning, began = self._planning, time.perf_counter()
         if result := planning.replan(now_s):
             self._trajectories.publish(convert.trajectory(result[1], result[0], now_s, planning.odometry.frame))
-        replan_ms, status = 1000 * (time.perf_counter() - began), planning.status(now_s)
+        planning.on_published(self.now_s())
+        self._publish_status(now_s, 1000 * (time.perf_counter() - began))
+        self._transforms.publish(now_s)
+        for event in planning.planner.take_events():
+            if event.kind not in _ROUTINE:
+                self.get_logger().info(f"{event.kind}: {event.reason}" if event.reason else event.kind)
+
+    def _publish_status(self, now_s: float, replan_ms: float) -> None:
+        planning, status = self._planning, self._planning.status(now_s)
         self._status = Status(
             header=convert.header(now_s, planning.odometry.frame),
             state=status.state.value,
@@ -165,10 +191,6 @@ class PlannerNode(shell.Shell):
             replan_ms=replan_ms,
         )
         self._statuses.publish(self._status)
-        self._transforms.publish(now_s)
-        for event in planning.planner.take_events():
-            if event.kind not in _ROUTINE:
-                self.get_logger().info(f"{event.kind}: {event.reason}" if event.reason else event.kind)
 
     def drop(self, reason: str) -> None:
         super().drop(reason)

@@ -11,16 +11,20 @@ import pytest
 from geometry_msgs.msg import PoseStamped
 from mighty_planner.msg import Limits, Status
 from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import PointCloud2, PointField
 from tf2_msgs.msg import TFMessage
 
 from mighty_planner.flight.frames import IDENTITY
+from mighty_planner.flight.load import Load
 from mighty_planner.formats.pointcloud2 import XYZ_LAYOUT, encode_cloud
 from mighty_planner.inputs import Scan
 from mighty_planner.ros import convert
+from mighty_planner.ros.batches import BatchSubscription
 from mighty_planner.ros.demo import overrides
 from mighty_planner.ros.planner_node import PlannerNode
 from mighty_planner.ros.shell import LATCHED
@@ -178,3 +182,29 @@ def test_a_goal_in_the_bodys_frame_needs_no_published_transform(bench):
     bench.until(lambda: bench.statuses and bench.statuses[-1].header.frame_id and goals.get_subscription_count())
     goals.publish(PoseStamped(header=convert.header(0.0, "base_link")))
     bench.until(lambda: bench.statuses[-1].goal_count)
+
+
+@pytest.mark.parametrize(
+    ("spacing_s", "kept"), [(0.0, list(range(10, 20))), (0.025, [10, 13, 16, 19]), (float("inf"), [19])]
+)
+def test_a_batch_holds_the_newest_messages_and_no_backlog(bench, spacing_s, kept):
+    bench = bench()
+    batches = BatchSubscription(bench.dlio, Odometry, "batched", QoSProfile(depth=10))
+    publisher = bench.dlio.create_publisher(Odometry, "batched", 20)
+    bench.until(publisher.get_subscription_count)
+    for step in range(20):
+        publisher.publish(Odometry(header=convert.header(1.85 + step / 100), child_frame_id=str(step)))
+    assert publisher.wait_for_all_acked(Duration(seconds=30))
+    bench.replans(2)  # the executor spins, and takes none
+    assert [int(message.child_frame_id) for message in batches.take(spacing_s)] == kept
+    assert not batches.take()
+
+
+@pytest.mark.parametrize(("source", "cloud"), [("dlio", "livox"), ("fast_lio", "custom")])
+def test_an_overloaded_planner_arrives_on_thinned_inputs_and_says_so(start, monkeypatch, source, cloud):
+    monkeypatch.setattr(Load, "overloaded", True)
+    world = {"goals": [[8, 0, 2]], "cylinders": [[4, 0, 0.4, 9]]}
+    rig = start(settings={"odometry.source": source}, world=world, cloud_format=cloud)
+    rig.until(lambda: rig.sim.status.state == "reached")
+    assert "overloaded" in rig.said and rig.position == pytest.approx([8, 0, 2], abs=0.5)
+    rig.assert_smooth()
