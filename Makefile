@@ -60,7 +60,8 @@ test-gazebo: .venv/.test ros
 
 # PX4 is a checkout in which you have built SITL, and AGENT your MicroXRCEAgent. Neither is ever fetched or built here.
 test-sitl: .venv/.test ros
-	$(WITH_GAZEBO) scripts/with-ros python -m pytest -q --timeout 3600 test/sitl
+	export ROS_INSTALL && ROS_INSTALL=$(if $(PX4),$$(scripts/px4-messages "$$PX4")) && \
+	  $(WITH_GAZEBO) scripts/with-ros python -m pytest -q --timeout 3600 test/sitl
 
 # The library on the Python, numpy, scipy and numba that Ubuntu 22.04 ships.
 PYTHON310 ?= $(shell scripts/find-python310)

@@ -10,7 +10,7 @@ from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
 from mighty_planner.formats.parameters import read_parameters
-from mighty_planner.ros import gazebo_programs, launching
+from mighty_planner.ros import gazebo_programs, launching, px4_programs
 from mighty_planner.sim.sdf.export import export_world
 
 
@@ -29,7 +29,12 @@ def actions(arguments: launching.Arguments) -> list[Any]:
         )
     ]
     if px4_folder:
-        programs += gazebo_programs.px4_and_agent(px4_folder, export.config.px4.namespace or arguments["namespace"])
+        parameters = px4_programs.sitl_parameters(Path(launching.shared_file("config")), export.config)
+        namespace = export.config.px4.namespace or arguments["namespace"]
+        programs += px4_programs.px4(px4_folder, Path(folder.name, "px4"), parameters, namespace), px4_programs.agent()
+        nodes = launching.flight_nodes(arguments, export.config, use_sim_time=True)
+    else:
+        nodes = [launching.node(n, arguments, export.config, use_sim_time=True) for n in ("planner_node", "gazebo_node")]
     bridge = Node(
         package="ros_gz_bridge",
         executable="parameter_bridge",
@@ -38,12 +43,11 @@ def actions(arguments: launching.Arguments) -> list[Any]:
         additional_env=gazebo_programs.transport_environment(),
         output="screen",
     )
-    nodes = ("planner_node", "setpoint_node" if px4_folder else "gazebo_node")
     return [
         RegisterEventHandler(OnShutdown(on_shutdown=lambda event, context: folder.cleanup())),
         *(ExecuteProcess(cmd=c, additional_env=env, output="screen", on_exit=Shutdown()) for c, env in programs),
         bridge,
-        *(launching.node(name, arguments, export.config, use_sim_time=True) for name in nodes),
+        *nodes,
         *launching.viewer(arguments, use_sim_time=True),
         *launching.recorder(arguments, use_sim_time=True),
     ]

@@ -1,4 +1,4 @@
-"""The planner and setpoint nodes against the simulator, with RViz."""
+"""The flight nodes against the simulator, with RViz."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The planner and setpoint nodes on a real vehicle. Start the lidar driver, the odometry and the PX4 agent apart."""
+"""The flight nodes on a real vehicle. Start the lidar driver, the odometry and the PX4 agent apart."""
 
 from typing import Any
 
@@ -24,6 +24,7 @@ def generate_launch_description() -> LaunchDescription:
         "config": (launching.shared_file("config", "vehicle.yaml"), "Your copy of config/vehicle.yaml"),
         "cloud": ("livox/lidar", "The lidar's topic: PointCloud2 or Livox CustomMsg"),
         "odom": ("", "The odometry's topic; empty is the usual one of odometry.source"),
+        "imu": ("livox/imu", "The lidar's IMU, against which FAST-LIO's frame is checked"),
         "use_sim_time": ("false", "Follow /clock"),
         "rviz": ("false", "Start RViz"),
         "frame": ("odom", "RViz's fixed frame: the odometry's"),

@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--namespace", default="", help="the nodes' namespace")
     parser.add_argument("--cloud", default="livox/lidar", help="the lidar's topic (default livox/lidar)")
     parser.add_argument("--odom", help="the odometry's topic (default: the usual one of odometry.source)")
+    parser.add_argument("--imu", default="livox/imu", help="the lidar's IMU, for FAST-LIO (default livox/imu)")
     parser.add_argument("--use-sim-time", action="store_true", help="compare stamps with /clock")
     add_config_options(parser)
 
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     if findings[-1].level != FAIL:
         from mighty_planner.ros.doctor import examine
 
-        findings += examine(config, args.seconds, args.namespace, args.cloud, args.odom, args.use_sim_time)
+        findings += examine(config, args.seconds, args.namespace, args.cloud, args.odom, args.imu, args.use_sim_time)
     for finding in findings:
         print(finding)
     failures = sum(finding.level == FAIL for finding in findings)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.flight.phases import Phase
 from mighty_planner.flight.stream import Setpoint, SetpointStream
 from mighty_planner.trajectory.commit import Commit
@@ -27,14 +29,20 @@ class StreamReport(NamedTuple):
 class Relay:
     """Lets commits into the stream, but only those that continue the present hand-over."""
 
-    def __init__(self) -> None:
+    def __init__(self, config: Config | None = None) -> None:
+        self._config = config
         self.stream: SetpointStream | None = None
         self.handover = self.offered_id = self.refused = 0
         self._count, self._deadline_s, self._speed_mps = 0, -math.inf, 0.0
 
     def fly(self, commit: Commit) -> None:
         """Fly a commit of our own, without the planner."""
-        self.stream, self.handover, self.offered_id = SetpointStream(commit), 0, commit.id
+        self.stream, self.handover, self.offered_id = SetpointStream(commit, self._config), 0, commit.id
+
+    def set_limits(self, limits: LimitsConfig) -> None:
+        self._config = self._config and replace(self._config, limits=limits)
+        if self.stream:
+            self.stream.set_limits(limits)
 
     def hand_over(self, hover: Commit, steady_s: float) -> None:
         self.fly(hover)
@@ -69,6 +77,11 @@ class Relay:
     def report(self, phase: Phase, reason: str, hold: bool) -> StreamReport:
         held = self.latest if self.stream else None
         return StreamReport(phase.value, reason, self.handover, hold, self.offered_id, held)
+
+    @property
+    def refusal(self) -> str:
+        """What was wrong with the last commit that was offered."""
+        return f"a trajectory was refused: {self.stream.refusal}" if self.stream and self.stream.refusal else ""
 
     @property
     def latest(self) -> Commit:

@@ -22,12 +22,24 @@ _BASELINE_S = 0.08  # of a velocity taken from positions
 _JUMP_M, _JUMP_RAD = 0.3, 0.25  # beyond what these allow:
 _HARDEST_MPS2, _FASTEST_RADPS = 30.0, 6.0
 _TWIST_WINDOW_S = 0.5
+_DEAD_STOP_MPS = 0.5  # no vehicle comes to rest from this between two readings
+
+
+def may_be_exact(config: Config, simulated: bool) -> bool:
+    """Whether the odometry may be a simulator's true pose. On a vehicle it never is."""
+    return simulated and config.odometry.source == "ros"
 
 
 class OdometrySource:
-    """Takes readings whose `velocity` is the twist as it was published."""
+    """Takes readings whose `velocity` is the twist as it was published.
 
-    def __init__(self, config: Config) -> None:
+    A live estimator never gives the same pose twice, so a repeat is no news. Only exact odometry at rest may repeat, as
+    a simulator's does, and `may_repeat` allows that.
+    """
+
+    def __init__(self, config: Config, may_repeat: bool = True) -> None:
+        self._may_repeat, self._repeats = may_repeat, False
+        self._last_pose: list[float] = []
         self._source, self._timeout_s = config.odometry.source, config.odometry.timeout
         # FAST-LIO tracks the lidar, from the lidar's first pose: both ends are tilted as the mount is.
         self.levelling = lidar_mount(config.lidar) if self._source == "fast_lio" else IDENTITY
@@ -61,6 +73,8 @@ class OdometrySource:
         if not 0 < reading.time_s <= now_s + _AHEAD_S or (self.latest and reading.time_s <= self.latest.time_s):
             return None
         self.published_frame, self.child_frame = frame, child_frame
+        if self._is_repeat(reading):
+            return None
         orientation = reading.orientation_xyzw / math.hypot(*reading.orientation_xyzw)
         if self.levelling is not IDENTITY:
             pose = self.levelling.compose(pose).compose(self.levelling.inverse())
@@ -80,6 +94,8 @@ class OdometrySource:
             return "odometry has stopped" if self.latest else "no odometry has arrived"
         if not self._stamp_s:
             return "odometry has a zero stamp; DLIO sends that until it hears the IMU"
+        if self._repeats and abs(now_s - self._stamp_s) <= self._timeout_s:
+            return "odometry is frozen: its pose does not change; DLIO sends that until it gets a PointCloud2"
         if (
             self.latest
             and self._stamp_s <= self.latest.time_s
@@ -91,6 +107,13 @@ class OdometrySource:
             return "odometry has stopped"
         side = "behind" if lag_s > 0 else "ahead of"
         return f"odometry's stamps are {abs(lag_s):.1f} s {side} this node's clock; check use_sim_time and time sync"
+
+    def _is_repeat(self, reading: Odometry) -> bool:
+        """The first reading may be the first of many that are alike."""
+        last, self._last_pose = self._last_pose, [*reading.position.tolist(), *reading.orientation_xyzw.tolist()]
+        moving = self._motion is not None and math.hypot(*self._motion) > _DEAD_STOP_MPS
+        self._repeats = last in ([], self._last_pose) and (moving or not self._may_repeat)
+        return self._repeats
 
     def _follow(self, time_s: float, position: Array, orientation_xyzw: Array) -> None:
         self._arrived_s = self._heard_s
@@ -120,6 +143,7 @@ class TwistCheck:
     def __init__(self, source: str) -> None:
         self._source = source
         self.mismatch, self.confirmed = "", False
+        self._mismatch_mps = 0.0  # the speed at which it was found
         self.restart()
 
     @property
@@ -152,10 +176,12 @@ class TwistCheck:
             means[name] = np.diff(times) @ (values[1:] + values[:-1]) / (2 * span_s)
         fits = {name for name, mean in means.items() if math.dist(mean, moved) <= 0.3 + 0.25 * speed}
         if frame in fits:
-            # Rest, or flight along the first heading, fits every reading, and so clears nothing.
-            if len(fits) == 1 or (speed > 0.5 and ("zero" in self.mismatch or "neither" in self.mismatch)):
+            # Rest, or flight along the first heading, fits every reading, and so clears only what it could have shown.
+            shown = speed > 0.5 or self._mismatch_mps <= 0.5
+            if len(fits) == 1 or (shown and ("zero" in self.mismatch or "neither" in self.mismatch)):
                 self.mismatch, self.confirmed = "", len(fits) == 1
             return
+        self._mismatch_mps = speed
         actual = "zero" if not means["world"].any() else f"in the {fits.pop()} frame" if fits else "in neither frame"
         better = [s for s, f in TWIST_FRAMES.items() if actual == (f"in the {f} frame" if f else "zero")]
         advice = f"set odometry.source to {better[0]}" if better else "check the odometry"

@@ -9,24 +9,27 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.flight.climb import climb, idling, stop_climb
+from mighty_planner.flight.climb import stop_climb
 from mighty_planner.flight.commands import ARM, LAND, OFFBOARD, Command, Requests
 from mighty_planner.flight.handover import Relay, StreamReport
 from mighty_planner.flight.phases import STREAMING, Phase
-from mighty_planner.flight.px4 import Mode
+from mighty_planner.flight.px4 import POSITION_TIMEOUT_S, Mode
 from mighty_planner.flight.stream import Setpoint
+from mighty_planner.flight.takeoff import Takeoff
 from mighty_planner.flight.watchdogs import CLOCK_STEP_S, Watchdogs
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.yaw import yaw_of
 
 PERIOD_S = 0.01
 _PRIME_S = 1.1  # of heartbeats before Offboard is asked for
-_SPOOL_S = 1.0  # PX4's COM_SPOOLUP_TIME
+_HEARTBEAT_PERIOD_S = 0.095  # five in COM_OF_LOSS_T, and few enough for a serial link
+_DESCENT_MPS = 0.6  # of a landing in Offboard; PX4's land detector needs more than LNDMC_Z_VEL_MAX
 _SETTLE_S = 0.1  # at rest before Land is asked for; a command could else overtake the last setpoints
 _LAST_WORD_S = 0.3  # after a fault, for the planner's braking commit
-_ARRIVED_M = 0.15  # beyond the tracking margin
 _NOTE_S = 10.0  # for which something that is over stays in the status
 
 
@@ -41,15 +44,16 @@ class Offboard:
 
     def __init__(self, config: Config, watchdogs: Watchdogs) -> None:
         self._config, self._watch = config, watchdogs
-        self.relay, self.requests = Relay(), Requests()
+        self.relay, self.requests = Relay(config), Requests()
         self.phase = Phase.STANDBY
         self._since_s = self._steady_s = self._fault_s = self._moved_s = 0.0
         self._now_s: float | None = None
         self._note = ""  # why the phase was entered, or what PX4 refused
         self._hold = ""  # why the vehicle must stay
         self._held_by_request = False
-        self._top_m: float | None = None  # of a take-off that is not over
-        self._on_ground = False  # armed, and the climb has not begun
+        self._takeoff: Takeoff | None = None  # one that is not over
+        self._descending = False  # to land without PX4's Land mode
+        self._heartbeat_s = -math.inf
         self._mode_since_us = 0
 
     def take_off(self, now_s: float) -> str:
@@ -64,8 +68,9 @@ class Offboard:
             self._enter(Phase.STANDBY, "cancelled by request")
             return "cancelled"
         self._require_vehicle()
+        _refuse("the descent has begun; take over to end it" if self._descending else "")
         if self.phase == Phase.LANDING:
-            self._enter(Phase.FLYING if self._top_m is None else Phase.CLIMBING)
+            self._enter(Phase.CLIMBING if self._takeoff else Phase.FLYING)
         self._held_by_request = True
         return "stopping"
 
@@ -82,8 +87,8 @@ class Offboard:
             _refuse(self._watch.start_problem(now_s))
             _refuse("" if self.relay.has_ended(now_s) else "it is still stopping")
             self._watch.clear_fault()
-            if self._top_m is not None:  # what is left of the climb counts from where the odometry now is
-                self._top_m += self._watch.measured.position[2] - self.relay.latest.spline.knots[-1, 0, 2]
+            if self._takeoff:  # what is left of the climb counts from where the odometry now is
+                self._takeoff.shift(self._watch.measured.position[2] - self.relay.latest.spline.knots[-1, 0, 2])
             self.relay.fly(self._hover_as_measured(now_s))
         _refuse(self._watch.problem(now_s))
         self._held_by_request, self._note = False, ""
@@ -91,18 +96,16 @@ class Offboard:
 
     def land(self, now_s: float) -> str:
         self._require_vehicle()
-        if problem := self._watch.px4.landing_problem:
-            self.hold(now_s)
-            raise InputError(f"holding instead: {problem}")
         self._enter(Phase.LANDING)
-        return "stopping, then handing over to PX4's Land mode"
+        if self._watch.px4.lands_in_place:
+            return "stopping, then handing over to PX4's Land mode"
+        return "stopping, then descending in Offboard, since PX4's Land mode might fly sideways"
 
     def on_commit(self, handover: int, commit: Commit) -> bool:
-        may_restart = commit.restart and 0 < handover == self.relay.handover and self._watch.confirms_restart()
-        return self.relay.offer(handover, commit, may_restart)
+        return self.relay.offer(handover, commit, may_restart=commit.restart and self._watch.confirms_restart(commit))
 
     def step(self, now_s: float) -> Output:
-        """Heartbeat and setpoint leave together, so that a dead loop trips PX4's failsafe."""
+        """Heartbeat and setpoint leave from one loop, so that a dead loop trips PX4's failsafe."""
         self._follow_clock(now_s)
         self._watch.update(self.phase in STREAMING, PERIOD_S)
         self._follow_px4()
@@ -116,15 +119,31 @@ class Offboard:
             Phase.LANDING: self._land,
         }
         command = steps.get(self.phase, self._wait)(now_s)
-        setpoint = self._watch.alignment.to_ned(self.relay.sample(now_s)) if self.relay.stream else None
-        if setpoint and self._on_ground:
-            setpoint = idling(setpoint)
-        return Output(self.phase not in (Phase.STANDBY, Phase.YIELDED), setpoint, command)
+        return Output(self._heartbeat_is_due(), self._setpoint(now_s), command)
 
     def report(self, now_s: float) -> StreamReport:
-        waiting = self._watch.start_problem(now_s) if self.phase == Phase.STANDBY else ""
-        reason = "; ".join(dict.fromkeys(filter(None, (self._note, self._hold, waiting))))
+        watch = self._watch
+        warning = watch.start_problem(now_s) if self.phase == Phase.STANDBY else watch.px4.origin_problem
+        reason = "; ".join(dict.fromkeys(filter(None, (self._note, self._hold, warning, self.relay.refusal))))
         return self.relay.report(self.phase, reason, bool(self._hold))
+
+    def _heartbeat_is_due(self) -> bool:
+        if self.phase in (Phase.STANDBY, Phase.YIELDED) or self._steady_s - self._heartbeat_s < _HEARTBEAT_PERIOD_S:
+            return False
+        self._heartbeat_s = self._steady_s
+        return True
+
+    def _setpoint(self, now_s: float) -> Setpoint | None:
+        """Near the ground it is a climb rate, since PX4 takes off for any position above its own noisy estimate."""
+        if self.relay.stream is None:
+            return None
+        setpoint = self._watch.alignment.to_ned(self.relay.sample(now_s))
+        if self._takeoff and self._takeoff.on_ground:
+            down = np.array([0.0, 0.0, -self._takeoff.climb_rate_mps])
+            return setpoint._replace(position=np.full(3, math.nan), velocity=down)
+        if self._descending:
+            setpoint.position[2], setpoint.velocity[2] = math.nan, _DESCENT_MPS
+        return setpoint
 
     def _wait(self, now_s: float) -> None:
         if self.phase == Phase.YIELDED and not self._watch.px4.status.armed:
@@ -149,26 +168,27 @@ class Offboard:
         elif armed:
             self._enter(Phase.CLIMBING)
             self.relay.fly(self._hover_as_measured(now_s))
-            self._top_m, self._on_ground = self._watch.takeoff_top[2], True
+            self._takeoff = Takeoff(self._watch.measured.position[2], self._steady_s, self._config)
+        elif self._watch.px4.position_age_s(self._steady_s) > POSITION_TIMEOUT_S:
+            self._since_s = self._steady_s  # the link has stalled, so PX4 has not had the heartbeats
         elif self._steady_s - self._since_s >= _PRIME_S:
             return self.requests.ask(ARM if self._in_offboard else OFFBOARD, self._steady_s)
         return None
 
     def _climb(self, now_s: float) -> None:
-        assert self._top_m is not None
-        self._stay_if(self._watch.planner.takeoff_blocker, now_s)
-        if self._hold or not self.relay.has_ended(now_s) or self._steady_s - self._since_s < _SPOOL_S:
+        takeoff, watch = self._takeoff, self._watch
+        assert takeoff
+        self._stay_if(watch.planner.takeoff_blocker, now_s)
+        if self._hold:
             return
-        rest = self.relay.latest.spline.knots[-1, 0]
-        if abs(rest[2] - self._top_m) > 1e-6:
-            self.relay.fly(climb(self.relay.latest, now_s, self._top_m, self._config))
-            self._on_ground = False
-        elif math.dist(self._watch.measured.position, rest) <= self._config.vehicle.tracking_margin + _ARRIVED_M:
+        if commit := takeoff.step(self.relay.latest, watch.measured, watch.px4.climb_rate_mps, now_s, self._steady_s):
+            self.relay.fly(commit)
+        elif takeoff.has_settled:
             self._enter(Phase.FLYING)
-            self._top_m = None
+            self._takeoff = None
             self.relay.hand_over_at_rest(now_s, self._steady_s)
-        else:
-            self._note = "the vehicle has not reached the take-off height"
+        elif takeoff.failure:
+            self._enter(Phase.LANDING, f"take-off abandoned: {takeoff.failure}")
 
     def _fly(self, now_s: float) -> None:
         self._stay_if("", now_s)
@@ -184,7 +204,10 @@ class Offboard:
             self._moved_s = self._steady_s
             return None
         self.relay.withdraw()
-        return self.requests.ask(LAND, self._steady_s) if self._steady_s - self._moved_s >= _SETTLE_S else None
+        if self._steady_s - self._moved_s < _SETTLE_S:
+            return None
+        self._descending = self._descending or not self._watch.px4.lands_in_place
+        return None if self._descending else self.requests.ask(LAND, self._steady_s)
 
     def _stay_if(self, reason: str, now_s: float) -> None:
         """Work out whether the vehicle must stop. The planner brakes for that; during the climb, we do."""
@@ -196,13 +219,15 @@ class Offboard:
             self._fault_s = self._steady_s
         elif self._steady_s - self._fault_s > _LAST_WORD_S:
             self.relay.withdraw()
-        if self._hold and not held_before and self._top_m is not None:
-            self.relay.fly(stop_climb(self.relay.latest, now_s, self._config))
+        if self._hold and self._takeoff:
+            self._takeoff.pause(self._steady_s)
+            if not held_before:
+                self.relay.fly(stop_climb(self.relay.latest, now_s, self._config))
 
     def _refused(self, reason: str) -> None:
         if self.phase == Phase.LANDING:
-            self.hold(self._steady_s)
-            self._note = reason
+            self._descending, self.requests = True, Requests()
+            self._note = "; ".join(filter(None, (self._note, f"{reason}, so it descends in Offboard")))
         else:
             self._enter(Phase.STANDBY, f"{reason}; its own message in the ground station says why")
 
@@ -219,14 +244,16 @@ class Offboard:
         if self._watch.px4.status.armed and not landing:
             self._enter(Phase.YIELDED, self._watch.px4.why_not_offboard(self._steady_s))
         else:
-            self._enter(Phase.STANDBY, "handed over to PX4 to land" if landing else "PX4 disarmed")
+            cause = self._note if self.phase == Phase.LANDING else ""
+            outcome = "handed over to PX4 to land" if landing else "PX4 disarmed"
+            self._enter(Phase.STANDBY, "; ".join(filter(None, (cause, outcome))))
 
     def _enter(self, phase: Phase, note: str = "") -> None:
         self.phase, self._note, self._since_s, self.requests = phase, note, self._steady_s, Requests()
         if phase not in STREAMING:
             self.relay.withdraw()
             self.relay.stream, self._hold, self._held_by_request = None, "", False
-            self._top_m, self._on_ground = None, False
+            self._takeoff, self._descending = None, False
 
     def _follow_clock(self, now_s: float) -> None:
         """Across a step of the clock the last commit is flown on to its end, and then the planner starts anew."""

@@ -12,6 +12,8 @@ ARMED = 2
 POSE_FRAME_FRD = VELOCITY_FRAME_FRD = 2
 STATUS_TIMEOUT_S = 2.0  # it comes at 2 Hz, and on a change
 POSITION_TIMEOUT_S = 0.5
+STALL_S = 1.1  # for which PX4's DDS client may block in a ping, while it is sent nothing
+_THROTTLE_CENTRE = 0.2  # of -1 to 1; PX4 arms with no more, and holds its height with half of it
 
 
 class Mode(IntEnum):
@@ -61,10 +63,11 @@ class Px4Position(NamedTuple):
     position: Array  # (3,)
     velocity: Array  # (3,)
     heading_rad: float
-    reset_counters: tuple[int, int, int]  # of xy, z and heading
+    reset_counters: tuple[int, int, int, int]  # of xy, z, heading and level velocity
     reset_deltas: Array  # (4,): x, y, z and heading, each of its last reset
     dead_reckoning: bool = False  # PX4 calls its position valid for 5 s of that
-    lands_in_place: bool = True
+    has_origin: bool = False  # a latitude and longitude for its frame
+    lands_without_origin: bool = True  # in place; before 1.15.2, Land mode then flies to the frame's zero
 
 
 def name_of(kind: type[IntEnum], value: int) -> str:
@@ -92,7 +95,9 @@ class Px4Link:
         self.status = Px4Status(False, -1, False, 0, -1, 0)
         self._position: Px4Position | None = None
         self._offboard_control = False
-        self._status_s = self._position_s = self._control_s = -math.inf
+        self.has_global_position = False
+        self._throttle = 0.0
+        self._status_s = self._position_s = self._control_s = self._sticks_s = -math.inf
 
     def on_status(self, status: Px4Status, now_s: float) -> None:
         self.status, self._status_s = status, now_s
@@ -102,6 +107,16 @@ class Px4Link:
 
     def on_position(self, state: Px4Position, now_s: float) -> None:
         self._position, self._position_s = state, now_s
+
+    def on_sticks(self, throttle: float, now_s: float) -> None:
+        self._throttle, self._sticks_s = throttle, now_s
+
+    def position_age_s(self, now_s: float) -> float:
+        return now_s - self._position_s
+
+    @property
+    def climb_rate_mps(self) -> float:
+        return -float(self._position.velocity[2]) if self._position and self._position.valid else 0.0
 
     def is_silent(self, now_s: float) -> bool:
         return now_s - self._status_s > STATUS_TIMEOUT_S
@@ -119,10 +134,10 @@ class Px4Link:
         who = "PX4's failsafe" if self.status.failsafe else "the pilot"
         return f"{who} left Offboard for {name_of(Mode, self.status.mode)}"
 
-    def problem(self, now_s: float) -> str:
+    def problem(self, now_s: float, may_stall: bool = False) -> str:
         if self.is_silent(now_s):
             return silence_advice(self._status_topic)
-        if self._position is None or now_s - self._position_s > POSITION_TIMEOUT_S:
+        if self._position is None or self.position_age_s(now_s) > POSITION_TIMEOUT_S + STALL_S * may_stall:
             return silence_advice(self._position_topic)
         if not self._position.valid:
             return "PX4 has no valid local position; with external vision, check EKF2_EV_CTRL"
@@ -130,11 +145,25 @@ class Px4Link:
             return "PX4 navigates by its IMU alone: it gets no position, or rejects it"
         return ""
 
+    def throttle_problem(self, now_s: float) -> str:
+        """After a takeover PX4 obeys a low throttle at once, and centring it in flight is itself a takeover."""
+        if now_s - self._sticks_s > STATUS_TIMEOUT_S or abs(self._throttle) <= _THROTTLE_CENTRE:
+            return ""
+        return "centre the throttle stick, so that the vehicle holds its height if you take over"
+
     @property
-    def landing_problem(self) -> str:
-        if self._position is None or self._position.lands_in_place:
+    def origin_problem(self) -> str:
+        """With an origin, Land mode aims for the last global position, however old or absent that is."""
+        if self._position is None or not self._position.has_origin or self.has_global_position:
             return ""
         return (
-            "without a global position, Land mode before PX4 1.15.2 flies to PX4's origin as it descends; "
-            "land by hand, or give PX4 a global origin before the flight"
+            "PX4 has a global origin but no global position, so a failsafe landing would fly sideways; on vision, "
+            "restart PX4 with EKF2_GPS_CTRL 0 and set no origin; on GNSS, wait for a good fix"
         )
+
+    @property
+    def lands_in_place(self) -> bool:
+        """Whether Land mode descends where the vehicle is."""
+        if self._position is None:
+            return False
+        return self.has_global_position if self._position.has_origin else self._position.lands_without_origin

@@ -1,4 +1,4 @@
-"""Turns commits into setpoints, and refuses any that would make them jump."""
+"""Turns commits into setpoints, and refuses any that would make them jump or break a limit."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner._jit import Array
+from mighty_planner.config import Config, LimitsConfig
+from mighty_planner.flight.second_look import objection
 from mighty_planner.trajectory.commit import Commit
 
 _JOIN_TOLERANCE = 1e-3  # in m, m/s and m/s² alike
@@ -25,10 +27,14 @@ class Setpoint(NamedTuple):
 
 
 class SetpointStream:
-    """The commit being flown, and those that wait for their start times."""
+    """The commit being flown, and those that wait for their start times.
 
-    def __init__(self, first: Commit) -> None:
-        self._commits = [first]
+    With a `config`, it checks each commit against the limits and the fence by itself.
+    """
+
+    def __init__(self, first: Commit, config: Config | None = None) -> None:
+        self._commits, self._config = [first], config
+        self.refusal = ""  # why the last commit that was offered failed that check
         self._sampled_until_s = -np.inf
 
     @property
@@ -38,7 +44,8 @@ class SetpointStream:
 
     def offer(self, commit: Commit) -> bool:
         """Accept a commit that is new and joins what is flown. A restart from the measured state need not join."""
-        if commit.id <= self.latest.id:
+        self.refusal = objection(commit, self._config) if self._config else ""
+        if self.refusal or commit.id <= self.latest.id:
             return False
         join_s = max(commit.start_time_s, self._sampled_until_s)
         gap = np.abs(self._in_force(join_s).state(join_s) - commit.state(join_s)).max()
@@ -47,6 +54,10 @@ class SetpointStream:
         earlier = [c for c in self._commits[1:] if c.start_time_s < commit.start_time_s]
         self._commits = [self._commits[0], *earlier, commit]
         return True
+
+    def set_limits(self, limits: LimitsConfig) -> None:
+        """Follow `Planner.set_limits`."""
+        self._config = self._config and replace(self._config, limits=limits)
 
     def sample(self, time_s: float) -> Setpoint:
         commit = self._in_force(time_s)

@@ -11,16 +11,18 @@ import numpy as np
 from mighty_planner._jit import Array
 from mighty_planner.config import Config
 from mighty_planner.flight.alignment import Alignment
-from mighty_planner.flight.odometry import OdometrySource
+from mighty_planner.flight.odometry import OdometrySource, may_be_exact
 from mighty_planner.flight.px4 import Px4Link, Px4Position, Px4Status
+from mighty_planner.flight.tilt import TiltCheck
 from mighty_planner.inputs import Odometry
+from mighty_planner.trajectory.commit import Commit
 
 CLOCK_STEP_S = 0.5  # a longer silence of the loop is taken for a step of the clock
 _PLANNER_TIMEOUT_S = 0.5
-_PX4_STAMP_AGE_S = (-0.02, 0.2)  # outside this, PX4's clock is not ours
-_RESTART_GAP_M = 0.15
+_PX4_STAMP_AGE_S = (-0.02, 0.05)  # where no message of PX4's is as fresh as this, its clock is not ours
+_LATE_S = 0.2
+_RESTART_GAP_M, _RESTART_SKEW_S = 0.15, 0.03
 _HOVER_MPS = 0.5
-_TILT_ON_GROUND_RAD = 0.2
 
 
 class PlannerReport(NamedTuple):
@@ -31,17 +33,19 @@ class PlannerReport(NamedTuple):
 class Watchdogs:
     """Takes times from the ROS clock, which may step."""
 
-    def __init__(self, config: Config, status_topic: str, position_topic: str) -> None:
+    def __init__(self, config: Config, status_topic: str, position_topic: str, simulated: bool = False) -> None:
         self._config = config
-        self.odometry = OdometrySource(config)
+        self.odometry = OdometrySource(config, may_repeat=may_be_exact(config, simulated))
+        self.tilt = TiltCheck(config)
         self.alignment = Alignment(config.odometry.drift_max)
         self.px4 = Px4Link(status_topic, position_topic)
         self.planner = PlannerReport(0, "")
         self.fault = ""  # stands until a person resumes
+        self.has_twin = False  # another setpoint node commands this PX4
         self._planner_s = -math.inf
         self._clock_s: float | None = None
         self._steady_s = 0.0
-        self._jumps = 0
+        self._jumps, self._streaming = 0, False
         self._px4_lags_s: deque[float] = deque(maxlen=100)
 
     def steady(self, now_s: float) -> float:
@@ -70,27 +74,39 @@ class Watchdogs:
         self._px4_lags_s.append(now_s - state.time_s)
         least_s, (low_s, high_s) = min(self._px4_lags_s), _PX4_STAMP_AGE_S
         time_s = state.time_s + (0.0 if low_s <= least_s <= high_s else least_s)
-        self.alignment.add_px4(state._replace(valid=valid and now_s - time_s <= high_s, time_s=time_s))
+        timely = state._replace(valid=valid and now_s - time_s <= _LATE_S, time_s=time_s)
+        self.alignment.add_px4(timely, self.px4.has_global_position)
+
+    def on_attitude(self, px4_wxyz: Array, now_s: float) -> None:
+        if self.odometry.latest:
+            self.tilt.on_attitude(px4_wxyz, self.odometry.latest.orientation_xyzw, self.steady(now_s))
+
+    def on_imu(self, acceleration: Array, now_s: float) -> None:
+        if self.odometry.latest:
+            self.tilt.on_imu(acceleration, self.odometry.latest.orientation_xyzw, self.steady(now_s))
 
     def on_planner(self, report: PlannerReport, now_s: float) -> None:
         self.planner, self._planner_s = report, self.steady(now_s)
 
     def update(self, streaming: bool, step_s: float = 0.0) -> None:
         """Keep the frames aligned, unless the odometry has gone wrong: then PX4's estimate alone holds the vehicle."""
-        self.alignment.compare()
-        jumped, self._jumps = self.odometry.jumps != self._jumps, self.odometry.jumps
+        jumped, self._jumps, self._streaming = self.odometry.jumps != self._jumps, self.odometry.jumps, streaming
+        if jumped:
+            self.alignment.start_anew()
+        self.alignment.advance(step_s)
+        self.alignment.compare(on_ground=not self.px4.status.armed)
         if not streaming:
             self.clear_fault()
         elif not self.fault:
-            self.fault = self.odometry.last_jump if jumped else self._disagreement()
+            self.fault = self.odometry.last_jump if jumped else self.alignment.drift.divergence
             if not self.fault:
                 self.alignment.follow(step_s)
 
-    def confirms_restart(self) -> bool:
-        """Whether the vehicle has really left its setpoint. If PX4 does not think so, the odometry is at fault."""
-        if not self.fault and self.alignment.gap_m > _RESTART_GAP_M:
-            self.fault = f"odometry disagrees with PX4 by {self.alignment.gap_m:.2f} m"
-        return not self.fault
+    def confirms_restart(self, commit: Commit) -> bool:
+        """Whether PX4 too believes that the vehicle is where the commit starts. If not, the odometry may be at fault."""
+        start = commit.spline.knots[0]
+        gap_m = self.alignment.distance_from_px4_m(start, commit.start_time_s)
+        return not self.fault and gap_m <= _RESTART_GAP_M + _RESTART_SKEW_S * math.hypot(*start[1])
 
     def clear_fault(self) -> None:
         self.fault = ""
@@ -100,7 +116,7 @@ class Watchdogs:
         """Why the vehicle must stay where it is just now."""
         steady_s = self.steady(now_s)
         # The odometry first, since PX4's position may depend on it.
-        if problem := self.odometry.problem(now_s) or self.px4.problem(steady_s):
+        if problem := self.odometry.problem(now_s) or self.px4.problem(steady_s, may_stall=not self._streaming):
             return problem
         if steady_s - self._planner_s > _PLANNER_TIMEOUT_S:
             return "the planner is silent" if self._planner_s > -math.inf else "the planner has not reported yet"
@@ -108,18 +124,17 @@ class Watchdogs:
 
     def start_problem(self, now_s: float) -> str:
         """Why it must not take off or be taken over."""
-        if problem := self.problem(now_s) or self._disagreement():
+        if self.has_twin:
+            return "another setpoint node commands this PX4; stop one of them"
+        if problem := self.problem(now_s) or self.alignment.drift.divergence or self.px4.origin_problem:
             return problem
         if not self.alignment.settled:
             return "odometry and PX4's position have not been compared for long enough"
-        x, y, _, _ = self.measured.orientation_xyzw
-        tilt_rad = float(np.arccos(np.clip(1 - 2 * (x * x + y * y), -1, 1)))
-        if not self.px4.status.armed and tilt_rad > _TILT_ON_GROUND_RAD:
-            return f"odometry says that the vehicle leans by {tilt_rad:.2f} rad; does it track the body, not the lidar?"
-        return ""
+        return self.tilt.problem(self.measured.orientation_xyzw, not self.px4.status.armed, self.steady(now_s))
 
     def takeoff_problem(self, now_s: float) -> str:
         problem = self.start_problem(now_s) or self.planner.takeoff_blocker
+        problem = problem or self.px4.throttle_problem(self.steady(now_s))
         return problem or self._outside_fence(self.takeoff_top, "the top of the take-off")
 
     def takeover_problem(self, now_s: float) -> str:
@@ -146,6 +161,3 @@ class Watchdogs:
         if np.all(position >= fence.min) and np.all(position <= fence.max):
             return ""
         return f"{what}, at {np.round(position, 1).tolist()}, is outside fence.min and fence.max"
-
-    def _disagreement(self) -> str:
-        return self.alignment.disagreement(on_ground=not self.px4.status.armed)

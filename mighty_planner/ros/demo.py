@@ -67,7 +67,7 @@ def fly(simulator: SimulatorNode, processes: Sequence[subprocess.Popen], log: Lo
             return f"no start: {simulator.status.reason or 'a node has ended'}"
     with tqdm(total=100, bar_format="{l_bar}{bar}| {elapsed}{postfix}", disable=None) as bar:
         while simulator.px4.setpoint:
-            log.add(simulator.vehicle.truth, simulator.px4.to_world(simulator.px4.setpoint))
+            log.add(simulator.vehicle.truth, simulator.px4.estimator.to_world(simulator.px4.setpoint))
             if len(log.times_s) % 10 == 1 and len(log.times_s) > 1:
                 referee.watch(log.times_s[-11:], log.positions[-11:])
                 bar.set_postfix_str(f"{simulator.world_time_s:.0f} s, {simulator.status.state}", refresh=False)
@@ -105,7 +105,7 @@ def _run(args: argparse.Namespace) -> int:
     )
     with node_processes(["planner_node", "setpoint_node"], simulator.config, "-p", "use_sim_time:=true") as processes:
         outcome = fly(simulator, processes, log, referee)
-    log.write_csv(out / "flight.csv")
+    log.write_csv(out / "flight.csv", simulator.world.origin)
     summary = {"outcome": outcome, "travel_s": referee.arrival_s, "waits_given_up": simulator.waits_given_up}
     write_whole(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     print(f"{referee.contact or outcome} after {simulator.world_time_s:.1f} s; wrote {out / 'flight.csv'}")

@@ -21,6 +21,7 @@ from mighty_planner.flight.odometry import TWIST_FRAMES, USUAL_TOPICS
 from mighty_planner.flight.transforms import is_world_frame
 from mighty_planner.flight.watchdogs import PlannerReport
 from mighty_planner.ros import px4_topics
+from mighty_planner.ros.estimator_findings import estimator_findings
 from mighty_planner.ros.findings import FAIL, OK, WARN, Finding
 from mighty_planner.ros.listener import Heard, Listener
 
@@ -30,14 +31,14 @@ _RELEASES: dict[tuple[int, ...], str] = {(0, 0): "1.14 or 1.15", (1, 0): "1.16",
 
 
 def examine(
-    config: Config, seconds: float, namespace: str, cloud: str, odom: str | None, sim_time: bool
+    config: Config, seconds: float, namespace: str, cloud: str, odom: str | None, imu: str, sim_time: bool
 ) -> list[Finding]:
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     try:
         overrides = [Parameter("use_sim_time", value=sim_time)]
         node = Node(f"mighty_doctor_{os.getpid()}", namespace=namespace, context=context, parameter_overrides=overrides)
-        listener = Listener(node, config, cloud, odom or USUAL_TOPICS[config.odometry.source])
+        listener = Listener(node, config, cloud, odom or USUAL_TOPICS[config.odometry.source], imu)
         executor, end_s = SingleThreadedExecutor(context=context), time.monotonic() + seconds
         executor.add_node(node)
         while time.monotonic() < end_s:
@@ -53,7 +54,7 @@ def examine(
 def findings(listener: Listener) -> list[Finding]:
     if not (now_s := listener.now_s()):
         return [Finding(FAIL, "nothing publishes /clock", "start the simulator, or leave --use-sim-time out")]
-    found = [*_odometry(listener), *_lidar(listener), *_px4(listener)]
+    found = [*_odometry(listener), *_lidar(listener), *_px4(listener), *_estimator(listener)]
     if all(finding.level != FAIL for finding in found):
         listener.watch.on_planner(PlannerReport(0, ""), now_s)
         problem = listener.watch.start_problem(now_s)
@@ -98,6 +99,9 @@ def _lidar(listener: Listener) -> Iterator[Finding]:
         return
     kind, returns = subscription.type_name.rpartition("/")[2], listener.cloud_returns
     yield Finding(OK, f"{kind} on {heard.topic} at {heard.rate_hz:.1f} Hz, in {frame!r}, with {returns} returns")
+    if is_dlio and kind == "CustomMsg":  # unless something converts it, DLIO then sends one pose for ever
+        level = FAIL if listener.watch.odometry.problem(listener.now_s()) else WARN
+        yield Finding(level, "DLIO cannot read a CustomMsg", "set the driver's xfer_format to 0")
     if heard.rate_hz < 8:
         level = FAIL if heard.rate_hz * timeout_s < 2 else WARN
         yield Finding(level, "the cloud comes too seldom", "set publish_freq to 10")
@@ -128,16 +132,28 @@ def _px4(listener: Listener) -> Iterator[Finding]:
     yield Finding(
         OK, f"PX4 has system id {link.status.system_id}, is {state}, and gives its position at {rate_hz:.0f} Hz"
     )
-    if problem := link.problem(listener.watch.steady(listener.now_s())):
-        yield Finding(FAIL, problem, "the setpoint node must run for external vision to be sent")
-    if link.landing_problem:
-        yield Finding(WARN, "the land service will refuse", link.landing_problem)
+    if problem := link.problem(listener.watch.steady(listener.now_s()), may_stall=True):
+        yield Finding(FAIL, problem, "the vision node must run for external vision to be sent")
+    if link.origin_problem:
+        yield Finding(FAIL, link.origin_problem)
+    elif not link.lands_in_place:
+        text = "before PX4 1.15.2, a failsafe landing without a global position flies to where PX4 started"
+        yield Finding(WARN, text, "use 1.15.2 or later")
+    if problem := link.throttle_problem(listener.watch.steady(listener.now_s())):
+        yield Finding(WARN, f"before takeoff, {problem}")
     if not listener.control_mode.arrivals_s:
         yield Finding(WARN, f"{listener.control_mode.topic} is silent", "a takeover will be noticed up to 0.2 s later")
     if abs(lag_s := listener.position.lag_s) > 0.1:
         level = FAIL if listener.config.px4.stamp_messages else WARN
         advice = "UXRCE_DDS_SYNCT should be 1 on a vehicle, and 0 under simulated time"
         yield Finding(level, f"PX4's clock is {-lag_s:+.2f} s from this one", advice)
+
+
+def _estimator(listener: Listener) -> Iterator[Finding]:
+    if listener.estimator:
+        yield from estimator_findings(listener.estimator, listener.config.px4.external_vision)
+    elif listener.status.arrivals_s:
+        yield Finding(WARN, "PX4 does not say what it fuses, as 1.14 never does", "check its EKF2 parameters by hand")
 
 
 def _px4_silence(listener: Listener, topic: str) -> Finding:

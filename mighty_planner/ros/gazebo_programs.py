@@ -1,20 +1,18 @@
-"""The programs that run beside our nodes: Gazebo, and for PX4 its SITL build and its DDS agent."""
+"""Finds Gazebo, and gives the command that starts it."""
 
 from __future__ import annotations
 
 import contextlib
 import os
-import shutil
 import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
 from mighty_planner.errors import InputError
-from mighty_planner.sim.sdf.elements import FORTRESS, HARMONIC, STEP_S, WORLD_NAME, Release
+from mighty_planner.sim.sdf.elements import FORTRESS, HARMONIC, STEP_S, Release
 from mighty_planner.sim.sdf.export import release_for
-from mighty_planner.sim.sdf.sensors import VEHICLE_NAME
 
-_PX4_BUILD = "build/px4_sitl_default"
+PX4_BUILD = "build/px4_sitl_default"
 _PACKAGES = {FORTRESS: "ros-humble-ros-gz", HARMONIC: "ros-humble-ros-gzharmonic"}
 
 
@@ -61,30 +59,9 @@ def gazebo(
     if px4_folder:
         environment |= _extended("GZ_SIM_RESOURCE_PATH", px4_folder / "Tools/simulation/gz/models")
         environment |= _extended(
-            "GZ_SIM_SYSTEM_PLUGIN_PATH", px4_folder / _PX4_BUILD / "src/modules/simulation/gz_plugins"
+            "GZ_SIM_SYSTEM_PLUGIN_PATH", px4_folder / PX4_BUILD / "src/modules/simulation/gz_plugins"
         )
     return Program(command, environment)
-
-
-def px4_and_agent(px4_folder: Path, namespace: str) -> list[Program]:
-    """PX4 attaches to the vehicle that is already in the world, and keeps to Gazebo's clock."""
-    firmware = px4_folder / _PX4_BUILD / "bin/px4"
-    if not firmware.is_file():
-        raise InputError(
-            f"{firmware} is missing; run 'make px4_sitl' in PX4-Autopilot, and name that folder as px4_dir"
-        )
-    _require("MicroXRCEAgent", "Micro-XRCE-DDS-Agent")
-    environment = {
-        **transport_environment(),
-        "PX4_SYS_AUTOSTART": "4001",  # the x500
-        "PX4_GZ_STANDALONE": "1",
-        "PX4_GZ_WORLD": WORLD_NAME,
-        "PX4_GZ_MODEL_NAME": VEHICLE_NAME,
-        "PX4_PARAM_UXRCE_DDS_SYNCT": "0",
-    }
-    if namespace.strip("/"):
-        environment["PX4_UXRCE_DDS_NS"] = namespace.strip("/")
-    return [Program([str(firmware), "-d"], environment), Program(["MicroXRCEAgent", "udp4", "-p", "8888"], {})]
 
 
 def _steps_a_second(speed: str) -> str:
@@ -92,11 +69,6 @@ def _steps_a_second(speed: str) -> str:
         if 0.01 <= float(speed) <= 10:
             return f"{float(speed) / STEP_S:g}"
     raise InputError(f"speed must be from 0.01 to 10, not {speed!r}")
-
-
-def _require(command: str, package: str) -> None:
-    if not shutil.which(command):
-        raise InputError(f"the command {command!r} was not found; install {package}")
 
 
 def _extended(variable: str, folder: Path) -> dict[str, str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -21,6 +21,13 @@ PACKAGE = "mighty_planner"
 _RECORDED = ("goal_pose", "waypoints", "mission", "obstacles", "trajectory", "status", "stream_status")
 _RECORDED_GLOBAL = ("/tf", "/tf_static", "/diagnostics")
 _VIEWED = ("cloud", "markers", "occupancy", "occupancy_coarse", "goal_pose")
+_REMAPPED = {"cloud": "cloud", "odom": "odom", "imu": "livox/imu"}  # each argument, and the nodes' name for its topic
+_REFUSED = 2  # the status of a node that would not start
+# How each node ends. The setpoint node first comes to rest, and the vision node waits for as long as PX4 is armed.
+_ENDINGS: dict[str, dict[str, Any]] = {
+    "setpoint_node": {"on_exit": lambda event, _: [Shutdown()] if event.returncode == _REFUSED else None},
+    "vision_node": {"sigterm_timeout": "86400", "respawn": True, "respawn_delay": 0.2},
+}
 
 Arguments = Mapping[str, str]
 
@@ -57,22 +64,23 @@ def config_from(arguments: Arguments, base: Config) -> Config:
 
 
 def node(executable: str, arguments: Arguments, config: Config, **options: Any) -> Node:
-    """One of our nodes. Arguments named `cloud` and `odom` remap those topics."""
+    """One of our nodes. Arguments named `cloud`, `odom` and `imu` remap those topics."""
     values = plain_values(config) | options
     return Node(
         package=PACKAGE,
         executable=executable,
         namespace=arguments["namespace"],
         parameters=[{n: ParameterValue(v, value_type=str) if isinstance(v, str) else v for n, v in values.items()}],
-        remappings=[(topic, arguments[topic]) for topic in ("cloud", "odom") if topic in arguments],
+        remappings=[(topic, arguments[name]) for name, topic in _REMAPPED.items() if name in arguments],
         additional_env={"OPENBLAS_NUM_THREADS": "1"},  # its threads would only spin
         output="screen",
-        sigterm_timeout="12",  # the setpoint node comes to rest first
+        **{"sigterm_timeout": "12"} | _ENDINGS.get(executable, {}),
     )
 
 
 def flight_nodes(arguments: Arguments, config: Config, use_sim_time: bool) -> list[Node]:
-    return [node(name, arguments, config, use_sim_time=use_sim_time) for name in ("planner_node", "setpoint_node")]
+    names = ["planner_node", "setpoint_node", *["vision_node"] * config.px4.external_vision]
+    return [node(name, arguments, config, use_sim_time=use_sim_time) for name in names]
 
 
 def viewer(arguments: Arguments, use_sim_time: bool, layout: str = "mighty.rviz") -> list[Node]:

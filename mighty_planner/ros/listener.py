@@ -6,19 +6,21 @@ import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from nav_msgs.msg import Odometry
-from px4_msgs.msg import VehicleControlMode, VehicleLocalPosition, VehicleStatus
+from px4_msgs.msg import EstimatorStatusFlags, VehicleControlMode, VehicleLocalPosition, VehicleStatus
 from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
+from sensor_msgs.msg import Imu
 
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.flight.scans import returns
 from mighty_planner.flight.watchdogs import Watchdogs
-from mighty_planner.formats.messages import reading_of
-from mighty_planner.ros import px4_topics
+from mighty_planner.formats.messages import reading_of, xyz
+from mighty_planner.ros import px4_inputs, px4_topics
 from mighty_planner.ros.clouds import CloudSubscription, scan_of
 from mighty_planner.ros.shell import best_effort
 
@@ -45,17 +47,20 @@ class Heard:
 class Listener:
     """Spin its node, and call `look_around` meanwhile."""
 
-    def __init__(self, node: Node, config: Config, cloud: str, odom: str) -> None:
+    def __init__(self, node: Node, config: Config, cloud: str, odom: str, imu: str = "livox/imu") -> None:
         self.node, self.config = node, config
         self.cloud, self.odometry, self.status, self.position, self.control_mode = (Heard() for _ in range(5))
         self.cloud_frame, self.cloud_returns, self._looked_s = "", 0, 0.0
-        for kind, heard, handler in [
-            (VehicleStatus, self.status, self._on_status),
-            (VehicleLocalPosition, self.position, self._on_position),
-            (VehicleControlMode, self.control_mode, lambda _: None),
-        ]:
-            heard.topic = px4_topics.listen(node, kind, config.px4.namespace, self._noted(heard, handler))
-        self.watch = Watchdogs(config, self.status.topic, self.position.topic)
+        self.estimator: Any = None  # PX4's last EstimatorStatusFlags
+        named = {VehicleStatus: self.status, VehicleLocalPosition: self.position, VehicleControlMode: self.control_mode}
+        for kind, handler in (px4_inputs.ALWAYS | px4_inputs.BEFORE_FLIGHT).items():
+            heard = named.get(kind, Heard())
+            noted = self._noted(heard, partial(self._on_px4, heard, handler))
+            heard.topic = px4_topics.listen(node, kind, config.px4.namespace, noted)[0].topic_name
+        px4_topics.listen(node, EstimatorStatusFlags, config.px4.namespace, partial(setattr, self, "estimator"))
+        self.watch = Watchdogs(config, self.status.topic, self.position.topic, node.get_parameter("use_sim_time").value)
+        if self.watch.tilt.needs_imu:
+            node.create_subscription(Imu, imu, self._noted(Heard(), self._on_imu), best_effort(1))
         validate_topic_name(cloud)
         self.cloud_subscription = CloudSubscription(node, cloud, self._noted(self.cloud, self._on_cloud))
         self.cloud.topic = self.cloud_subscription.full_name
@@ -100,9 +105,9 @@ class Listener:
         self.cloud_returns = len(returns(scan))
         self.cloud.lags_s.append(self.now_s() - scan.time_s)
 
-    def _on_status(self, message: VehicleStatus) -> None:
-        self.watch.on_status(px4_topics.status_of(message), self.now_s())
+    def _on_imu(self, message: Imu) -> None:
+        self.watch.on_imu(xyz(message.linear_acceleration), self.now_s())
 
-    def _on_position(self, message: VehicleLocalPosition) -> None:
-        self.watch.on_position(px4_topics.position_of(message), self.now_s())
-        self.position.lags_s.append(self.now_s() - message.timestamp * 1e-6)
+    def _on_px4(self, heard: Heard, handler: px4_inputs.Handler, message: Any) -> None:
+        handler(self.watch, message, self.now_s())
+        heard.lags_s.append(self.now_s() - message.timestamp * 1e-6)

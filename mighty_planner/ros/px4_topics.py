@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,11 @@ def topic_of(message_type: type, direction: str, namespace: str) -> str:
     return f"{namespace.rstrip('/')}{'/' if namespace else ''}fmu/{direction}/{name}{suffix}"
 
 
-def listen(node: Node, message_type: type, namespace: str, callback: Callable[[Any], None]) -> str:
-    """Subscribe under the versioned name and under the plain one. Returns the former in full."""
+def listen(node: Node, message_type: type, namespace: str, callback: Callable[[Any], None]) -> list[Any]:
+    """Subscriptions under the versioned name, and under the plain one where that differs."""
     topic = topic_of(message_type, "out", namespace)
     names = dict.fromkeys((topic, topic.removesuffix(px4.topic_suffix(message_type))))
-    return str([node.create_subscription(message_type, name, callback, best_effort(5)) for name in names][0].topic_name)
+    return [node.create_subscription(message_type, name, callback, best_effort(5)) for name in names]
 
 
 def other_versions(node: Node, topic: str) -> list[str]:
@@ -58,18 +58,20 @@ def position_of(m: Any) -> px4.Px4Position:
         np.array([m.x, m.y, m.z]),
         np.array([m.vx, m.vy, m.vz]),
         m.heading,
-        (m.xy_reset_counter, m.z_reset_counter, m.heading_reset_counter),
+        (m.xy_reset_counter, m.z_reset_counter, m.heading_reset_counter, m.vxy_reset_counter),
         np.array([*m.delta_xy, m.delta_z, m.delta_heading], dtype=float),
         m.dead_reckoning,
+        m.xy_global,
         # Versions came with 1.16. Nothing tells 1.15.2, which mended Land mode, from the releases before it.
-        lands_in_place=m.xy_global or hasattr(m, "MESSAGE_VERSION"),
+        lands_without_origin=hasattr(m, "MESSAGE_VERSION"),
     )
 
 
 class Px4Sender:
-    def __init__(self, node: Node, config: Px4Config) -> None:
+    """Publishes messages of some kinds to PX4."""
+
+    def __init__(self, node: Node, config: Px4Config, kinds: Sequence[type]) -> None:
         self._stamped = config.stamp_messages
-        kinds = [TrajectorySetpoint, OffboardControlMode, VehicleCommand, *[VehicleOdometry] * config.external_vision]
         # Best effort, as PX4 reads them: a reliable writer could block the loop on a slow recorder.
         self._publishers = {
             k: node.create_publisher(k, topic_of(k, "in", config.namespace), best_effort(5)) for k in kinds

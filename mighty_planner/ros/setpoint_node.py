@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import time
 from collections.abc import Callable
 from functools import partial
@@ -11,47 +10,57 @@ from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Odometry
-from px4_msgs.msg import VehicleCommandAck, VehicleControlMode, VehicleLocalPosition, VehicleStatus
+from px4_msgs import msg as px4_msgs
+from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 
 from mighty_planner.errors import InputError
 from mighty_planner.flight.handover import StreamReport
 from mighty_planner.flight.offboard import PERIOD_S, Offboard
+from mighty_planner.flight.phases import STREAMING
+from mighty_planner.flight.second_look import objection
 from mighty_planner.flight.watchdogs import PlannerReport, Watchdogs
 from mighty_planner.formats import messages
-from mighty_planner.msg import Status, StreamStatus, Trajectory
-from mighty_planner.ros import convert, px4_topics, shell
-from mighty_planner.trajectory.spline import Spline
+from mighty_planner.msg import Limits, Status, StreamStatus, Trajectory
+from mighty_planner.ros import convert, px4_inputs, px4_topics, shell
+from mighty_planner.ros.vision import VisionSender
+from mighty_planner.trajectory.commit import Commit
 
+_NAME = "mighty_setpoint"
 _REPORT_PERIOD_S = 0.045  # every fifth step
-_VISION_PERIOD_S = 0.019  # 50 Hz, with room for jitter
-_PRIORITY = 20  # below the kernel's interrupt threads
 _EXIT_S = 10.0  # at most, to come to rest after Ctrl-C
+_SENT = px4_msgs.TrajectorySetpoint, px4_msgs.OffboardControlMode, px4_msgs.VehicleCommand
 
 
 class SetpointNode(shell.Shell):
-    _watch: Watchdogs
-    _offboard: Offboard
-
     def __init__(self, **node_options: Any) -> None:
-        super().__init__("mighty_setpoint", **node_options)
-        Spline.at_rest(np.zeros(3)).state(0.0)  # compiles the one kernel that it runs
-        listen = partial(px4_topics.listen, self, namespace=self.config.px4.namespace)
-        self._status_topic = listen(VehicleStatus, callback=self._on_px4_status)
-        position_topic = listen(VehicleLocalPosition, callback=self._on_px4_position)
-        listen(VehicleControlMode, callback=self._on_px4_control_mode)
-        listen(VehicleCommandAck, callback=self._on_px4_ack)
-        self._watch = Watchdogs(self.config, self._status_topic, position_topic)
-        self._offboard = Offboard(self.config, self._watch)
-        self._px4 = px4_topics.Px4Sender(self, self.config.px4)
+        super().__init__(_NAME, **node_options)
+        hover = Commit.hover(0, 0.0, np.array(self.config.fence.min), 0.0)
+        hover.state(0.0), objection(hover, self.config)  # compiles the kernels that it runs
+        status_topic, position_topic, self._setpoint_topic = (
+            self.resolve_topic_name(px4_topics.topic_of(kind, direction, self.config.px4.namespace))
+            for kind, direction in [
+                (px4_msgs.VehicleStatus, "out"),
+                (px4_msgs.VehicleLocalPosition, "out"),
+                (px4_msgs.TrajectorySetpoint, "in"),
+            ]
+        )
+        self._status_topic = status_topic
+        self._watch = Watchdogs(self.config, status_topic, position_topic, self.simulated)
+        self._offboard = offboard = Offboard(self.config, self._watch)
+        self._px4 = px4_topics.Px4Sender(self, self.config.px4, _SENT)
+        self._vision = VisionSender(self, self._watch.odometry) if self.config.px4.external_vision else None
         self._reports = self.create_publisher(StreamStatus, "stream_status", 10)
         self._report, self._reported_s = StreamReport("standby"), -math.inf
-        self._vision_s, self._stepped_s, self._exit_s = -math.inf, -math.inf, math.inf
+        self._stepped_s, self._exit_s = -math.inf, math.inf
 
+        self._listen_to_px4(px4_inputs.ALWAYS)
+        self._before_flight = self._listen_before_flight()
+        px4_topics.listen(self, px4_msgs.VehicleCommandAck, self.config.px4.namespace, self._on_px4_ack)
         self.create_subscription(Odometry, "odom", self.guarded("odometry", self._on_odometry), shell.best_effort(5))
         self.create_subscription(Trajectory, "trajectory", self.guarded("a trajectory", self._on_trajectory), 10)
+        self.create_subscription(Limits, "limits", self.guarded("a change of limits", self._on_limits), shell.LATCHED)
         self.create_subscription(Status, "status", self._on_planner, 1)
-        offboard = self._offboard
         requests = {
             "takeoff": offboard.take_off,
             "hold": offboard.hold,
@@ -61,6 +70,29 @@ class SetpointNode(shell.Shell):
         for name, request in requests.items():
             self.create_service(Trigger, name, partial(self._serve, request))
         self.create_timer(PERIOD_S, self._step)
+        self.every(0.5, self._look_around)
+
+    def _listen_to_px4(self, handlers: dict[type, px4_inputs.Handler]) -> list[Any]:
+        def listen(kind: type, handler: px4_inputs.Handler) -> list[Any]:
+            namespace = self.config.px4.namespace
+            return px4_topics.listen(self, kind, namespace, lambda m: handler(self._watch, m, self.now_s()))
+
+        return [subscription for entry in handlers.items() for subscription in listen(*entry)]
+
+    def _listen_before_flight(self) -> list[Any]:
+        subscriptions = self._listen_to_px4(px4_inputs.BEFORE_FLIGHT)
+        if self._watch.tilt.needs_imu:
+            subscriptions.append(self.create_subscription(Imu, "livox/imu", self._on_imu, shell.best_effort(1)))
+        return subscriptions
+
+    def _look_around(self) -> None:
+        """Two nodes that start at one moment miss each other, so it goes on looking."""
+        if self._offboard.phase in STREAMING:
+            while self._before_flight:
+                self.destroy_subscription(self._before_flight.pop())
+        else:
+            self._before_flight = self._before_flight or self._listen_before_flight()
+            self._watch.has_twin = shell.publishers_named(self, self._setpoint_topic) > 1
 
     def _step(self) -> None:
         now_s = self.now_s()
@@ -84,12 +116,16 @@ class SetpointNode(shell.Shell):
             self.get_logger().info(f"{report.phase}: {report.reason}" if report.reason else report.phase)
 
     def _on_odometry(self, message: Odometry) -> None:
-        now_s, source = self.now_s(), self._watch.odometry
-        state = self._watch.on_odometry(*messages.reading_of(message), now_s)
-        due = state and abs(state.time_s - self._vision_s) >= _VISION_PERIOD_S
-        if state and due and self.config.px4.external_vision and not source.problem(now_s):
-            self._vision_s = state.time_s
-            self._px4.vision(state, source.twist.believed, source.jumps, now_s)
+        now_s = self.now_s()
+        if self._watch.on_odometry(*messages.reading_of(message), now_s) and self._vision:
+            self._vision.send(now_s)
+
+    def _on_imu(self, message: Imu) -> None:
+        self._watch.on_imu(messages.xyz(message.linear_acceleration), self.now_s())
+
+    def _on_limits(self, message: Limits) -> None:
+        values = {f"limits.{name}": getattr(message, name) for name in message.get_fields_and_field_types()}
+        self._offboard.relay.set_limits(self.config.with_values(values).limits)
 
     def _on_trajectory(self, message: Trajectory) -> None:
         if not self._offboard.on_commit(message.handover, convert.commit_of(message)):
@@ -98,16 +134,7 @@ class SetpointNode(shell.Shell):
     def _on_planner(self, message: Status) -> None:
         self._watch.on_planner(PlannerReport(message.handover, message.takeoff_blocker), self.now_s())
 
-    def _on_px4_status(self, message: VehicleStatus) -> None:
-        self._watch.on_status(px4_topics.status_of(message), self.now_s())
-
-    def _on_px4_position(self, message: VehicleLocalPosition) -> None:
-        self._watch.on_position(px4_topics.position_of(message), self.now_s())
-
-    def _on_px4_control_mode(self, message: VehicleControlMode) -> None:
-        self._watch.on_control_mode(message.flag_control_offboard_enabled, self.now_s())
-
-    def _on_px4_ack(self, message: VehicleCommandAck) -> None:
+    def _on_px4_ack(self, message: Any) -> None:
         self._offboard.requests.on_ack(message.command, message.result, message.target_component)
 
     def _serve(self, request: Callable[[float], str], _: Any, response: Any) -> Any:
@@ -127,6 +154,8 @@ class SetpointNode(shell.Shell):
         if self._watch.px4.is_silent(self._watch.steady(self.now_s())):
             others = px4_topics.other_versions(self, self._status_topic)
             return shell.ERROR, report.reason + (f"; PX4 publishes {others[0]}" if others else ""), figures
+        if self._vision and self._vision.is_on_duty and not report.reason:
+            return shell.WARN, "no vision node is sending, so PX4's external vision would end with this node", figures
         level = shell.ERROR if self._watch.fault else shell.WARN if report.reason else shell.OK
         return level, report.reason or report.phase, figures
 
@@ -140,19 +169,13 @@ class SetpointNode(shell.Shell):
         return not moving or time.monotonic() > min(self._exit_s, self._stepped_s + 1.0)
 
 
-def _in_real_time() -> SetpointNode:
-    """The node, on a thread that goes before mapping and odometry, where the user's limits allow that."""
-    node = SetpointNode()
-    if not node.get_parameter("use_sim_time").value:
-        try:
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
-        except OSError:
-            node.get_logger().info("no real-time priority, so load may delay setpoints; see rtprio in docs/hardware.md")
-    return node
+def _only_one() -> SetpointNode:
+    shell.refuse_twin(_NAME, "stream_status")
+    return SetpointNode()
 
 
 def main() -> int:
-    return shell.run(_in_real_time)
+    return shell.run(_only_one, real_time=True)
 
 
 if __name__ == "__main__":

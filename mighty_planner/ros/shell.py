@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import os
 import signal
 import sys
 import time
@@ -30,6 +31,7 @@ except ImportError:  # Humble
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP  # the last comes when an SSH session is lost
 _DISCOVERY_S = 1.0
+_PRIORITY = 20  # below the kernel's interrupt threads
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -80,6 +82,10 @@ class Shell(Node):
     def may_exit(self) -> bool:
         """Asked again and again after Ctrl-C, until it agrees."""
         return True
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.get_parameter("use_sim_time").value)
 
     def now_s(self) -> float:
         return float(self.get_clock().now().nanoseconds / 1e9)
@@ -161,7 +167,21 @@ def publishers_named(node: Node, topic: str) -> int:
     return sum(publisher.node_name == node.get_name() for publisher in node.get_publishers_info_by_topic(topic))
 
 
-def run(make_node: Callable[[], Shell], spin_once: Callable[[Any], None] | None = None) -> int:
+def _take_real_time_priority(node: Shell) -> None:
+    """Go before mapping and odometry, where the user's limits allow that."""
+    if not node.simulated:
+        try:
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
+        except OSError:
+            node.get_logger().info("no real-time priority, so load may delay this node; see rtprio in docs/hardware.md")
+
+
+def run(
+    make_node: Callable[[], Shell],
+    spin_once: Callable[[Any], None] | None = None,
+    should_end: Callable[[], bool] = lambda: False,
+    real_time: bool = False,
+) -> int:
     """A node's `main`. Bad parameters give one line and status 2, and Ctrl-C gives status 0."""
     signals: list[int] = []
     for number in ENDING_SIGNALS:
@@ -183,9 +203,11 @@ def run(make_node: Callable[[], Shell], spin_once: Callable[[Any], None] | None 
     node.every(0.25, lambda: None)  # Python sees a signal only between waits
     gc.collect()
     gc.freeze()  # or each full collection walks numba's heap, and stalls the node for tens of milliseconds
+    if real_time:
+        _take_real_time_priority(node)
     node.get_logger().info("ready")
     try:
-        while not (signals and node.may_exit()):
+        while not ((signals or should_end()) and node.may_exit()):
             spin_once(node) if spin_once else executor.spin_once()
     finally:
         node.destroy_node()

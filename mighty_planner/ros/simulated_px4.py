@@ -20,7 +20,7 @@ from mighty_planner.sim.px4 import Px4StandIn, Request
 
 _OUT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _STATUS_PERIODS_S = (0.2, 0.5)  # after a change, and without one
-_POSITION_PERIOD_S = 0.019
+_POSITION_PERIOD_S, _SLOW_PERIOD_S = 0.019, 0.095
 
 
 class SimulatedPx4:
@@ -29,13 +29,14 @@ class SimulatedPx4:
         self._stamp_us = self._setpoint_us = 0
         self._early: deque[Any] = deque()
         self._sent: dict[type, tuple[float, Any]] = {}
-        kinds = msg.VehicleStatus, msg.VehicleControlMode, msg.VehicleLocalPosition, msg.VehicleCommandAck
+        kinds: tuple[type, ...] = msg.VehicleStatus, msg.VehicleControlMode, msg.VehicleLocalPosition, msg.VehicleCommandAck
+        kinds += msg.VehicleAttitude, msg.FailsafeFlags, msg.EstimatorStatusFlags, msg.ManualControlSetpoint
         self.publishers = {kind: node.create_publisher(kind, topic_of(kind, "out", namespace), _OUT) for kind in kinds}
         handlers = {
             msg.TrajectorySetpoint: self._on_setpoint,
             msg.OffboardControlMode: lambda m: px4.on_heartbeat(m.position or m.velocity, self._age_s(m.timestamp)),
             msg.VehicleCommand: self._on_command,
-            msg.VehicleOdometry: lambda m: px4.on_vision(self._age_s(m.timestamp_sample)),
+            msg.VehicleOdometry: lambda m: px4.estimator.on_vision(self._age_s(m.timestamp_sample)),
         }
         for kind, handler in handlers.items():
             node.create_subscription(kind, topic_of(kind, "in", namespace), handler, best_effort(100))
@@ -51,6 +52,13 @@ class SimulatedPx4:
             self._send(self._status())
         if self._is_due(msg.VehicleLocalPosition, now_s, None, (_POSITION_PERIOD_S,) * 2):
             self._send(self._local_position(estimate))
+        if self._is_due(msg.VehicleAttitude, now_s, None, (_SLOW_PERIOD_S,) * 2):
+            self._send(msg.VehicleAttitude(q=px4.estimator.attitude_of(estimate.orientation_xyzw).astype(np.float32)))
+            self._send(msg.ManualControlSetpoint(valid=True, throttle=px4.throttle))
+        flags = px4.estimator.has_global_position, px4.estimator.dead_reckoning
+        if self._is_due(msg.FailsafeFlags, now_s, flags, (0.0, _STATUS_PERIODS_S[1])):
+            self._send(msg.FailsafeFlags(global_position_invalid=not flags[0]))
+            self._send(self._estimator_flags())
 
     @property
     def setpoint_is_current(self) -> bool:
@@ -68,15 +76,21 @@ class SimulatedPx4:
             component_id=1,
         )
 
+    def _estimator_flags(self) -> Any:
+        estimator = self.px4.estimator
+        on_vision = estimator.needs_vision and not estimator.dead_reckoning
+        m = msg.EstimatorStatusFlags(cs_ev_pos=on_vision, cs_ev_hgt=on_vision, cs_ev_yaw=on_vision)
+        setattr(m, "cs_gnss_pos" if hasattr(m, "cs_gnss_pos") else "cs_gps", not estimator.needs_vision)
+        return m
+
     def _local_position(self, estimate: Odometry) -> Any:
-        px4, valid = self.px4, self.px4.position_is_valid
+        estimator, valid = self.px4.estimator, self.px4.position_is_valid
         m = msg.VehicleLocalPosition(xy_valid=valid, z_valid=True, v_xy_valid=valid, v_z_valid=True)
-        m.dead_reckoning, m.xy_global = px4.dead_reckoning, True
-        m.timestamp_sample, m.heading = round(estimate.time_s * 1e6), px4.heading_of(estimate.orientation_xyzw)
-        m.x, m.y, m.z = px4.to_ned(estimate.position).tolist()
-        m.vx, m.vy, m.vz = px4.to_ned(estimate.velocity, is_position=False).tolist()
-        m.xy_reset_counter, m.z_reset_counter, m.heading_reset_counter = px4.reset_counters
-        m.delta_xy[0], m.delta_xy[1], m.delta_z, m.delta_heading = px4.reset_deltas.tolist()
+        m.dead_reckoning, m.xy_global = estimator.dead_reckoning, estimator.has_origin
+        m.timestamp_sample, m.heading = round(estimate.time_s * 1e6), estimator.heading_of(estimate.orientation_xyzw)
+        (m.x, m.y, m.z), (m.vx, m.vy, m.vz) = estimator.estimate(estimate.position, estimate.velocity).tolist()
+        m.xy_reset_counter, m.z_reset_counter, m.heading_reset_counter, m.vxy_reset_counter = estimator.reset_counters
+        m.delta_xy[0], m.delta_xy[1], m.delta_z, m.delta_heading = estimator.reset_deltas.tolist()
         return m
 
     def _on_setpoint(self, m: Any) -> None:

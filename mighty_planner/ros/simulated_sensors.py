@@ -11,7 +11,7 @@ from geometry_msgs.msg import Vector3
 from nav_msgs.msg import Odometry as OdometryMessage
 from rclpy.node import Node
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import PointCloud2, PointField
+from sensor_msgs.msg import Imu, PointCloud2, PointField
 
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
@@ -34,9 +34,15 @@ class SimulatedSensors:
         if cloud not in CLOUDS:
             raise InputError(f"cloud_format must be one of {', '.join(CLOUDS)}, not {cloud!r}")
         self.source, self._cloud = config.odometry.source, cloud
-        self.lidar, self._mount = lidar, lidar_mount(config.lidar)
+        self.lidar, self.mount = lidar, lidar_mount(config.lidar)
+        self.jitter_m = 1e-7  # a real odometry never repeats a pose, and one that does is taken for frozen
         kind = message_type("livox_ros_driver2/msg/CustomMsg") if cloud == "custom" else PointCloud2
-        self._clouds = node.create_publisher(kind, "cloud", 1 if cloud == "dlio" else 10)
+        # As on a vehicle, the raw cloud comes from another node than the odometry does.
+        quiet = {"use_global_arguments": False, "start_parameter_services": False, "enable_rosout": False}
+        self.driver = Node("livox_driver", namespace=node.get_namespace(), context=node.context, **quiet)
+        source, depth = (node, 1) if cloud == "dlio" else (self.driver, 10)
+        self._clouds = source.create_publisher(kind, node.resolve_topic_name("cloud"), depth)
+        self._imu = self.driver.create_publisher(Imu, node.resolve_topic_name("livox/imu"), 10)
         self._odometry = node.create_publisher(OdometryMessage, "odom", 1)
         self._poses: deque[Odometry] = deque(maxlen=_SCAN_STEPS + _DELAY_STEPS + 1)
         self._steps = 0
@@ -49,6 +55,9 @@ class SimulatedSensors:
         scan_due = self._steps % _SCAN_STEPS == 0
         if self.source != "fast_lio" or scan_due:
             self._odometry.publish(self._odometry_message(estimate))
+        if self.source == "fast_lio" and scan_due:
+            up = Rotation.from_quat(truth.orientation_xyzw).apply([0, 0, 1], inverse=True) @ self.mount.rotation
+            self._imu.publish(Imu(linear_acceleration=convert.point(up, Vector3)))  # in g, and as if at rest
         if self.withheld_at and math.dist(self.withheld_at.position, truth.position) > 0.1:
             self.withheld_at = None
         if scan_due and len(self._poses) == self._poses.maxlen and not self.withheld_at:
@@ -62,12 +71,12 @@ class SimulatedSensors:
         )
         position, orientation = state.position, state.orientation_xyzw
         if self.source == "fast_lio":
-            lidar = self._mount.inverse().compose(body).compose(self._mount)
+            lidar = self.mount.inverse().compose(body).compose(self.mount)
             frames, twist = ("camera_init", "body"), np.zeros(3)
             position, orientation = lidar.position, lidar.orientation_xyzw
         message = OdometryMessage(header=convert.header(state.time_s, frames[0]), child_frame_id=frames[1])
         message.pose.pose.position, message.pose.pose.orientation = (
-            convert.point(position),
+            convert.point(position + self.jitter_m * math.sin(1e3 * state.time_s)),
             convert.quaternion(orientation),
         )
         message.twist.twist.linear = convert.point(twist, Vector3)
@@ -95,5 +104,5 @@ class SimulatedSensors:
         offsets_s, times_s = scan.offsets_s[hit], np.linspace(0, SCAN_PERIOD_S, len(positions))
         same_sign = orientations_xyzw * np.sign(orientations_xyzw @ orientations_xyzw[0])[:, None]
         poses = np.column_stack([np.interp(offsets_s, times_s, x) for x in np.hstack([positions, same_sign]).T])
-        points = Rotation.from_quat(poses[:, 3:]).apply(self._mount.apply(scan.points[hit])) + poses[:, :3]
+        points = Rotation.from_quat(poses[:, 3:]).apply(self.mount.apply(scan.points[hit])) + poses[:, :3]
         return Scan(scan.time_s, points, False, offsets_s)

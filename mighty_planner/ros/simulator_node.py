@@ -33,6 +33,7 @@ from mighty_planner.ros.simulated_sensors import SimulatedSensors
 from mighty_planner.sim.lidar import Lidar
 from mighty_planner.sim.log import SETPOINT_RATE_HZ
 from mighty_planner.sim.px4 import Px4StandIn
+from mighty_planner.sim.px4_estimator import Estimator
 from mighty_planner.sim.vehicles import config_for, make_vehicle
 from mighty_planner.sim.world import World, load_world
 
@@ -61,12 +62,12 @@ class SimulatorNode(shell.Shell):
 
     def __init__(self, **node_options: Any) -> None:
         super().__init__("mighty_simulator", OPTIONS, **node_options)
-        options, ground_m = self.options, self.config.vehicle.radius + 0.05
-        self.world = self.world.as_flown(self.config)
+        options, self.world = self.options, self.world.as_flown(self.config)
+        ground_m = self.world.floor_below(self.world.start) + self.config.vehicle.radius + 0.05
         start = self.world.start if options["airborne"] else np.append(self.world.start[:2], ground_m)
         self.vehicle = make_vehicle(options["vehicle_model"], start, options["seed"])
         self.px4 = Px4StandIn(start, ground_m, options["airborne"], options["system_id"])
-        self.px4.needs_vision = self.config.px4.external_vision
+        self.px4.estimator = Estimator(needs_vision=self.config.px4.external_vision)
         self.px4_topics = SimulatedPx4(self, self.px4, self.config.px4.namespace)
         lidar = Lidar(self.world, self.config, options["seed"])
         self.sensors = SimulatedSensors(self, lidar, self.config, options["cloud_format"])
@@ -192,6 +193,10 @@ class SimulatorNode(shell.Shell):
             times, positions = convert.doubles(path.times_s - now_s), convert.doubles(path.positions)
             message.obstacles.append(Obstacle(id=path.id, radius=path.radius_m, times=times, positions=positions))
         self._obstacles.publish(message)
+
+    def destroy_node(self) -> None:
+        self.sensors.driver.destroy_node()
+        super().destroy_node()
 
     def health(self) -> tuple[bytes, str, dict[str, Any]]:
         text = f"going on without: {', '.join(self._absent)}" if self._absent else "running"

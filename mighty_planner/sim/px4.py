@@ -1,11 +1,7 @@
-"""A stand-in for PX4, written from its documentation and source, with the habits that make it unforgiving.
-
-It keeps its own frame and its own arithmetic, so that it shares no mistake with the setpoint node.
-"""
+"""A stand-in for PX4, written from its source and from flights on its firmware, with the habits that make it unforgiving."""
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections import deque
 from typing import NamedTuple
@@ -15,10 +11,12 @@ import numpy as np
 from mighty_planner._jit import Array
 from mighty_planner.flight.px4 import Mode, Result
 from mighty_planner.flight.stream import Setpoint
+from mighty_planner.sim.px4_estimator import Estimator
 
 _OFFBOARD_LOSS_S = 1.0  # COM_OF_LOSS_T
-_VISION_LOSS_S, _DEAD_RECKONING_S = 0.4, 5.0  # the second is EKF2_NOAID_TOUT
 _SPOOL_S = 1.0  # COM_SPOOLUP_TIME
+_RAMP_S = 2.0  # from the wish to climb until the thrust lifts the vehicle
+_ASTRAY_MPS = 5.0  # toward a global position that PX4 no longer has
 _DESCENT_MPS, _CLIMB_MPS, _LAND_MPS, _BRAKE_MPS2 = 1.5, 3.0, 0.7, 4.0
 
 
@@ -39,25 +37,19 @@ class Px4StandIn:
         self.system_id, self.armed, self.airborne, self._ground_m = system_id, airborne, airborne, ground_m
         self.mode = self.chosen_mode = self._mode_after_landing = Mode.POSITION
         self.failsafe, self.mode_since_us = False, 0
-        self.refuses_offboard = self.needs_vision = False
+        self.refuses_offboard = self.tethered = False
+        self.estimator, self.throttle = Estimator(), 0.0
         self.requests: deque[Request] = deque(maxlen=100)
         self.setpoint: Setpoint | None = None  # stays in force until another comes
         self.setpoints = self.setpoints_out_of_turn = 0
-        self.reset_counters = [0, 0, 0]  # xy, z, heading
-        self.reset_deltas = np.zeros(4)
-        # North + i east = turn * (y + i x) + origin: neither is zero, since lidar odometry knows no north.
-        self._turn, self._origin, self._down_m = cmath.rect(1, 0.7), complex(3.0, -2.0), 0.4
         self._target = _still(np.array(start, dtype=float), 0.0)
-        self._heartbeat_s = self._vision_s = self._armed_s = self._setpoint_s = -math.inf
+        self._heartbeat_s = self._armed_s = self._setpoint_s = -math.inf
+        self._ramp_s = 0.0
         self._now_s = 0.0
 
     @property
     def position_is_valid(self) -> bool:
-        return not self.needs_vision or self._now_s - self._vision_s <= _VISION_LOSS_S + _DEAD_RECKONING_S
-
-    @property
-    def dead_reckoning(self) -> bool:
-        return self.needs_vision and self._now_s - self._vision_s > _VISION_LOSS_S
+        return self.estimator.is_valid
 
     @property
     def offboard_is_available(self) -> bool:
@@ -65,9 +57,6 @@ class Px4StandIn:
 
     def on_heartbeat(self, any_flag: bool, age_s: float) -> None:
         self._heartbeat_s = self._now_s - age_s if any_flag else -math.inf
-
-    def on_vision(self, age_s: float) -> None:
-        self._vision_s = self._now_s - age_s
 
     def on_setpoint(self, setpoint_ned: Setpoint) -> None:
         """No mode keeps a setpoint from the controller. One that leaves an axis uncontrolled is dropped."""
@@ -105,31 +94,9 @@ class Px4StandIn:
 
     def reset_estimate(self, position: Array, shift_ned: Array, turn_rad: float) -> None:
         """Change its estimate of a vehicle at a true position. It corrects only the setpoint that it holds."""
-        before, turn = complex(*self.to_ned(position)[:2]), cmath.rect(1, turn_rad)
-        self._turn *= turn
-        self._origin = before + turn * (self._origin - before) + complex(*shift_ned[:2])
-        self._down_m += shift_ned[2]
-        for counter, part in enumerate((slice(0, 2), slice(2, 3), slice(3, 4))):
-            if (delta := np.append(shift_ned, turn_rad)[part]).any():
-                self.reset_counters[counter], self.reset_deltas[part] = (self.reset_counters[counter] + 1) % 256, delta
+        self.estimator.reset(position, shift_ned, turn_rad)
         if held := self.setpoint:
             self.setpoint = held._replace(position=held.position + shift_ned, yaw_rad=held.yaw_rad + turn_rad)
-
-    def to_ned(self, vector: Array, is_position: bool = True) -> Array:
-        level = self._turn * complex(vector[1], vector[0]) + self._origin * is_position
-        return np.array([level.real, level.imag, self._down_m * is_position - vector[2]])
-
-    def heading_of(self, orientation_xyzw: Array) -> float:
-        x, y, z, w = orientation_xyzw
-        return cmath.phase(self._turn * complex(2 * (x * y + w * z), 1 - 2 * (y * y + z * z)))
-
-    def to_world(self, setpoint_ned: Setpoint) -> Setpoint:
-        rows = np.array(setpoint_ned[:4], dtype=float)
-        level = (rows[:, 0] + 1j * rows[:, 1] - [self._origin, 0, 0, 0]) / self._turn
-        vectors = np.column_stack([level.imag, level.real, [self._down_m, 0, 0, 0] - rows[:, 2]])
-        nose = cmath.rect(1, setpoint_ned.yaw_rad) / self._turn
-        position, velocity, acceleration, jerk = vectors
-        return Setpoint(position, velocity, acceleration, jerk, math.atan2(nose.real, nose.imag), -setpoint_ned[5])
 
     def steer(self, now_s: float) -> Setpoint:
         step_s, self._now_s = now_s - self._now_s, now_s
@@ -138,14 +105,17 @@ class Px4StandIn:
         self._enter(Mode.POSITION if lost else self.chosen_mode, failsafe=lost)
         # Outside Offboard a setpoint lasts until PX4's own next one, and so fights it.
         obeyed = self.setpoint if self.mode == Mode.OFFBOARD or now_s - self._setpoint_s < 0.02 else None
-        target = self._filled(self.to_world(obeyed), step_s) if obeyed else self._own_target(step_s)
+        target = self._filled(self.estimator.to_world(obeyed), step_s) if obeyed else self._own_target(step_s)
         climbs = self.armed and now_s - self._armed_s >= _SPOOL_S and target.position[2] > self._target.position[2]
-        self.airborne = self.airborne or climbs
-        if self.airborne and self.mode == Mode.LAND and target.position[2] <= self._ground_m:
+        self._ramp_s = self._ramp_s + step_s if climbs and not self.tethered else 0.0
+        self.airborne = self.airborne or self._ramp_s >= _RAMP_S
+        descends = self.mode == Mode.LAND or (self.airborne and target.velocity[2] < -0.3)
+        if self.armed and descends and target.position[2] <= self._ground_m:
             self.airborne = self.armed = False
             self.chosen_mode = self._mode_after_landing
             self._target = _still(target.position, target.yaw_rad)
         self._target = target if self.airborne else self._target
+        self.estimator.step(step_s, self._target.position, self._target.velocity)
         return self._target
 
     def _enter(self, mode: Mode, failsafe: bool = False) -> None:
@@ -164,9 +134,10 @@ class Px4StandIn:
         return Setpoint(position, velocity, acceleration, jerk, yaw_rad, float(np.nan_to_num(wanted.yaw_rate_radps)))
 
     def _own_target(self, step_s: float) -> Setpoint:
-        """Its own modes brake and stay, and Land then descends."""
+        """Its own modes brake and stay, and Land then descends, toward the last global position if it has an origin."""
         last = self._target
-        change = np.array([0.0, 0.0, -_LAND_MPS * (self.mode == Mode.LAND)]) - last.velocity
+        astray = self.estimator.has_origin and not self.estimator.has_global_position
+        change = np.array([_ASTRAY_MPS * astray, 0.0, -_LAND_MPS]) * (self.mode == Mode.LAND) - last.velocity
         velocity = last.velocity + change * min(1.0, _BRAKE_MPS2 * step_s / max(math.hypot(*change), 1e-9))
         return _still(last.position + velocity * step_s, last.yaw_rad)._replace(velocity=velocity)
 

@@ -96,3 +96,17 @@ def test_a_bad_reading_is_refused_and_changes_nothing(bad):
     with pytest.raises(InputError):
         add(source, 1.01, **bad)
     assert source.latest is good
+
+
+def test_a_wild_first_twist_leaves_no_lasting_warning():
+    source = source_for("ros")
+    for time_s in np.arange(10, 11.2, 0.008):
+        add(source, time_s, twist=[0, 0, 11.8 * (time_s < 10.08)])
+    assert not source.twist.mismatch and source.twist.believed
+
+
+def test_a_pose_that_stops_dead_at_speed_is_frozen_even_where_repeats_are_allowed():
+    source = source_for("dlio")
+    for time_s in np.arange(10, 11, 0.01):
+        add(source, time_s, [2 * min(time_s, 10.5), 0, 0], [2, 0, 0])
+    assert "pose does not change" in source.problem(11.0)

@@ -4,92 +4,17 @@ import math
 
 import numpy as np
 import pytest
+from px4_bench import BRISK, Bench
 
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.flight.climb import climb, stop_climb
-from mighty_planner.flight.offboard import Offboard
 from mighty_planner.flight.phases import Phase
-from mighty_planner.flight.px4 import Mode, Px4Position, Px4Status, Result
+from mighty_planner.flight.px4 import Mode, Result
 from mighty_planner.flight.stream import Setpoint
-from mighty_planner.flight.watchdogs import PlannerReport, Watchdogs
-from mighty_planner.inputs import Odometry
 from mighty_planner.sim.px4 import Px4StandIn, Request
+from mighty_planner.sim.px4_estimator import Estimator
 from mighty_planner.trajectory.commit import Commit
-from mighty_planner.trajectory.spline import Spline, rest_knot
-
-LEVEL = np.array([0.0, 0, 0, 1])
-
-
-class Bench:
-    def __init__(self, px4_clock_s=0.0, **values):
-        config = Config().with_values(values)
-        self.px4 = Px4StandIn(np.zeros(3), 0.0, airborne=False)
-        self.watch = Watchdogs(config, "status", "position")
-        self.offboard = Offboard(config, self.watch)
-        self.time_s, self.clock_offset_s, self.target = 0.0, 1.7e9, self.px4.steer(0.0)
-        self.hears_px4 = self.px4_hears = self.planner_follows = self.link_is_up = self.lands_in_place = True
-        self.blocker, self.odometry_error, self.orientation = "", np.zeros(3), LEVEL
-        self.sent, self.flown = [], []
-        self.px4_clock_s, self.in_link, self.link_steps = px4_clock_s, [], 0
-        self.run(2.2)
-
-    @property
-    def now_s(self):
-        return self.time_s + self.clock_offset_s
-
-    @property
-    def reason(self):
-        return self.offboard.report(self.now_s).reason
-
-    def run(self, seconds, drift_mps=(0, 0, 0)):
-        for _ in range(round(seconds * 100)):
-            self.odometry_error = self.odometry_error + np.multiply(drift_mps, 0.01)
-            self.time_s += 0.01
-            self._tell()
-            output = self.offboard.step(self.now_s)
-            if output.heartbeat and self.link_is_up:
-                self.px4.on_heartbeat(True, 0.0)
-            if output.setpoint and self.link_is_up:
-                self.px4.on_setpoint(output.setpoint)
-            if command := output.command:
-                self.sent.append(command.name)
-                if self.px4_hears:
-                    answer = self.px4.on_request(Request(command.number, *command.parameters[:2], 1, 1))
-                    self.offboard.requests.on_ack(command.number, answer, 191)
-            self.target = self.px4.steer(self.time_s)
-            self.flown.append(self.target.position)
-
-    def _tell(self):
-        px4, now_s, (position, velocity) = self.px4, self.now_s, self.target[:2]
-        reading = Odometry(now_s, position + self.odometry_error, self.orientation, velocity)
-        self.watch.on_odometry(reading, "odom", "base_link", now_s)
-        self.watch.on_planner(PlannerReport(self.offboard.relay.handover * self.planner_follows, self.blocker), now_s)
-        if self.hears_px4 and self.link_is_up:
-            self.watch.on_status(
-                Px4Status(px4.armed, px4.mode, px4.failsafe, 1, px4.chosen_mode, px4.mode_since_us), now_s
-            )
-            state = px4.to_ned(position), px4.to_ned(velocity, False), px4.heading_of(LEVEL), (0, 0, 0), np.zeros(4)
-            self.in_link.append(
-                Px4Position(now_s + self.px4_clock_s, True, *state, px4.dead_reckoning, self.lands_in_place)
-            )
-            while len(self.in_link) > self.link_steps:
-                self.watch.on_position(self.in_link.pop(0), now_s)
-
-    def take_off(self, seconds=7.0):
-        self.offboard.take_off(self.now_s)
-        self.run(seconds)
-        return self
-
-    def move(self, by, id=1, **more):
-        """Offer a commit that takes 3 s."""
-        start = self.offboard.relay.stream.latest.spline.knots[-1, 0]
-        spline = Spline(np.stack([rest_knot(start), rest_knot(start + by)]), np.array([3.0]))
-        commit = Commit(id, self.now_s + 0.05, spline, 0.0, np.zeros(1), **more)
-        return self.offboard.on_commit(self.offboard.relay.handover, commit)
-
-    def largest_step_m(self):
-        return np.linalg.norm(np.diff(self.flown, axis=0), axis=1).max()
 
 
 def test_a_take_off_ends_with_the_planner_in_charge():
@@ -140,7 +65,7 @@ def test_it_does_not_arm_once_the_pilot_has_changed_the_mode():
 
 
 def test_something_above_stops_the_climb_until_it_has_gone():
-    bench = Bench().take_off(3.2)
+    bench = Bench().take_off(4.5)
     bench.blocker = "a branch"
     bench.run(4)
     assert bench.target.position[2] < 1.0 and bench.reason == "a branch" and not bench.offboard.relay.handover
@@ -178,7 +103,7 @@ def test_a_vehicle_held_on_the_ground_stays_there_whatever_the_estimates_do():
     bench.run(4, drift_mps=(0, 0, -0.02))
     assert not bench.px4.airborne and not bench.px4.failsafe
     bench.offboard.resume(bench.now_s)
-    bench.run(5)
+    bench.run(7)
     assert bench.offboard.phase == Phase.FLYING
 
 
@@ -214,20 +139,28 @@ def test_after_a_failsafe_resume_does_not_take_the_vehicle_without_the_pilots_sw
 
 def test_it_stops_as_soon_as_px4_is_dead_reckoning():
     bench = Bench().take_off()
-    bench.px4.on_vision(age_s=0.0)
-    bench.px4.needs_vision = True
+    bench.estimator.on_vision(age_s=0.0)
+    bench.estimator.needs_vision, bench.estimator.on_vision = True, lambda age_s: None
     bench.run(0.5)
     assert bench.px4.position_is_valid and bench.offboard.report(bench.now_s).hold and "IMU alone" in bench.reason
 
 
-def test_it_holds_where_land_mode_would_fly_to_px4s_origin():
-    bench = Bench().take_off()
-    bench.lands_in_place = False
+@pytest.mark.parametrize("cause", ["an old release", "an origin", "a refusal"])
+def test_it_descends_in_offboard_where_land_mode_would_fly_sideways_or_is_refused(cause):
+    bench = Bench(estimator=Estimator(needs_vision=True))
+    bench.run(0.5)
+    bench.take_off()
+    bench.lands_without_origin, bench.estimator.has_origin = cause != "an old release", cause == "an origin"
+    bench.px4_hears = cause != "a refusal"
     bench.run(0.1)
-    with pytest.raises(InputError, match="holding instead"):
-        bench.offboard.land(bench.now_s)
-    bench.run(2)
-    assert "landing" not in bench.sent and bench.offboard.report(bench.now_s).hold
+    assert ("global origin" in bench.reason) == (cause == "an origin")
+    bench.offboard.land(bench.now_s)
+    bench.run(1 + 3 * (cause == "a refusal"))
+    with pytest.raises(InputError, match="descent has begun"):
+        bench.offboard.hold(bench.now_s)
+    bench.run(3)
+    assert not bench.px4.armed and bench.target.position == pytest.approx([0, 0, 0], abs=0.02)
+    assert ("landing" in bench.sent) == (cause == "a refusal")
 
 
 def test_a_second_flight_starts_from_the_offboard_mode_that_px4_returns_to_on_the_ground():
@@ -273,7 +206,7 @@ def test_slow_drift_is_followed_so_that_odometry_stays_on_the_setpoint():
 
 @pytest.mark.parametrize("px4_clock_s", [0, 0.6, -1.7e9])
 def test_neither_px4s_clock_nor_a_hiccup_of_its_link_looks_like_drift(px4_clock_s):
-    bench = Bench(px4_clock_s).take_off()
+    bench = Bench(px4_clock_s, **BRISK).take_off()
     assert bench.move([8, 0, 0])
     bench.run(1.2)
     bench.link_steps = 35
@@ -301,13 +234,30 @@ def test_after_a_jump_px4_holds_the_place_until_a_person_resumes():
 
 @pytest.mark.parametrize("jump_m", [-2.0, 2.0])
 def test_a_climb_that_is_resumed_after_a_jump_ends_at_the_same_true_height(jump_m):
-    bench = Bench().take_off(3.5)
+    bench = Bench().take_off(5)
     bench.odometry_error = np.array([0, 0, jump_m])
     bench.run(6)
     assert bench.offboard.phase == Phase.CLIMBING and "jumped" in bench.reason
     bench.offboard.resume(bench.now_s)
     bench.run(10)
     assert bench.offboard.phase == Phase.FLYING and bench.target.position == pytest.approx([0, 0, 1.5], abs=0.02)
+
+
+def test_a_stall_of_px4s_client_in_standby_does_not_refuse_the_take_off():
+    bench = Bench()
+    for _ in range(2):  # once as it is asked, and once while it starts
+        bench.link_is_up = False
+        bench.run(1.0)
+        if bench.offboard.phase == Phase.STANDBY:
+            bench.take_off(0.0)
+        bench.link_is_up = True
+        bench.run(0.2)
+    bench.run(9)
+    assert bench.offboard.phase == Phase.FLYING and bench.sent == ["Offboard", "arming"]
+
+
+def test_the_heartbeat_goes_ten_times_a_second():
+    assert Bench().take_off(10).heartbeats == 100
 
 
 def test_the_stand_in_is_as_unforgiving_as_px4():

@@ -11,7 +11,7 @@ from mighty_planner.flight.alignment import Alignment
 from mighty_planner.flight.frames import attitude_ned_wxyz, swap_enu_ned, swap_yaw_heading
 from mighty_planner.flight.stream import Setpoint
 from mighty_planner.inputs import Odometry
-from mighty_planner.sim.px4 import Px4StandIn
+from mighty_planner.sim.px4_estimator import Estimator
 
 HALF = math.sqrt(0.5)
 
@@ -39,7 +39,7 @@ def test_attitude(ros_deg, px4_wxyz):
     assert abs(attitude_ned_wxyz(orientation) @ px4_wxyz) == pytest.approx(1)
 
 
-def px4_at(time_s, position, heading_rad, counters=(0, 0, 0), deltas=(0, 0, 0, 0)):
+def px4_at(time_s, position, heading_rad, counters=(0, 0, 0, 0), deltas=(0, 0, 0, 0)):
     return px4.Px4Position(
         time_s, True, np.array(position, float), np.zeros(3), heading_rad, counters, np.array(deltas)
     )
@@ -68,7 +68,7 @@ def test_a_setpoint_in_a_shifted_and_turned_frame():
 
 @pytest.mark.parametrize(
     ("counters", "deltas"),
-    [((1, 1, 1), (2, 0, -1, math.pi / 2)), ((2, 255, 3), (0.1, 0.1, 0.1, 0.1))],
+    [((1, 1, 1, 0), (2, 0, -1, math.pi / 2)), ((2, 255, 3, 0), (0.1, 0.1, 0.1, 0.1))],
     ids=["told", "missed"],
 )
 def test_a_reset_moves_the_setpoint_with_the_estimate(counters, deltas):
@@ -81,9 +81,9 @@ def test_a_reset_moves_the_setpoint_with_the_estimate(counters, deltas):
 
 
 def test_the_stand_ins_frame_is_north_east_down():
-    stand_in = Px4StandIn(np.zeros(3), 0.0, airborne=True)
+    stand_in = Estimator()
     heading = stand_in.heading_of(np.array([0, 0, 0, 1.0]))
-    forward, left, up = (stand_in.to_ned(axis, is_position=False) for axis in np.eye(3))
+    forward, left, up = (stand_in.estimate(np.zeros(3), axis)[1] for axis in np.eye(3))
     assert forward == pytest.approx([math.cos(heading), math.sin(heading), 0])
     assert left == pytest.approx([math.sin(heading), -math.cos(heading), 0]) and up.tolist() == [0, 0, -1]
 

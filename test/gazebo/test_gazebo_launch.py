@@ -107,6 +107,17 @@ def test_the_default_is_a_running_fortress_on_this_machine_alone(launch):
     assert not started.sdf_file.parent.exists()
 
 
+@pytest.mark.parametrize(("on_vision", "gnss_setting"), [(False, "EKF2_GPS_CTRL 7"), (True, "EKF2_GPS_CTRL 0")])
+def test_px4_gets_the_file_of_its_mode_and_the_vision_node_outlasts_the_launch(launch, tmp_path, on_vision, gnss_setting):
+    (tmp_path / "mine.yaml").write_text(f"px4: {{external_vision: {on_vision}}}")
+    started = launch(px4="true", config=str(tmp_path / "mine.yaml"))
+    script = Path(started.programs["px4"].additional_env["PATH"].split(os.pathsep)[0], "px4-rc.simulator").read_text()
+    assert f"param set {gnss_setting}\n" in script and "param set UXRCE_DDS_SYNCT 0\n" in script
+    assert ("vision_node" in started.nodes) == on_vision
+    if on_vision:
+        assert started.nodes["vision_node"].respawn and float(started.nodes["vision_node"].sigterm_timeout) > 3600
+
+
 def test_px4_attaches_to_the_exported_vehicle(launch, tmp_path):
     started = launch(px4="true", gui="false", namespace="/left")
     assert set(started.programs) == {"gz", "px4", "MicroXRCEAgent"} and "-s" in started.programs["gz"].cmd

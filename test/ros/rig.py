@@ -75,8 +75,8 @@ class Rig:
         count = self.px4.setpoints
         self.sim.step()
         self.flown.append(self.position.copy())
-        if self.px4.setpoint and self.px4.setpoints > count and self.px4.airborne:
-            self.received.append(np.array(self.px4.to_world(self.px4.setpoint)[:4]))
+        if self.px4.setpoint and self.px4.setpoints > count and np.isfinite(self.px4.setpoint.position).all():
+            self.received.append(np.array(self.px4.estimator.to_world(self.px4.setpoint)[:4]))
 
     def run(self, seconds):
         for _ in range(round(seconds * 100)):

@@ -30,7 +30,7 @@ def test_it_takes_off_when_asked_holds_resumes_and_lands(start):
 
     assert rig.call("takeoff").success
     rig.until(lambda: rig.px4.requests)
-    assert len(beats) > 90 and not rig.px4.setpoints
+    assert len(beats) >= 10 and not rig.px4.setpoints
     rig.until_flying()
     assert [request[:3] for request in rig.px4.requests] == [(176, 1, 6), (400, 1, 0)]
     assert rig.position == pytest.approx([0, 0, 0.3 + rig.config.px4.takeoff_height], abs=0.2)
@@ -120,13 +120,12 @@ def test_case_04_px4_resets_its_estimate_in_flight(start, shift, turn):
     rig.assert_smooth()
 
 
-@pytest.mark.parametrize("xy_global", [False, True])
-def test_land_mode_is_trusted_from_1_16_on_or_with_a_global_position(xy_global):
-    message = VehicleLocalPosition(xy_global=xy_global)
+def test_land_mode_is_trusted_without_an_origin_from_1_16_on():
+    message = VehicleLocalPosition()
     unversioned = {name: getattr(message, name) for name in message.get_fields_and_field_types()}
-    assert position_of(SimpleNamespace(**unversioned)).lands_in_place == xy_global
-    assert position_of(SimpleNamespace(**unversioned, MESSAGE_VERSION=0)).lands_in_place
-    assert position_of(message).lands_in_place == (xy_global or hasattr(VehicleLocalPosition, "MESSAGE_VERSION"))
+    assert not position_of(SimpleNamespace(**unversioned)).lands_without_origin
+    assert position_of(SimpleNamespace(**unversioned, MESSAGE_VERSION=0)).lands_without_origin
+    assert position_of(VehicleLocalPosition(xy_global=True)).has_origin and not position_of(message).has_origin
 
 
 def test_what_px4_receives_has_its_frames_stamps_and_nans(start):

@@ -12,17 +12,17 @@ from mighty_planner.sim.sdf.sensors import VEHICLE_NAME, lidar_sensor, odometry_
 
 SETTINGS: dict[str, Any] = {
     "vehicle.radius": 0.39,
-    "vehicle.tracking_margin": 0.3,  # a cautious guess, not a measurement
+    "vehicle.tracking_margin": 0.6,  # for PX4's stock gains, up to 4 m/s
     "vehicle.jerk_max": 8.0,
     "lidar.position": (0.0, 0.0, 0.22),  # high enough to see over the rotors
-    "px4.external_vision": False,  # it flies on its simulated GNSS, with PX4's parameters as shipped
+    "px4.external_vision": False,  # it flies on its simulated GNSS; true flies it on the odometry alone
 }
-_STANDING_HEIGHT_M = 0.24
+STANDING_HEIGHT_M = 0.24
 
 
 def takeoff_settings(start: Array) -> dict[str, Any]:
     """The take-off ends at the world's start, as far as the parameter's range allows."""
-    return {"px4.takeoff_height": min(max(float(start[2]) - _STANDING_HEIGHT_M, 0.3), 20.0)}
+    return {"px4.takeoff_height": min(max(float(start[2]) - STANDING_HEIGHT_M, 0.3), 20.0)}
 
 
 def x500_model(start: Array, lidar: LidarConfig) -> Element:
@@ -31,7 +31,7 @@ def x500_model(start: Array, lidar: LidarConfig) -> Element:
     airframe = tag("include", {"merge": "true"}, uri="model://x500", placement_frame="base_link", pose=pose())
     mount = named("link", "lidar_link", inertial(0.01, (1e-5, 1e-5, 1e-5)), lidar_sensor(lidar, HARMONIC))
     parts = [airframe, mount, joint("fixed", "base_link", "lidar_link"), odometry_system(HARMONIC)]
-    return named("model", VEHICLE_NAME, *parts, pose=pose((*start[:2], _STANDING_HEIGHT_M)))
+    return named("model", VEHICLE_NAME, *parts, pose=pose((*start[:2], STANDING_HEIGHT_M)))
 
 
 def px4_world_parts() -> list[Element]:
