@@ -64,7 +64,7 @@
       timeout: 0.3
       # Whose conventions the odometry follows (dlio, fast_lio, ros)
       source: "dlio"
-      # How far it may part from PX4's estimate in 5 s of hover (0.1 to 5 m)
+      # How far it may suddenly part from PX4's estimate (0.1 to 5 m)
       drift_max: 0.4
 
     # Replanning. The defaults serve every size and speed.

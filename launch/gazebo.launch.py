@@ -34,7 +34,9 @@ def actions(arguments: launching.Arguments) -> list[Any]:
         programs += px4_programs.px4(px4_folder, Path(folder.name, "px4"), parameters, namespace), px4_programs.agent()
         nodes = launching.flight_nodes(arguments, export.config, use_sim_time=True)
     else:
-        nodes = [launching.node(n, arguments, export.config, use_sim_time=True) for n in ("planner_node", "gazebo_node")]
+        nodes = [
+            launching.node(n, arguments, export.config, use_sim_time=True) for n in ("planner_node", "gazebo_node")
+        ]
     bridge = Node(
         package="ros_gz_bridge",
         executable="parameter_bridge",

@@ -87,7 +87,7 @@ class OdometryConfig:
 
     timeout: float = _parameter(0.3, "Time without new odometry after which the vehicle stops", "s", (0.05, 5))
     source: str = _parameter("dlio", "Whose conventions the odometry follows", "", ("dlio", "fast_lio", "ros"))
-    drift_max: float = _parameter(0.4, "How far it may part from PX4's estimate in 5 s of hover", "m", (0.1, 5))
+    drift_max: float = _parameter(0.4, "How far it may suddenly part from PX4's estimate", "m", (0.1, 5))
 
 
 @dataclass(frozen=True)

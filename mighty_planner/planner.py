@@ -146,6 +146,10 @@ class Planner:
         return Status(self._journal.state, self._journal.reason, self._mission.reached)
 
     @property
+    def limits(self) -> LimitsConfig:
+        return self._config.limits
+
+    @property
     def stage_ms(self) -> dict[str, float]:
         return self._journal.stage_ms
 

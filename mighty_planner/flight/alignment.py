@@ -1,6 +1,6 @@
 """Takes setpoints from the odometry frame to PX4's, so that the vehicle flies its plan as the odometry sees it.
 
-With external vision the two frames are nearly one. They are compared all the same, since PX4 may not fuse what it is sent.
+With external vision the two frames are nearly one. They are still compared, since PX4 may not fuse what it is sent.
 """
 
 from __future__ import annotations

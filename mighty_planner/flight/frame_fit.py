@@ -49,8 +49,8 @@ class FrameFit:
     def _noise(self, innovation: Array, span_s: float) -> float:
         """The variance of one step. An estimate that wanders teaches less."""
         self._wander += (innovation - self._wander * span_s) / _LONGEST_STEP_S
-        self._wander_squared += (self._wander @ self._wander - self._wander_squared) * span_s / _WANDER_MEMORY_S
-        return (_LEAST_WANDER_MPS**2 + 2 * self._wander_squared) * _WANDER_LASTS_S * span_s
+        self._wander_squared += (float(self._wander @ self._wander) - self._wander_squared) * span_s / _WANDER_MEMORY_S
+        return (_LEAST_WANDER_MPS**2 + 6 * self._wander_squared) * _WANDER_LASTS_S * span_s
 
     def doubt_turn(self, sigma_rad: float = _FIRST_SIGMAS[0]) -> None:
         """Be ready to learn anew that the turn is this far off."""

@@ -31,6 +31,7 @@ _DESCENT_MPS = 0.6  # of a landing in Offboard; PX4's land detector needs more t
 _SETTLE_S = 0.1  # at rest before Land is asked for; a command could else overtake the last setpoints
 _LAST_WORD_S = 0.3  # after a fault, for the planner's braking commit
 _NOTE_S = 10.0  # for which something that is over stays in the status
+_LANDING_NOTE = "handed over to PX4 to land"
 
 
 class Output(NamedTuple):
@@ -151,6 +152,8 @@ class Offboard:
         elif self.phase == Phase.YIELDED and self._steady_s - self._since_s < 1:
             # The status, which names the mode, may come after the control mode.
             self._note = self._watch.px4.why_not_offboard(self._steady_s)
+        elif self._note == _LANDING_NOTE and not self._watch.px4.status.armed:
+            self._note = ""  # an ordinary landing is over; the cause of any other stays to be read
 
     def _offer(self, now_s: float) -> None:
         if problem := self._watch.takeover_problem(now_s):
@@ -245,7 +248,7 @@ class Offboard:
             self._enter(Phase.YIELDED, self._watch.px4.why_not_offboard(self._steady_s))
         else:
             cause = self._note if self.phase == Phase.LANDING else ""
-            outcome = "handed over to PX4 to land" if landing else "PX4 disarmed"
+            outcome = _LANDING_NOTE if landing else "PX4 disarmed"
             self._enter(Phase.STANDBY, "; ".join(filter(None, (cause, outcome))))
 
     def _enter(self, phase: Phase, note: str = "") -> None:

@@ -40,7 +40,9 @@ class Takeoff:
         self._ground_m += by_m
         self.top_m += by_m
 
-    def step(self, held: Commit, measured: Odometry, px4_climb_mps: float, now_s: float, steady_s: float) -> Commit | None:
+    def step(
+        self, held: Commit, measured: Odometry, px4_climb_mps: float, now_s: float, steady_s: float
+    ) -> Commit | None:
         """Returns what to fly in place of the commit that is held."""
         step_s, self._steady_s = steady_s - self._steady_s, steady_s
         if steady_s < self._waiting_since_s:

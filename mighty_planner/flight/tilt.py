@@ -71,7 +71,7 @@ class TiltCheck:
         if self.needs_imu and (tilt_rad := self._by_imu.tilt_rad) > _TILT_MAX_RAD:
             x, y, z = self._mount.T @ rotation.apply(self._by_imu.up, inverse=True)
             return (
-                f"FAST-LIO's frame is tilted by {tilt_rad:.2f} rad against gravity; on level ground, set lidar.pitch to "
-                f"{math.atan2(-x, math.hypot(y, z)):.2f} and lidar.roll to {math.atan2(y, z):.2f}"
+                f"FAST-LIO's frame is tilted by {tilt_rad:.2f} rad against gravity; on level ground, set lidar.pitch "
+                f"to {math.atan2(-x, math.hypot(y, z)):.2f} and lidar.roll to {math.atan2(y, z):.2f}"
             )
         return ""

@@ -103,7 +103,7 @@ class Watchdogs:
                 self.alignment.follow(step_s)
 
     def confirms_restart(self, commit: Commit) -> bool:
-        """Whether PX4 too believes that the vehicle is where the commit starts. If not, the odometry may be at fault."""
+        """Whether PX4 too has the vehicle where the commit starts. If not, the odometry may be at fault."""
         start = commit.spline.knots[0]
         gap_m = self.alignment.distance_from_px4_m(start, commit.start_time_s)
         return not self.fault and gap_m <= _RESTART_GAP_M + _RESTART_SKEW_S * math.hypot(*start[1])

@@ -29,7 +29,12 @@ class SimulatedPx4:
         self._stamp_us = self._setpoint_us = 0
         self._early: deque[Any] = deque()
         self._sent: dict[type, tuple[float, Any]] = {}
-        kinds: tuple[type, ...] = msg.VehicleStatus, msg.VehicleControlMode, msg.VehicleLocalPosition, msg.VehicleCommandAck
+        kinds: tuple[type, ...] = (
+            msg.VehicleStatus,
+            msg.VehicleControlMode,
+            msg.VehicleLocalPosition,
+            msg.VehicleCommandAck,
+        )
         kinds += msg.VehicleAttitude, msg.FailsafeFlags, msg.EstimatorStatusFlags, msg.ManualControlSetpoint
         self.publishers = {kind: node.create_publisher(kind, topic_of(kind, "out", namespace), _OUT) for kind in kinds}
         handlers = {

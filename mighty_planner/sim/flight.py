@@ -99,7 +99,8 @@ class Flight:
             conditions.vehicle, world.start, conditions.seed, conditions.wind_mps, conditions.faults
         )
         self.lidar = Lidar(self.world, self.config, conditions.seed, conditions.faults)
-        self.stream = SetpointStream(Commit.hover(0, 0.0, world.start, 0.0))
+        # A planner from the hooks may have other limits, so only the referee judges it.
+        self.stream = SetpointStream(Commit.hover(0, 0.0, world.start, 0.0), None if hooks.planner else config)
         self.referee, self.work = Referee(self.world), metrics.Work()
         self.log = Log(self.world.time_limit + _STOPPING_S + 1)
         self.events: deque[Event] = deque(maxlen=_EVENTS)
@@ -136,6 +137,8 @@ class Flight:
     def _deliver_commits(self) -> None:
         while self._in_transit and self._in_transit[0][0] <= self._step:
             commit = self._in_transit.popleft()[1]
+            if not self._hooks.planner:
+                self.stream.set_limits(self.planner.limits)
             if self.stream.offer(commit):
                 self.work.commits += 1
                 self.work.restarts += commit.restart

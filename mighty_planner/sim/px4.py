@@ -1,4 +1,4 @@
-"""A stand-in for PX4, written from its source and from flights on its firmware, with the habits that make it unforgiving."""
+"""A stand-in for PX4 with the habits that make it unforgiving, from its source and from flights on its firmware."""
 
 from __future__ import annotations
 

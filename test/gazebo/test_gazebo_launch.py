@@ -108,7 +108,9 @@ def test_the_default_is_a_running_fortress_on_this_machine_alone(launch):
 
 
 @pytest.mark.parametrize(("on_vision", "gnss_setting"), [(False, "EKF2_GPS_CTRL 7"), (True, "EKF2_GPS_CTRL 0")])
-def test_px4_gets_the_file_of_its_mode_and_the_vision_node_outlasts_the_launch(launch, tmp_path, on_vision, gnss_setting):
+def test_px4_gets_the_file_of_its_mode_and_the_vision_node_outlasts_the_launch(
+    launch, tmp_path, on_vision, gnss_setting
+):
     (tmp_path / "mine.yaml").write_text(f"px4: {{external_vision: {on_vision}}}")
     started = launch(px4="true", config=str(tmp_path / "mine.yaml"))
     script = Path(started.programs["px4"].additional_env["PATH"].split(os.pathsep)[0], "px4-rc.simulator").read_text()

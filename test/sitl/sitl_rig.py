@@ -68,7 +68,9 @@ class SitlRig:
         parameters = px4_programs.sitl_parameters(CONFIG, export.config) | (self._px4_parameters or {})
         corners = ODOM_FROM_WORLD.apply(self.world.fence)
         fence = {"fence.min": corners.min(axis=0), "fence.max": corners.max(axis=0)}
-        self.config = export.config.with_values(fence | {"px4.external_vision": sends_vision, "odometry.source": self._source})
+        self.config = export.config.with_values(
+            fence | {"px4.external_vision": sends_vision, "odometry.source": self._source}
+        )
         export.parameter_file.write_text(format_parameters(self.config))
 
         self._connect()
@@ -116,7 +118,7 @@ class SitlRig:
         self._goals = self.user.create_publisher(Waypoints, "waypoints", 1)
 
     def _run(self, name, command, environment):
-        log = self._stack.enter_context(open(self.folder / f"{name}.log", "a"))
+        log = self._stack.enter_context((self.folder / f"{name}.log").open("a"))
         streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log}
         process = subprocess.Popen(command, env=os.environ | environment, start_new_session=True, **streams)
         self._stack.callback(_kill_group, process)
@@ -218,7 +220,9 @@ class SitlRig:
         self.until(lambda: self.status.state == "reached" and np.linalg.norm(self.position - goal) < 0.5, seconds)
 
     def until_at_rest(self, seconds=15):
-        self.until(lambda: max(np.linalg.norm(state.velocity) for state in self.sensors.truth[-125::10]) < 0.15, seconds)
+        self.until(
+            lambda: max(np.linalg.norm(state.velocity) for state in self.sensors.truth[-125::10]) < 0.15, seconds
+        )
 
     def land(self):
         """Returns how far it strayed sideways."""

@@ -36,7 +36,7 @@ def test_it_takes_off_flies_four_legs_and_lands_twice(start, figures, mode, repe
 @pytest.mark.skipif(not HALL.exists(), reason="the scan of the hall is in ../shared, which is absent")
 def test_it_flies_through_a_scanned_hall(start, figures):
     place = scanned_world(HALL, [-5, 12, 0.5], [[70, 3, 0.5]])
-    rig = start("vision", place=place, settings={"movers.track": False})
+    rig = start("vision", place=place, settings={"movers.track": False, "vehicle.tracking_margin": 0.45})
     rig.take_off()
     since_s = rig.now_s
     rig.fly_to(place.goals[0], 200)
