@@ -20,6 +20,7 @@ from mighty_planner.trajectory.commit import Commit
 CLOCK_STEP_S = 0.5  # a longer silence of the loop is taken for a step of the clock
 _PLANNER_TIMEOUT_S = 0.5
 _PX4_STAMP_AGE_S = (-0.02, 0.05)  # where no message of PX4's is as fresh as this, its clock is not ours
+_SIMULATED_STAMP_AGE_S = (-1.0, 1.0)  # /clock comes over a bridge, and may fall behind PX4's own messages
 _LATE_S = 0.2
 _RESTART_GAP_M, _RESTART_SKEW_S = 0.15, 0.03
 _HOVER_MPS = 0.5
@@ -47,6 +48,7 @@ class Watchdogs:
         self._steady_s = 0.0
         self._jumps, self._streaming = 0, False
         self._px4_lags_s: deque[float] = deque(maxlen=100)
+        self._own_clock_ages_s = _SIMULATED_STAMP_AGE_S if simulated else _PX4_STAMP_AGE_S
 
     def steady(self, now_s: float) -> float:
         """The time without its steps, for ages and timeouts."""
@@ -72,7 +74,7 @@ class Watchdogs:
         self.px4.on_position(state._replace(valid=valid), self.steady(now_s))
         # Where PX4's clock is not ours, the promptest recent message gives the offset. A late one is not compared.
         self._px4_lags_s.append(now_s - state.time_s)
-        least_s, (low_s, high_s) = min(self._px4_lags_s), _PX4_STAMP_AGE_S
+        least_s, (low_s, high_s) = min(self._px4_lags_s), self._own_clock_ages_s
         time_s = state.time_s + (0.0 if low_s <= least_s <= high_s else least_s)
         timely = state._replace(valid=valid and now_s - time_s <= _LATE_S, time_s=time_s)
         self.alignment.add_px4(timely, self.px4.has_global_position)

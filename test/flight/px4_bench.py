@@ -19,11 +19,11 @@ BRISK = {"limits.v_max": 6, "limits.a_max": 6, "vehicle.jerk_max": 20}
 class Bench:
     """The vehicle is wherever PX4 steers it."""
 
-    def __init__(self, px4_clock_s=0.0, estimator=None, **values):
+    def __init__(self, px4_clock_s=0.0, estimator=None, simulated=False, **values):
         config = Config().with_values(values)
         self.px4 = Px4StandIn(np.zeros(3), 0.0, airborne=False)
         self.px4.estimator = self.estimator = estimator or Estimator()
-        self.watch = Watchdogs(config, "status", "position")
+        self.watch = Watchdogs(config, "status", "position", simulated)
         self.offboard = Offboard(config, self.watch)
         self.time_s, self.clock_offset_s, self.target = 0.0, 1.7e9, self.px4.steer(0.0)
         self.hears_px4 = self.px4_hears = self.planner_follows = self.link_is_up = self.lands_without_origin = True
@@ -31,6 +31,7 @@ class Bench:
         self.spoil, self.attitude, self.imu = lambda reading: reading, None, None
         self.sent, self.flown, self.errors_m, self.heartbeats = [], [], [], 0
         self.px4_clock_s, self.in_link, self.link_steps = px4_clock_s, [], 0
+        self.clock_late_s = 0.0  # when PX4's position is heard
         self.random = np.random.default_rng(0)
         self.run(2.2)
 
@@ -88,7 +89,7 @@ class Bench:
             flags = estimator.dead_reckoning, estimator.has_origin, self.lands_without_origin
             self.in_link.append(Px4Position(now_s + self.px4_clock_s, estimator.is_valid, *state, *resets, *flags))
             while len(self.in_link) > self.link_steps:
-                self.watch.on_position(self.in_link.pop(0), now_s)
+                self.watch.on_position(self.in_link.pop(0), now_s - self.clock_late_s)
 
     def take_off(self, seconds=9.0):
         self.offboard.take_off(self.now_s)

@@ -82,6 +82,14 @@ def test_a_divergence_in_fast_flight_is_not_learnt_as_a_turn():
     assert "sideways" in bench.reason
 
 
+def test_a_simulators_clock_that_comes_late_is_not_taken_for_a_divergence():
+    bench = Bench(simulated=True, **BRISK).take_off()
+    assert bench.move([25, 0, 0], 10.0)
+    for bench.clock_late_s, seconds in ((0.0, 5), (0.15, 0.1), (0.0, 5)):
+        bench.run(seconds)
+    assert not bench.reason and max(bench.errors_m) < 0.05
+
+
 def test_a_compass_that_is_far_off_is_named():
     bench = flying(compass_error_rad=0.9)
     assert bench.move([25, 0, 0], 10.0)

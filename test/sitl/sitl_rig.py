@@ -78,6 +78,8 @@ class SitlRig:
         gazebo = gazebo_programs.gazebo(export.sdf_file, False, "ogre2", SPEED, px4_folder)
         # Gazebo waits for nobody, so it gets the processor last.
         self._run("gazebo", ["nice", "-n", "10", *gazebo.command], gazebo.environment | headless_environment())
+        with contextlib.suppress(OSError):  # Linux may share the processor by sessions, whatever `nice` says
+            Path(f"/proc/{self.processes['gazebo'].pid}/autogroup").write_text("10")
         self._run("agent", *px4_programs.agent(os.environ["AGENT"]))
         px4 = px4_programs.px4(px4_folder, self.folder / "px4", parameters)
         (self.folder / "px4/px4-rc.mavlink").write_text(MAVLINK_SCRIPT)
