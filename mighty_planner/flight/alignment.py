@@ -152,7 +152,8 @@ class Alignment:
         self._turn_about(pivot, turn_rad)
         self._yaw_offset_rad += yaw_rad
         self._fit.turn_rad += turn_rad
-        self._fit.doubt_turn(abs(yaw_rad))
+        if has_global_position:  # that may have been the wrong guess
+            self._fit.doubt_turn()
 
         if after.reset_counters[3] != before.reset_counters[3]:
             self._velocity_offset = np.zeros(3)

@@ -52,6 +52,6 @@ class FrameFit:
         self._wander_squared += (float(self._wander @ self._wander) - self._wander_squared) * span_s / _WANDER_MEMORY_S
         return (_LEAST_WANDER_MPS**2 + 6 * self._wander_squared) * _WANDER_LASTS_S * span_s
 
-    def doubt_turn(self, sigma_rad: float = _FIRST_SIGMAS[0]) -> None:
-        """Be ready to learn anew that the turn is this far off."""
-        self._covariance[0, 0] = max(self._covariance[0, 0], sigma_rad**2)
+    def doubt_turn(self) -> None:
+        """Be ready to learn the turn anew."""
+        self._covariance[0, 0] = max(self._covariance[0, 0], _FIRST_SIGMAS[0] ** 2)

@@ -121,6 +121,16 @@ def test_it_rides_through_px4s_turn_to_its_compass_while_the_odometry_pauses(pau
     assert bench.target.position == pytest.approx([8, 0, 1.5], abs=0.05)
 
 
+def test_px4s_settling_after_it_has_turned_back_from_its_compass_is_not_learnt_as_a_turn():
+    bench = flying(needs_vision=True, compass_turn_rad=1.6)
+    bench.spoil = lambda reading: None
+    bench.run(1.5)
+    bench.spoil = lambda reading: reading
+    assert bench.move([0.5, 0, 0], 1.5)
+    bench.run(3, wander_ned=lambda t: np.array([0.2, 0.2, 0]) * min(t, 1.0))
+    assert not bench.reason and abs(bench.watch.alignment._fit.turn_rad + 0.7) < 0.15
+
+
 def test_a_restart_is_taken_only_from_where_px4_too_believes_the_vehicle_to_be():
     bench = flying()
     for id, (offset_m, taken) in enumerate([(0.6, False), (0.05, True)], 1):
