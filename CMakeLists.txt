@@ -25,14 +25,16 @@ function(install_command name module destination)
   install(PROGRAMS ${PROJECT_BINARY_DIR}/commands/${name} DESTINATION ${destination})
 endfunction()
 
-# Each mighty_planner/ros/*_node.py is an executable of that name.
-file(GLOB nodes CONFIGURE_DEPENDS ${PROJECT_NAME}/ros/*_node.py)
+# Each *_node.py in the package is an executable of that name.
+file(GLOB_RECURSE nodes RELATIVE ${PROJECT_SOURCE_DIR}/${PROJECT_NAME} CONFIGURE_DEPENDS ${PROJECT_NAME}/*_node.py)
 foreach(path ${nodes})
   get_filename_component(node ${path} NAME_WE)
-  install_command(${node} ros.${node} lib/${PROJECT_NAME})
+  string(REGEX REPLACE "\\.py$" "" module ${path})
+  string(REPLACE "/" "." module ${module})
+  install_command(${node} ${module} lib/${PROJECT_NAME})
 endforeach()
-install_command(mighty cli.main lib/${PROJECT_NAME})
-install_command(mighty cli.main bin)
+install_command(mighty tools.cli.main lib/${PROJECT_NAME})
+install_command(mighty tools.cli.main bin)
 
 foreach(folder config gazebo launch rviz)
   if(EXISTS ${PROJECT_SOURCE_DIR}/${folder})

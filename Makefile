@@ -23,7 +23,7 @@ demo: .venv/.library
 	$(BIN)/mighty sim "$$WORLD" --out "$${OUT:-out/demo}" --vehicle "$$VEHICLE" --seed "$$SEED"
 
 ros-demo: ros
-	scripts/with-ros python -m mighty_planner.ros.demo "$$WORLD" --out "$${OUT:-out/ros-demo}" --vehicle "$$VEHICLE" --seed "$$SEED"
+	scripts/with-ros python -m mighty_planner.sim.nodes.demo "$$WORLD" --out "$${OUT:-out/ros-demo}" --vehicle "$$VEHICLE" --seed "$$SEED"
 
 ros: $(ROS)/.built
 
@@ -95,7 +95,7 @@ $(HUMBLE)/.test: scripts/humble-versions.txt
 	sed -i '/INTERFACE_INCLUDE_DIRECTORIES/s|"/[^"]*"|""|' .venv/share/*/cmake/*generator_pyExport.cmake
 	touch $@
 
-$(ROS)/.built: .venv/.ros CMakeLists.txt $(wildcard mighty_planner/ros/*_node.py launch/*.py msg/*.msg test/interfaces/*/msg/*.msg)
+$(ROS)/.built: .venv/.ros CMakeLists.txt $(wildcard mighty_planner/ros/*_node.py mighty_planner/sim/*/*_node.py launch/*.py msg/*.msg test/interfaces/*/msg/*.msg)
 	@# From a copy, since CMake refuses to export numpy's headers from a .venv inside the source folder.
 	rm -rf $(ROS)/src && mkdir -p $(ROS)/src
 	cp -rp package.xml CMakeLists.txt msg resource mighty_planner $(wildcard config gazebo launch rviz) $(ROS)/src

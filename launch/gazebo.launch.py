@@ -9,9 +9,10 @@ from launch.actions import ExecuteProcess, RegisterEventHandler, Shutdown
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
-from mighty_planner.formats.parameters import read_parameters
-from mighty_planner.ros import gazebo_programs, launching, px4_programs
-from mighty_planner.sim.sdf.export import export_world
+from mighty_planner.ros import launching
+from mighty_planner.sim.gazebo import gazebo_programs, px4_programs
+from mighty_planner.sim.gazebo.export import export_world
+from mighty_planner.tools.io.parameters import read_parameters
 
 
 def actions(arguments: launching.Arguments) -> list[Any]:

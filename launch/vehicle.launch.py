@@ -5,7 +5,7 @@ from typing import Any
 from launch import LaunchDescription
 
 from mighty_planner.config import Config
-from mighty_planner.flight.odometry import USUAL_TOPICS
+from mighty_planner.px4.odometry import USUAL_TOPICS
 from mighty_planner.ros import launching
 
 

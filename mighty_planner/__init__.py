@@ -11,12 +11,11 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "config": ("Config",),
     "errors": ("InputError",),
-    "flight.stream": ("Setpoint", "SetpointStream"),
-    "inputs": ("MovingObstacle", "Odometry", "Scan", "Waypoint"),
-    "outputs": ("Event", "State", "Status"),
     "planner": ("Planner",),
+    "px4.stream": ("Setpoint", "SetpointStream"),
     "trajectory.commit": ("Commit",),
     "trajectory.spline": ("Spline",),
+    "types": ("Event", "MovingObstacle", "Odometry", "Scan", "State", "Status", "Waypoint"),
 }
 __all__ = sorted(name for names in _PUBLIC.values() for name in names)
 

@@ -1,1 +1,1 @@
-"""ROS 2 nodes: subscribe, convert, call, publish."""
+"""The nodes that fly: planner, setpoint and vision."""

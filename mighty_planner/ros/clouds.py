@@ -10,11 +10,11 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mighty_planner.errors import InputError
-from mighty_planner.formats.livox import decode_custom
-from mighty_planner.formats.messages import frame_of
-from mighty_planner.formats.pointcloud2 import decode_cloud
-from mighty_planner.inputs import Scan
 from mighty_planner.ros.batches import PausableGroup, take_waiting
+from mighty_planner.tools.io.livox import decode_custom
+from mighty_planner.tools.io.messages import frame_of
+from mighty_planner.tools.io.pointcloud2 import decode_cloud
+from mighty_planner.types import Scan
 
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
 _UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"  # until discovery is complete, and for a publisher outside ROS

@@ -1,4 +1,4 @@
-"""The library's types as rclpy's messages, and our own messages back. `formats/messages.py` reads the others."""
+"""The library's types as rclpy's messages, and our own messages back. `tools/io/messages.py` reads the others."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
 from std_msgs.msg import Header
 
-from mighty_planner._jit import Array
+from mighty_planner.common.jit import Array
 from mighty_planner.errors import InputError
-from mighty_planner.flight.frames import Pose
-from mighty_planner.flight.handover import StreamReport
 from mighty_planner.msg import StreamStatus, Trajectory
+from mighty_planner.px4.frames import Pose
+from mighty_planner.px4.handover import StreamReport
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.spline import Spline
 

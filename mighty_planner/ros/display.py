@@ -10,13 +10,13 @@ from rclpy.publisher import Publisher
 from sensor_msgs.msg import PointCloud2, PointField
 from visualization_msgs.msg import MarkerArray
 
-from mighty_planner._jit import Array
-from mighty_planner.flight.planning import Planning
-from mighty_planner.formats.pointcloud2 import XYZ_LAYOUT, encode_cloud
-from mighty_planner.inputs import Scan
+from mighty_planner.common.jit import Array
 from mighty_planner.msg import Status
 from mighty_planner.ros import convert
 from mighty_planner.ros.markers import Drawing
+from mighty_planner.ros.planning import Planning
+from mighty_planner.tools.io.pointcloud2 import XYZ_LAYOUT, encode_cloud
+from mighty_planner.types import Scan
 
 _MARKERS_PERIOD_S, _OCCUPANCY_PERIOD_S = 0.19, 0.99
 _COARSE_CELL_M, _MOST_COARSE_CELLS = 0.3, 8000  # 96 kB, for Wi-Fi; rviz/view.rviz draws boxes of this size

@@ -15,7 +15,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.formats.parameters import plain_values, read_parameters
+from mighty_planner.tools.io.parameters import plain_values, read_parameters
 
 PACKAGE = "mighty_planner"
 _RECORDED = ("goal_pose", "waypoints", "mission", "obstacles", "trajectory", "status", "stream_status")

@@ -12,15 +12,15 @@ from geometry_msgs.msg import Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mighty_planner._jit import Array
-from mighty_planner.flight.planning import Planning
-from mighty_planner.inputs import MovingObstacle
+from mighty_planner.common.jit import Array
 from mighty_planner.ros import convert
+from mighty_planner.ros.planning import Planning
 from mighty_planner.trajectory.commit import Commit
+from mighty_planner.types import MovingObstacle
 
 _MOST_OBSTACLES, _MOST_POLYTOPES, _MOST_GOALS = 25, 8, 200
 _PREDICTION_S = np.linspace(0.0, 2.0, 6)
-_ROUTE, _CORRIDOR, _HOPEFUL = (1.0, 1.0, 1.0, 0.7), (0.3, 0.7, 1.0, 0.45), (0.7, 0.7, 0.7, 0.6)
+_ROUTE, _CORRIDOR, _NOMINAL = (1.0, 1.0, 1.0, 0.7), (0.3, 0.7, 1.0, 0.45), (0.7, 0.7, 0.7, 0.6)
 _TAIL, _TRACK, _FENCE = (1.0, 0.1, 0.9, 1.0), (1.0, 0.55, 0.1, 0.7), (1.0, 0.9, 0.2, 0.5)
 _VEHICLE, _GOAL, _TEXT = (0.2, 0.9, 0.9, 0.6), (0.2, 1.0, 0.3, 0.9), (1.0, 1.0, 1.0, 1.0)
 
@@ -66,9 +66,9 @@ def _scene(planning: Planning, caption: str, now_s: float) -> Iterator[Marker]:
     if view.corridor:
         edges = np.concatenate([edges_of(polytope) for polytope in view.corridor[:_MOST_POLYTOPES]])
         yield _shape("corridor", Marker.LINE_LIST, _CORRIDOR, 0.015, edges)
-    if view.hopeful is not None:
-        points = view.hopeful.sample(np.linspace(0, view.hopeful.duration, 30))[:, 0]
-        yield _shape("hopeful", Marker.LINE_STRIP, _HOPEFUL, 0.03, points)
+    if view.nominal is not None:
+        points = view.nominal.sample(np.linspace(0, view.nominal.duration, 30))[:, 0]
+        yield _shape("hopeful", Marker.LINE_STRIP, _NOMINAL, 0.03, points)
     yield from _trajectory(planning.commit, config.limits.v_max)
 
 

@@ -12,15 +12,15 @@ from rclpy.qos import QoSProfile
 from tf2_msgs.msg import TFMessage
 
 from mighty_planner.errors import InputError
-from mighty_planner.flight.frames import Pose
-from mighty_planner.flight.planning import Planning
-from mighty_planner.formats.messages import frame_of, links_of, obstacles_of, reading_of, waypoint_of, xyz
-from mighty_planner.inputs import Waypoint
 from mighty_planner.msg import Mission, Obstacles, StreamStatus
+from mighty_planner.px4.frames import Pose
 from mighty_planner.ros.clouds import scan_of
 from mighty_planner.ros.convert import report_of
-from mighty_planner.ros.shell import LATCHED, best_effort
+from mighty_planner.ros.node_base import LATCHED, best_effort
+from mighty_planner.ros.planning import Planning
 from mighty_planner.ros.transforms import stamped_link
+from mighty_planner.tools.io.messages import frame_of, links_of, obstacles_of, reading_of, waypoint_of, xyz
+from mighty_planner.types import Waypoint
 
 Handler = Callable[[Planning, Any, float], None]  # takes a message, and the time at which it is read
 

@@ -15,17 +15,17 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from mighty_planner.errors import InputError
-from mighty_planner.flight.planning import Planning
 from mighty_planner.msg import Limits, Status, Trajectory
-from mighty_planner.outputs import State
 from mighty_planner.planner import Planner
-from mighty_planner.ros import convert, shell
+from mighty_planner.ros import convert, node_base
 from mighty_planner.ros.batches import BatchSubscription
 from mighty_planner.ros.clouds import CloudSubscription
 from mighty_planner.ros.display import Display, phrases
 from mighty_planner.ros.planner_inputs import INPUTS, STREAMS, Handler, on_cloud
+from mighty_planner.ros.planning import Planning
 from mighty_planner.ros.transforms import MissingTransforms
-from mighty_planner.warm_up import warm_up
+from mighty_planner.tools.warm_up import warm_up
+from mighty_planner.types import State
 
 _NAME = "mighty_planner"
 _OPTIONS = {"replay": (False, "Plan from the measured state, in trajectories that no setpoint node will fly")}
@@ -33,7 +33,7 @@ _ROUTINE = (State.FLYING, State.LOOKING, State.BRAKING)  # these alternate too o
 _NEWEST_KEPT = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-class PlannerNode(shell.Shell):
+class PlannerNode(node_base.NodeBase):
     changeable = ("limits.",)
     _worker: threading.Thread | None = None  # rclpy also destroys a node that refused to start
 
@@ -41,7 +41,7 @@ class PlannerNode(shell.Shell):
         super().__init__(_NAME, _OPTIONS, **node_options)
         steers = not self.options["replay"]
         if steers and refuse_twin:
-            shell.refuse_twin(_NAME, "limits")
+            node_base.refuse_twin(_NAME, "limits")
         # Before the kernels are loaded, so that a twin that starts meanwhile sees this node.
         self._limits = self.create_publisher(Limits, "limits", _NEWEST_KEPT) if steers else None
         self._publish_limits()
@@ -119,7 +119,7 @@ class PlannerNode(shell.Shell):
         status = self._status
         troubled = status.warnings or status.state in (State.HOLDING, State.UNREACHABLE)
         text = "; ".join(phrases(status))
-        return shell.WARN if troubled else shell.OK, text, {"replan ms": f"{status.replan_ms:.1f}"}
+        return node_base.WARN if troubled else node_base.OK, text, {"replan ms": f"{status.replan_ms:.1f}"}
 
     def destroy_node(self) -> None:
         if self._worker:
@@ -181,11 +181,11 @@ class PlannerNode(shell.Shell):
             header=convert.header(now_s, planning.odometry.frame),
             state=status.state.value,
             reason=status.reason,
-            phase=planning.follower.report.phase,
+            phase=planning.sender.report.phase,
             warnings=planning.warnings(now_s),
             goals_reached=int(status.goal_index),
             goal_count=len(planning.goals),
-            handover=planning.follower.handover,
+            handover=planning.sender.handover,
             takeoff_blocker=planning.takeoff_blocker(now_s),
             dropped=self.dropped,
             replan_ms=replan_ms,
@@ -198,7 +198,7 @@ class PlannerNode(shell.Shell):
 
 
 def main() -> int:
-    return shell.run(partial(PlannerNode, refuse_twin=True))
+    return node_base.run(partial(PlannerNode, refuse_twin=True))
 
 
 if __name__ == "__main__":

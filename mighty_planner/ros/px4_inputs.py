@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from px4_msgs import msg
 
-from mighty_planner.flight.watchdogs import Watchdogs
+from mighty_planner.px4.watchdogs import Watchdogs
 from mighty_planner.ros.px4_topics import position_of, status_of
 
 Handler = Callable[[Watchdogs, Any, float], None]  # takes a message, and the time at which it came

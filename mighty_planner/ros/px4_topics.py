@@ -13,12 +13,12 @@ from rclpy.node import Node
 from rclpy.utilities import get_rmw_implementation_identifier
 
 from mighty_planner.config import Px4Config
-from mighty_planner.flight import px4
-from mighty_planner.flight.commands import COMPONENT_ID, Command
-from mighty_planner.flight.frames import attitude_ned_wxyz, swap_enu_ned
-from mighty_planner.flight.stream import Setpoint
-from mighty_planner.inputs import Odometry
-from mighty_planner.ros.shell import best_effort
+from mighty_planner.px4 import link
+from mighty_planner.px4.commands import COMPONENT_ID, Command
+from mighty_planner.px4.frames import attitude_ned_wxyz, swap_enu_ned
+from mighty_planner.px4.stream import Setpoint
+from mighty_planner.ros.node_base import best_effort
+from mighty_planner.types import Odometry
 
 _UNKNOWN = np.full(3, math.nan, np.float32)
 
@@ -27,14 +27,14 @@ def topic_of(message_type: type, direction: str, namespace: str) -> str:
     """As PX4 names it: VehicleStatus of version 1 goes out on fmu/out/vehicle_status_v1."""
     name = re.sub(r"(?<!^)(?=[A-Z])", "_", message_type.__name__).lower()
     name = "vehicle_visual_odometry" if (name, direction) == ("vehicle_odometry", "in") else name
-    suffix = "" if "zenoh" in get_rmw_implementation_identifier() else px4.topic_suffix(message_type)
+    suffix = "" if "zenoh" in get_rmw_implementation_identifier() else link.topic_suffix(message_type)
     return f"{namespace.rstrip('/')}{'/' if namespace else ''}fmu/{direction}/{name}{suffix}"
 
 
 def listen(node: Node, message_type: type, namespace: str, callback: Callable[[Any], None]) -> list[Any]:
     """Subscriptions under the versioned name, and under the plain one where that differs."""
     topic = topic_of(message_type, "out", namespace)
-    names = dict.fromkeys((topic, topic.removesuffix(px4.topic_suffix(message_type))))
+    names = dict.fromkeys((topic, topic.removesuffix(link.topic_suffix(message_type))))
     return [node.create_subscription(message_type, name, callback, best_effort(5)) for name in names]
 
 
@@ -45,14 +45,16 @@ def other_versions(node: Node, topic: str) -> list[str]:
     return [name for name in names if name != topic and node.count_publishers(name)]
 
 
-def status_of(m: Any) -> px4.Px4Status:
-    armed = m.arming_state == px4.ARMED
-    return px4.Px4Status(armed, m.nav_state, m.failsafe, m.system_id, m.nav_state_user_intention, m.nav_state_timestamp)
+def status_of(m: Any) -> link.Px4Status:
+    armed = m.arming_state == link.ARMED
+    return link.Px4Status(
+        armed, m.nav_state, m.failsafe, m.system_id, m.nav_state_user_intention, m.nav_state_timestamp
+    )
 
 
-def position_of(m: Any) -> px4.Px4Position:
+def position_of(m: Any) -> link.Px4Position:
     # heading_good_for_control is left out: with a compass it turns true only after take-off.
-    return px4.Px4Position(
+    return link.Px4Position(
         m.timestamp_sample * 1e-6,
         m.xy_valid and m.z_valid and m.v_xy_valid and m.v_z_valid,
         np.array([m.x, m.y, m.z]),
@@ -101,10 +103,10 @@ class Px4Sender:
         """FRD, since lidar odometry knows no north. NaN variances make PX4 use its EKF2_EV*_NOISE."""
         message = VehicleOdometry(
             timestamp_sample=self._stamp(state.time_s),
-            pose_frame=px4.POSE_FRAME_FRD,
+            pose_frame=link.POSE_FRAME_FRD,
             position=swap_enu_ned(state.position).astype(np.float32),
             q=attitude_ned_wxyz(state.orientation_xyzw).astype(np.float32),
-            velocity_frame=px4.VELOCITY_FRAME_FRD,
+            velocity_frame=link.VELOCITY_FRAME_FRD,
             velocity=swap_enu_ned(state.velocity).astype(np.float32) if with_velocity else _UNKNOWN,
             angular_velocity=_UNKNOWN,
             position_variance=_UNKNOWN,

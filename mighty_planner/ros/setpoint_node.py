@@ -15,15 +15,16 @@ from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 
 from mighty_planner.errors import InputError
-from mighty_planner.flight.handover import StreamReport
-from mighty_planner.flight.offboard import PERIOD_S, Offboard
-from mighty_planner.flight.phases import STREAMING
-from mighty_planner.flight.second_look import objection
-from mighty_planner.flight.watchdogs import PlannerReport, Watchdogs
-from mighty_planner.formats import messages
 from mighty_planner.msg import Limits, Status, StreamStatus, Trajectory
-from mighty_planner.ros import convert, px4_inputs, px4_topics, shell
+from mighty_planner.px4.handover import StreamReport
+from mighty_planner.px4.offboard import PERIOD_S, Offboard
+from mighty_planner.px4.phases import STREAMING
+from mighty_planner.px4.second_look import objection
+from mighty_planner.px4.watchdogs import PlannerReport, Watchdogs
+from mighty_planner.ros import convert, node_base, px4_inputs, px4_topics
+from mighty_planner.ros.node_base import LATCHED, best_effort
 from mighty_planner.ros.vision import VisionSender
+from mighty_planner.tools.io import messages
 from mighty_planner.trajectory.commit import Commit
 
 _NAME = "mighty_setpoint"
@@ -32,7 +33,7 @@ _EXIT_S = 10.0  # at most, to come to rest after Ctrl-C
 _SENT = px4_msgs.TrajectorySetpoint, px4_msgs.OffboardControlMode, px4_msgs.VehicleCommand
 
 
-class SetpointNode(shell.Shell):
+class SetpointNode(node_base.NodeBase):
     def __init__(self, **node_options: Any) -> None:
         super().__init__(_NAME, **node_options)
         hover = Commit.hover(0, 0.0, np.array(self.config.fence.min), 0.0)
@@ -57,9 +58,9 @@ class SetpointNode(shell.Shell):
         self._listen_to_px4(px4_inputs.ALWAYS)
         self._before_flight = self._listen_before_flight()
         px4_topics.listen(self, px4_msgs.VehicleCommandAck, self.config.px4.namespace, self._on_px4_ack)
-        self.create_subscription(Odometry, "odom", self.guarded("odometry", self._on_odometry), shell.best_effort(5))
+        self.create_subscription(Odometry, "odom", self.guarded("odometry", self._on_odometry), best_effort(5))
         self.create_subscription(Trajectory, "trajectory", self.guarded("a trajectory", self._on_trajectory), 10)
-        self.create_subscription(Limits, "limits", self.guarded("a change of limits", self._on_limits), shell.LATCHED)
+        self.create_subscription(Limits, "limits", self.guarded("a change of limits", self._on_limits), LATCHED)
         self.create_subscription(Status, "status", self._on_planner, 1)
         requests = {
             "takeoff": offboard.take_off,
@@ -82,7 +83,7 @@ class SetpointNode(shell.Shell):
     def _listen_before_flight(self) -> list[Any]:
         subscriptions = self._listen_to_px4(px4_inputs.BEFORE_FLIGHT)
         if self._watch.tilt.needs_imu:
-            subscriptions.append(self.create_subscription(Imu, "livox/imu", self._on_imu, shell.best_effort(1)))
+            subscriptions.append(self.create_subscription(Imu, "livox/imu", self._on_imu, best_effort(1)))
         return subscriptions
 
     def _look_around(self) -> None:
@@ -92,7 +93,7 @@ class SetpointNode(shell.Shell):
                 self.destroy_subscription(self._before_flight.pop())
         else:
             self._before_flight = self._before_flight or self._listen_before_flight()
-            self._watch.has_twin = shell.publishers_named(self, self._setpoint_topic) > 1
+            self._watch.has_twin = node_base.publishers_named(self, self._setpoint_topic) > 1
 
     def _step(self) -> None:
         now_s = self.now_s()
@@ -125,7 +126,7 @@ class SetpointNode(shell.Shell):
 
     def _on_limits(self, message: Limits) -> None:
         values = {f"limits.{name}": getattr(message, name) for name in message.get_fields_and_field_types()}
-        self._offboard.relay.set_limits(self.config.with_values(values).limits)
+        self._offboard.receiver.set_limits(self.config.with_values(values).limits)
 
     def _on_trajectory(self, message: Trajectory) -> None:
         if not self._offboard.on_commit(message.handover, convert.commit_of(message)):
@@ -148,20 +149,24 @@ class SetpointNode(shell.Shell):
 
     def health(self) -> tuple[bytes, str, dict[str, Any]]:
         report = self._report
-        figures = {"phase": report.phase, "refused trajectories": self._offboard.relay.refused}
+        figures = {"phase": report.phase, "refused trajectories": self._offboard.receiver.refused}
         if time.monotonic() - self._stepped_s > 1.0:
-            return shell.WARN, "the clock stands still; with use_sim_time, something must publish /clock", figures
+            return node_base.WARN, "the clock stands still; with use_sim_time, something must publish /clock", figures
         if self._watch.px4.is_silent(self._watch.steady(self.now_s())):
             others = px4_topics.other_versions(self, self._status_topic)
-            return shell.ERROR, report.reason + (f"; PX4 publishes {others[0]}" if others else ""), figures
+            return node_base.ERROR, report.reason + (f"; PX4 publishes {others[0]}" if others else ""), figures
         if self._vision and self._vision.is_on_duty and not report.reason:
-            return shell.WARN, "no vision node is sending, so PX4's external vision would end with this node", figures
-        level = shell.ERROR if self._watch.fault else shell.WARN if report.reason else shell.OK
+            return (
+                node_base.WARN,
+                "no vision node is sending, so PX4's external vision would end with this node",
+                figures,
+            )
+        level = node_base.ERROR if self._watch.fault else node_base.WARN if report.reason else node_base.OK
         return level, report.reason or report.phase, figures
 
     def may_exit(self) -> bool:
         """PX4 would go on flying the last setpoint, velocity and all, so come to rest first."""
-        moving = self._offboard.relay.is_moving(self.now_s())
+        moving = self._offboard.receiver.is_moving(self.now_s())
         if moving and self._exit_s == math.inf:
             self._exit_s = time.monotonic() + _EXIT_S
             self._offboard.hold(self.now_s())
@@ -170,12 +175,12 @@ class SetpointNode(shell.Shell):
 
 
 def _only_one() -> SetpointNode:
-    shell.refuse_twin(_NAME, "stream_status")
+    node_base.refuse_twin(_NAME, "stream_status")
     return SetpointNode()
 
 
 def main() -> int:
-    return shell.run(_only_one, real_time=True)
+    return node_base.run(_only_one, real_time=True)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import sys
 import time
 from collections.abc import Callable
 
-from mighty_planner.ros.shell import ENDING_SIGNALS
+from mighty_planner.ros.node_base import ENDING_SIGNALS
 
 _PAUSE_S = 0.2  # so that a node that cannot start does not take a whole core
 _OWN_EXITS = (0, 2)  # an orderly end, and a bad parameter

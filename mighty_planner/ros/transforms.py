@@ -8,13 +8,13 @@ from rclpy.node import Node
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
-from mighty_planner.flight.claims import StampedLink
-from mighty_planner.flight.frames import IDENTITY, Pose, lidar_mount
-from mighty_planner.flight.planning import Planning
-from mighty_planner.formats.messages import frame_of
-from mighty_planner.formats.pointcloud2 import stamp_seconds
+from mighty_planner.px4.frames import IDENTITY, Pose, lidar_mount
 from mighty_planner.ros import convert
-from mighty_planner.ros.shell import LATCHED
+from mighty_planner.ros.node_base import LATCHED
+from mighty_planner.ros.planning import Planning
+from mighty_planner.ros.transform_ownership import StampedLink
+from mighty_planner.tools.io.messages import frame_of
+from mighty_planner.tools.io.pointcloud2 import stamp_seconds
 
 _Link = tuple[str, str, Pose]  # parent, child, and its pose there
 

@@ -7,8 +7,9 @@ import math
 from px4_msgs.msg import VehicleOdometry
 from std_msgs.msg import Float64
 
-from mighty_planner.flight.odometry import OdometrySource
-from mighty_planner.ros import px4_topics, shell
+from mighty_planner.px4.odometry import OdometrySource
+from mighty_planner.ros import node_base, px4_topics
+from mighty_planner.ros.node_base import best_effort
 
 _PERIOD_S = 0.019  # 50 Hz, with room for jitter
 _CLAIM_PERIOD_S = 0.07
@@ -21,11 +22,11 @@ class VisionSender:
     The setpoint node's has no such time. It stands in where no vision node runs, or while that restarts.
     """
 
-    def __init__(self, node: shell.Shell, source: OdometrySource, started_s: float = math.inf) -> None:
+    def __init__(self, node: node_base.NodeBase, source: OdometrySource, started_s: float = math.inf) -> None:
         self._node, self._source, self._started_s = node, source, started_s
         self._px4 = px4_topics.Px4Sender(node, node.config.px4, [VehicleOdometry])
-        self._claims = node.create_publisher(Float64, "vision_sender", shell.best_effort(1))
-        node.create_subscription(Float64, "vision_sender", self._on_claim, shell.best_effort(5))
+        self._claims = node.create_publisher(Float64, "vision_sender", best_effort(1))
+        node.create_subscription(Float64, "vision_sender", self._on_claim, best_effort(5))
         self._sent_s = self._claimed_s = self._older_s = -math.inf
 
     @property

@@ -15,17 +15,18 @@ from nav_msgs.msg import Odometry
 from px4_msgs.msg import VehicleStatus
 
 from mighty_planner.errors import InputError
-from mighty_planner.flight.odometry import OdometrySource, may_be_exact
-from mighty_planner.formats import messages
-from mighty_planner.ros import px4_topics, shell
+from mighty_planner.px4.odometry import OdometrySource, may_be_exact
+from mighty_planner.ros import node_base, px4_topics
+from mighty_planner.ros.node_base import best_effort
 from mighty_planner.ros.supervisor import supervise
 from mighty_planner.ros.vision import VisionSender
+from mighty_planner.tools.io import messages
 
 # An armed PX4 is given up after this much silence: of it alone, or of the odometry too, as when a simulator has ended.
 _PX4_GONE_S, _ALL_GONE_S = 60.0, 5.0
 
 
-class VisionNode(shell.Shell):
+class VisionNode(node_base.NodeBase):
     """`maybe_armed` is what to believe until PX4 has been heard."""
 
     def __init__(self, maybe_armed: bool = False, **node_options: Any) -> None:
@@ -37,7 +38,7 @@ class VisionNode(shell.Shell):
         self._armed, self._told = maybe_armed, False
         self._px4_heard_s = self._odometry_heard_s = time.monotonic() if maybe_armed else -math.inf
         px4_topics.listen(self, VehicleStatus, self.config.px4.namespace, self._on_px4_status)
-        self.create_subscription(Odometry, "odom", self.guarded("odometry", self._on_odometry), shell.best_effort(5))
+        self.create_subscription(Odometry, "odom", self.guarded("odometry", self._on_odometry), best_effort(5))
 
     def _on_odometry(self, message: Odometry) -> None:
         now_s, self._odometry_heard_s = self.now_s(), time.monotonic()
@@ -49,8 +50,8 @@ class VisionNode(shell.Shell):
 
     def health(self) -> tuple[bytes, str, dict[str, Any]]:
         if problem := self._source.problem(self.now_s()):
-            return shell.ERROR if self._armed else shell.WARN, problem, {}
-        return shell.OK, "sending" if self._sender.is_on_duty else "standing by for another vision node", {}
+            return node_base.ERROR if self._armed else node_base.WARN, problem, {}
+        return node_base.OK, "sending" if self._sender.is_on_duty else "standing by for another vision node", {}
 
     def may_exit(self) -> bool:
         px4_silent_s, odometry_silent_s = (time.monotonic() - s for s in (self._px4_heard_s, self._odometry_heard_s))
@@ -63,7 +64,7 @@ class VisionNode(shell.Shell):
 
 
 def _run(should_end: Callable[[], bool], restarted: bool) -> int:
-    return shell.run(partial(VisionNode, maybe_armed=restarted), should_end=should_end, real_time=True)
+    return node_base.run(partial(VisionNode, maybe_armed=restarted), should_end=should_end, real_time=True)
 
 
 def main() -> int:

@@ -1,1 +1,1 @@
-"""What may be committed: a first part and a braking tail, in space seen to be free."""
+"""The proofs of the safety rule, and the braking trajectory. Nothing here chooses what to fly."""

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
-from mighty_planner.perception.distance import Point, along, minus, norm, point_of
+from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.vectors import Point, along, minus, norm, point_of
 from mighty_planner.trajectory.limits import Limits
 
 _SHORTEST_PHASE_S = 0.02

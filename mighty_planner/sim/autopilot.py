@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel
 from mighty_planner.sim.rigid_body import ORIENTATION, RATES, ROTOR_SIGNS, VELOCITY, Airframe, Triple, rotate
 from mighty_planner.trajectory.limits import GRAVITY
 

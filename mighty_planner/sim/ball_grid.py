@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array, inline_kernel, kernel
+from mighty_planner.common.jit import Array, inline_kernel, kernel
 
 CELL_M = 0.5
 _MOST_CELL_BITS = 23

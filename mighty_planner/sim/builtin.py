@@ -13,8 +13,8 @@ from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.sim import layouts
 from mighty_planner.sim.layouts import Layout, Order
-from mighty_planner.sim.world import World
 from mighty_planner.sim.world_file import MAX_TIME_LIMIT_S
+from mighty_planner.sim.world_model import World
 
 DENSITY_RANGE = (0.1, 4.0)
 _FAST_MPS = 8.0

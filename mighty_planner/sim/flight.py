@@ -11,22 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from mighty_planner._jit import Array
+from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.flight.stream import SetpointStream
-from mighty_planner.inputs import Waypoint
-from mighty_planner.outputs import Event, State
 from mighty_planner.planner import Planner
+from mighty_planner.px4.stream import SetpointStream
 from mighty_planner.sim import metrics
 from mighty_planner.sim.faults import ON_THE_BODY, Fault
 from mighty_planner.sim.lidar import SCAN_PERIOD_S, Lidar
 from mighty_planner.sim.log import SETPOINT_RATE_HZ, Log
 from mighty_planner.sim.referee import Referee
 from mighty_planner.sim.vehicles import WIND_MPS, config_for, make_vehicle
-from mighty_planner.sim.world import World
 from mighty_planner.sim.world_file import check_flyable
+from mighty_planner.sim.world_model import World
 from mighty_planner.trajectory.commit import Commit
+from mighty_planner.types import Event, State, Waypoint
 
 MOVER_SOURCES = ("known", "tracked")
 _SCAN_STEPS = round(SCAN_PERIOD_S * SETPOINT_RATE_HZ)

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel
 from mighty_planner.config import Config
-from mighty_planner.inputs import Scan
 from mighty_planner.sim.faults import Fault, in_force
 from mighty_planner.sim.rays import BOX, cast_rays, shapes_in_range
-from mighty_planner.sim.world import World
+from mighty_planner.sim.world_model import World
+from mighty_planner.types import Scan
 
 RAYS = 20_000
 SCAN_PERIOD_S = 0.1

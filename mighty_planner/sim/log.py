@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mighty_planner._jit import Array
-from mighty_planner.flight.stream import Setpoint
-from mighty_planner.formats.output import whole_path
-from mighty_planner.inputs import Odometry
+from mighty_planner.common.jit import Array
+from mighty_planner.px4.stream import Setpoint
+from mighty_planner.tools.io.output import whole_path
+from mighty_planner.types import Odometry
 
 SETPOINT_RATE_HZ = 100
 _HEADER = "t,x,y,z,px,py,pz,vx,vy,vz,ax,ay,az,jx,jy,jz,yaw,qx,qy,qz,qw"

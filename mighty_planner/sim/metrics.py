@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from mighty_planner._jit import Array
+from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
-from mighty_planner.outputs import State, Status
 from mighty_planner.sim.log import SETPOINT_RATE_HZ, Log
 from mighty_planner.sim.referee import Referee
 from mighty_planner.trajectory.limits import GRAVITY
+from mighty_planner.types import State, Status
 
 DELAY_S = 0.02  # charged for a scan to arrive, and again for a plan
 _STEP_S = 1 / SETPOINT_RATE_HZ

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array
-from mighty_planner.flight.px4 import Mode, Result
-from mighty_planner.flight.stream import Setpoint
+from mighty_planner.common.jit import Array
+from mighty_planner.px4.link import Mode, Result
+from mighty_planner.px4.stream import Setpoint
 from mighty_planner.sim.px4_estimator import Estimator
 
 _OFFBOARD_LOSS_S = 1.0  # COM_OF_LOSS_T

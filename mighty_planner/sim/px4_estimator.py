@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mighty_planner._jit import Array
-from mighty_planner.flight.stream import Setpoint
+from mighty_planner.common.jit import Array
+from mighty_planner.px4.stream import Setpoint
 
 _VISION_LOSS_S, _DEAD_RECKONING_S = 0.4, 5.0  # the second is EKF2_NOAID_TOUT
 _NED_FROM_ENU = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from mighty_planner._jit import Array, inline_kernel, kernel
+from mighty_planner.common.jit import Array, inline_kernel, kernel
 from mighty_planner.sim.ball_grid import BallGrid
 from mighty_planner.sim.geometry import mover_position
 

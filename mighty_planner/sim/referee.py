@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mighty_planner._jit import Array
-from mighty_planner.sim.world import GOAL_RADIUS_M, World
+from mighty_planner.common.jit import Array
+from mighty_planner.sim.world_model import GOAL_RADIUS_M, World
 from mighty_planner.trajectory.commit import Commit
 
 _SHARES = np.arange(1, 6) / 5  # of a step between setpoints, at which clearance is measured

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel
 from mighty_planner.trajectory.limits import GRAVITY
 
 # The state (17,): position and velocity in the world, orientation (x, y, z, w), body rates, rotor speeds.

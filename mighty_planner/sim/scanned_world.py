@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from mighty_planner._jit import Array
-from mighty_planner.checks import checked_vector
+from mighty_planner.common.checks import checked_vector
+from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.formats.local_frame import origin_near
-from mighty_planner.formats.text import encoding_of
 from mighty_planner.sim.solids import Solids, far_from, read_solids
-from mighty_planner.sim.world import World
 from mighty_planner.sim.world_file import MAX_TIME_LIMIT_S, check_flyable, refitted
+from mighty_planner.sim.world_model import World
+from mighty_planner.tools.io.local_frame import origin_near
+from mighty_planner.tools.io.text import encoding_of
 
 _SUFFIXES = (".pcd", ".ply", ".las", ".laz")
 _LEAST_ROOM_M, _MOST_ROOM_M = 2.0, 20.0  # between the route and the fence, sideways and upward

@@ -9,13 +9,14 @@ from typing import Any
 
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.formats.local_frame import fenced_config
 from mighty_planner.sim.builtin import BUILT_IN
 from mighty_planner.sim.flight import Conditions
 from mighty_planner.sim.scanned_world import is_point_file, rerouted, scanned_world
 from mighty_planner.sim.vehicles import config_for
-from mighty_planner.sim.world import World, load_world
+from mighty_planner.sim.world import load_world
 from mighty_planner.sim.world_file import check_flyable, check_goals
+from mighty_planner.sim.world_model import World
+from mighty_planner.tools.io.local_frame import fenced_config
 
 RADIUS, SPEED = "vehicle.radius", "limits.v_max"
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mighty_planner._jit import Array
+from mighty_planner.common.jit import Array
 from mighty_planner.errors import InputError
-from mighty_planner.formats.point_files import read_points
 from mighty_planner.sim.ball_grid import BallGrid
+from mighty_planner.tools.io.point_files import read_points
 
 MAX_POINTS = 20_000_000
 MAX_SOLIDS = 5_000_000

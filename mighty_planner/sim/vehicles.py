@@ -9,16 +9,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.flight.stream import Setpoint
-from mighty_planner.inputs import Odometry
+from mighty_planner.px4.stream import Setpoint
 from mighty_planner.sim.autopilot import Gains, attitude_control, attitude_for, position_control, rate_control
 from mighty_planner.sim.faults import ON_THE_BODY, Fault, in_force
 from mighty_planner.sim.rigid_body import ORIENTATION, RATES, ROTORS, STATE_SIZE, VELOCITY, Airframe, integrate
-from mighty_planner.sim.world import World
+from mighty_planner.sim.world_model import World
 from mighty_planner.trajectory.limits import GRAVITY
+from mighty_planner.types import Odometry
 
 # The planner's settings for each vehicle, in every world.
 VEHICLE_SETTINGS: dict[str, dict[str, Any]] = {

@@ -1,135 +1,14 @@
-"""A world: what the vehicle is asked to do, and the true geometry that it does it in."""
+"""Finds a world by its name or its path."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from mighty_planner._jit import Array
-from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.inputs import MovingObstacle
-from mighty_planner.sim import geometry
-from mighty_planner.sim.solids import Solids
-
-GOAL_RADIUS_M = 0.5
-_FORESIGHT_S = np.linspace(0, 5, 51)
-_FOREVER_S = 1e9  # stands for infinity in a file
-
-
-def _rows(width: int) -> Any:
-    return field(default_factory=lambda: np.empty((0, width)))
-
-
-@dataclass(frozen=True, eq=False)
-class World:
-    """SI units, z up, with the ground at z = 0. A scanned world has its solids in place of the ground."""
-
-    start: Array  # (3,)
-    goals: Array  # (G, 3)
-    limits: dict[str, float]  # v_max, a_max, j_max
-    vehicle_radius: float
-    fence: Array  # (2, 3): min, max
-    time_limit: float
-    reachable: bool = True
-    cylinders: Array = _rows(4)  # x, y, radius, height
-    boxes: Array = _rows(8)  # min (3), max (3), present from, until
-    wires: Array = _rows(7)  # from (3), to (3), radius
-    movers: Array = _rows(9)  # center (3), scale (3), phase, slowness, radius
-    name: str = "world"
-    solids: Solids | None = None
-    origin: Array = field(default_factory=lambda: np.zeros(3))  # in the files' coordinates; not 0 only for a survey's
-
-    def mover_positions(self, times_s: Array) -> Array:
-        """Times (S,) -> centres (M, S, 3)."""
-        return geometry.mover_positions(self.movers, np.ascontiguousarray(times_s, dtype=float))
-
-    def mover_paths(self, time_s: float) -> list[MovingObstacle]:
-        """The next seconds of every mover, as a perfect tracker would give them."""
-        times_s = time_s + _FORESIGHT_S
-        paths = zip(self.mover_positions(times_s), self.movers[:, 8].tolist())
-        return [MovingObstacle(id, times_s, positions, radius) for id, (positions, radius) in enumerate(paths)]
-
-    def static_distance(self, points: Array, times_s: Array | float = 0.0) -> Array:
-        """Points (N, 3) -> signed distances (N,) to the ground and all that stands at each point's time."""
-        points, times_s = _timed(points, times_s)
-        to_ground = points[:, 2].copy() if self.solids is None else self.solids.distance(points)
-        return geometry.static_distances(self.cylinders, self.boxes, self.wires, points, times_s, to_ground)
-
-    def floor_below(self, position: Array) -> float:
-        """The height of the ground, or of the scanned surface that a vehicle at a position (3,) would come down on."""
-        return 0.0 if self.solids is None else self.solids.floor_below(np.asarray(position, float), self.vehicle_radius)
-
-    def mover_distance(self, points: Array, times_s: Array | float = 0.0) -> Array:
-        """Points (N, 3) -> signed distances (N,) to the nearest mover's surface; infinite without movers."""
-        return geometry.mover_distances(self.movers, *_timed(points, times_s))
-
-    def settings(self) -> dict[str, Any]:
-        """What the planner is told of the world besides its goals, as parameters."""
-        fence = {"fence.min": self.fence[0].tolist(), "fence.max": self.fence[1].tolist()}
-        return {"vehicle.radius": self.vehicle_radius, **fence, **{f"limits.{k}": v for k, v in self.limits.items()}}
-
-    def as_flown(self, config: Config) -> World:
-        """This world with the size, limits and fence of a configuration."""
-        limits = {name: getattr(config.limits, name) for name in self.limits}
-        fence = np.array([config.fence.min, config.fence.max])
-        return replace(self, limits=limits, vehicle_radius=config.vehicle.radius, fence=fence)
-
-    def counted_from(self, origin: Array) -> World:
-        """This world with its origin elsewhere (3,) in the files' coordinates. The solids are left to the caller."""
-        shift = self.origin - origin
-        return replace(
-            self,
-            start=self.start + shift,
-            goals=self.goals + shift,
-            fence=self.fence + shift,
-            boxes=self.boxes + [*shift, *shift, 0, 0],
-            wires=self.wires + [*shift, *shift, 0],
-            movers=self.movers + [*shift, 0, 0, 0, 0, 0, 0],
-            origin=origin,
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """The content of a world file. It names a point file by its absolute path, and has that file's coordinates."""
-        return (self.counted_from(np.zeros(3)) if self.origin.any() else self).to_local_dict()
-
-    def to_local_dict(self) -> dict[str, Any]:
-        """The same, counted from the world's own origin."""
-        obstacles = {
-            "points": "" if self.solids is None else str(self.solids.path),
-            "cylinders": self.cylinders.tolist(),
-            "boxes": [_box_entry(row) for row in self.boxes.tolist()],
-            "wires": [{"from": row[:3], "to": row[3:6], "radius": row[6]} for row in self.wires.tolist()],
-            "movers": [
-                {"center": row[:3], "scale": row[3:6], "phase": row[6], "slowness": row[7], "radius": row[8]}
-                for row in self.movers.tolist()
-            ],
-        }
-        return {
-            "start": self.start.tolist(),
-            "goals": self.goals.tolist(),
-            "limits": dict(self.limits),
-            "vehicle_radius": self.vehicle_radius,
-            "fence": self.fence.tolist(),
-            "time_limit": self.time_limit,
-            "reachable": self.reachable,
-            **{key: entries for key, entries in obstacles.items() if entries},
-        }
-
-
-def _timed(points: Array, times_s: Array | float) -> tuple[Array, Array]:
-    points = np.array(points, dtype=float, order="C").reshape(-1, 3)
-    return points, np.full(len(points), times_s, dtype=float)
-
-
-def _box_entry(row: list[float]) -> dict[str, list[float]]:
-    entry = {"min": row[:3], "max": row[3:6]}
-    return (
-        entry if row[6:] == [-math.inf, math.inf] else {**entry, "present": [max(row[6], 0), min(row[7], _FOREVER_S)]}
-    )
+from mighty_planner.sim.builtin import BUILT_IN, build
+from mighty_planner.sim.scanned_world import is_point_file
+from mighty_planner.sim.world_file import read_world, refitted
+from mighty_planner.sim.world_model import World
 
 
 def load_world(
@@ -144,11 +23,6 @@ def load_world(
 
     A built-in world is scaled to the vehicle's radius and speed. A file keeps its layout, and takes only the two.
     """
-    # These modules build Worlds, and so import this one.
-    from mighty_planner.sim.builtin import BUILT_IN, build
-    from mighty_planner.sim.scanned_world import is_point_file
-    from mighty_planner.sim.world_file import read_world, refitted
-
     if str(name_or_path) in BUILT_IN:
         return build(str(name_or_path), seed, radius, speed, density)
     if is_point_file(name_or_path):

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from mighty_planner._jit import Array
+from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
-from mighty_planner.formats.local_frame import origin_near
-from mighty_planner.formats.text import read_text
 from mighty_planner.sim.solids import read_solids
-from mighty_planner.sim.world import World
+from mighty_planner.sim.world_model import World
+from mighty_planner.tools.io.local_frame import origin_near
+from mighty_planner.tools.io.text import read_text
 
 MAX_BYTES = 16 * 2**20
 MAX_ENTRIES = {"goals": 10_000, "cylinders": 100_000, "boxes": 20_000, "wires": 20_000, "movers": 2_000}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from mighty_planner._jit import Array
+from mighty_planner.common.jit import Array
 from mighty_planner.trajectory.check import SOLVER_TOLERANCE
 from mighty_planner.trajectory.limits import Limits
 

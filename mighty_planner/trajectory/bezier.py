@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel
 
 
 @kernel

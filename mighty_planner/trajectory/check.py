@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel
 from mighty_planner.trajectory.bezier import control_points, halve
 from mighty_planner.trajectory.limits import Limits
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mighty_planner._jit import Array
+from mighty_planner.common.jit import Array
 from mighty_planner.trajectory.spline import Spline
 
 YAW_STEP_S = 0.1

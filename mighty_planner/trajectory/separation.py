@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel
 from mighty_planner.trajectory.bezier import control_points, derivatives_at
 from mighty_planner.trajectory.check import subdivide
 
 _DEPTH = 16
 
 
-class Movers(NamedTuple):
+class PredictedObstacles(NamedTuple):
     """Balls to stay out of, sampled from the trajectory's start: linear between samples, ignored after the last."""
 
     positions: Array  # (K, S, 3)

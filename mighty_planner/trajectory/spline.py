@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel
 from mighty_planner.trajectory.bezier import control_points, derivatives_at
 
 # Rounding swamps the jerk of a shorter segment, so cuts snap to a knot this near.

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from mighty_planner._jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel
 from mighty_planner.trajectory.commit import YAW_STEP_S
 
 _GAIN = 4.0  # per second, near the heading

@@ -5,8 +5,8 @@ from skip_policy import missing_ros, skipped_module
 
 @functools.cache
 def missing_gazebo():
-    from mighty_planner.ros.gazebo_programs import is_installed
-    from mighty_planner.sim.sdf.elements import HARMONIC
+    from mighty_planner.sim.gazebo.elements import HARMONIC
+    from mighty_planner.sim.gazebo.gazebo_programs import is_installed
 
     return (
         not is_installed(HARMONIC)

@@ -12,9 +12,9 @@ from gz_bridge import Bridge, running_gazebo
 from rclpy.executors import SingleThreadedExecutor
 from scipy.spatial.transform import Rotation
 
-from mighty_planner.ros import gazebo_programs
-from mighty_planner.sim.sdf.elements import HARMONIC
-from mighty_planner.sim.sdf.export import export_world
+from mighty_planner.sim.gazebo import gazebo_programs
+from mighty_planner.sim.gazebo.elements import HARMONIC
+from mighty_planner.sim.gazebo.export import export_world
 from mighty_planner.sim.world import load_world
 
 _SILENCE_S = 120  # on the wall clock; only a Gazebo that hangs is silent for so long

@@ -6,8 +6,8 @@ from harmonic_rig import harmonic_rig, seconds, xyz
 from mighty_planner.msg import Status
 
 from mighty_planner.ros import convert
-from mighty_planner.ros.demo import node_processes
-from mighty_planner.sim.world import GOAL_RADIUS_M
+from mighty_planner.sim.nodes.demo import node_processes
+from mighty_planner.sim.world_model import GOAL_RADIUS_M
 
 # Both pillars and the wall stand on the straight way to the goal.
 WORLD = {

@@ -47,7 +47,7 @@ def test_the_installed_command_runs_elsewhere(wheel, tmp_path):
         "timeout": 120,
     }
     assert "replay" in subprocess.check_output([tmp_path / "site/bin/mighty", "--help"], **options)
-    code = "import mighty_planner.report.html as module; print(module.__file__)"
+    code = "import mighty_planner.tools.report.html as module; print(module.__file__)"
     assert subprocess.check_output([sys.executable, "-c", code], **options).startswith(str(tmp_path))
 
 

@@ -48,7 +48,7 @@ def test_after_warming_up_a_flight_needs_no_further_kernel():
 
 
 def test_the_cache_notices_an_edit_to_a_callee(tmp_path):
-    header = "from mighty_planner._jit import kernel\n"
+    header = "from mighty_planner.common.jit import kernel\n"
     (tmp_path / "caller.py").write_text(
         f"{header}from callee import inner\n@kernel\ndef outer():\n    return inner()\n"
     )

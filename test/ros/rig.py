@@ -7,10 +7,10 @@ import numpy as np
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from mighty_planner.ros.demo import node_processes, overrides
 from mighty_planner.ros.planner_node import PlannerNode
 from mighty_planner.ros.setpoint_node import SetpointNode
-from mighty_planner.ros.simulator_node import SimulatorNode
+from mighty_planner.sim.nodes.demo import node_processes, overrides
+from mighty_planner.sim.nodes.simulator_node import SimulatorNode
 
 # A hall 40 m long, with one pillar on the straight way to the goal.
 HALL = {

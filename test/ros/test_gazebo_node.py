@@ -14,8 +14,8 @@ from std_srvs.srv import Trigger
 
 from mighty_planner.config import Config
 from mighty_planner.ros import convert
-from mighty_planner.ros.demo import node_processes
-from mighty_planner.sim.sdf.sensors import SENSOR_SETTINGS
+from mighty_planner.sim.gazebo.sensors import SENSOR_SETTINGS
+from mighty_planner.sim.nodes.demo import node_processes
 
 BRIDGE = yaml.safe_load((Path(__file__).parents[2] / "gazebo/bridge.yaml").read_text())
 NAMESPACE = "/in_gazebo"

@@ -19,15 +19,15 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import PointCloud2, PointField
 from tf2_msgs.msg import TFMessage
 
-from mighty_planner.flight.frames import IDENTITY
-from mighty_planner.flight.load import Load
-from mighty_planner.formats.pointcloud2 import XYZ_LAYOUT, encode_cloud
-from mighty_planner.inputs import Scan
+from mighty_planner.px4.frames import IDENTITY
 from mighty_planner.ros import convert
 from mighty_planner.ros.batches import BatchSubscription
-from mighty_planner.ros.demo import overrides
+from mighty_planner.ros.load import Load
+from mighty_planner.ros.node_base import LATCHED
 from mighty_planner.ros.planner_node import PlannerNode
-from mighty_planner.ros.shell import LATCHED
+from mighty_planner.sim.nodes.demo import overrides
+from mighty_planner.tools.io.pointcloud2 import XYZ_LAYOUT, encode_cloud
+from mighty_planner.types import Scan
 
 _numbers = count()
 

@@ -14,23 +14,23 @@ from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mighty_planner.cli.main import main
 from mighty_planner.config import Config
-from mighty_planner.flight.transforms import TransformTree
-from mighty_planner.formats.messages import links_of
-from mighty_planner.ros import doctor
-from mighty_planner.ros.demo import overrides
-from mighty_planner.ros.listener import Listener
 from mighty_planner.ros.markers import edges_of
+from mighty_planner.ros.node_base import LATCHED, NodeBase
 from mighty_planner.ros.planner_node import PlannerNode
-from mighty_planner.ros.shell import LATCHED, Shell
+from mighty_planner.sim.nodes.demo import overrides
+from mighty_planner.tools.cli.main import main
+from mighty_planner.tools.doctor import examination
+from mighty_planner.tools.doctor.listener import Listener
+from mighty_planner.tools.io.messages import links_of
+from mighty_planner.tools.io.transform_tree import TransformTree
 
 ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("file", ["defaults.yaml", "vehicle.yaml"])
 def test_ros_reads_the_shipped_files_and_parameters_are_described(ros, file):
-    node = Shell("reader", cli_args=["--ros-args", "--params-file", str(ROOT / "config" / file)])
+    node = NodeBase("reader", cli_args=["--ros-args", "--params-file", str(ROOT / "config" / file)])
     assert (node.config == Config()) == (file == "defaults.yaml")
     for parameter in Config().parameters():
         assert parameter.meaning in node.describe_parameter(parameter.name).description
@@ -130,7 +130,7 @@ def findings(rig, settings=None, cloud="cloud", odom="odom"):
     for _ in range(30):
         listener.look_around()
         rig.run(0.1)
-    return "\n".join(map(str, doctor.findings(listener)))
+    return "\n".join(map(str, examination.findings(listener)))
 
 
 def test_the_doctor_passes_a_sound_vehicle(start):

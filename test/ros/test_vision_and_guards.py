@@ -15,8 +15,8 @@ from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Float64
 from test_ros_habits import findings
 
-from mighty_planner.flight.frames import lidar_mount
-from mighty_planner.flight.px4 import Mode
+from mighty_planner.px4.frames import lidar_mount
+from mighty_planner.px4.link import Mode
 from mighty_planner.ros import convert
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.spline import Spline, rest_knot

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mighty_planner.cli.main import main
+from mighty_planner.tools.cli.main import main
 
 HOP = str(Path(__file__).with_name("hop.json"))
 

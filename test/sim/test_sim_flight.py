@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mighty_planner.outputs import State, Status
 from mighty_planner.sim.faults import Fault
 from mighty_planner.sim.flight import Conditions, Hooks, fly
 from mighty_planner.sim.vehicles import config_for
 from mighty_planner.sim.world_file import world_from_dict
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.spline import Spline, rest_knot
+from mighty_planner.types import State, Status
 
 JUDGE = Path(__file__).parents[3] / "shared/judge/score_flight.py"
 OPEN = {

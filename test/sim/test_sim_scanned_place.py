@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
-from mighty_planner.cli.main import main
 from mighty_planner.errors import InputError
-from mighty_planner.formats.point_files import read_points
 from mighty_planner.sim.referee import Referee
 from mighty_planner.sim.scanned_world import scanned_world
 from mighty_planner.sim.scenario import Scenario
 from mighty_planner.sim.world import load_world
+from mighty_planner.tools.cli.main import main
+from mighty_planner.tools.io.point_files import read_points
 
 CLOUDS = Path(__file__).parents[3] / "shared" / "clouds"
 HOP = str(Path(__file__).with_name("hop.json"))

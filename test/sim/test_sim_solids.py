@@ -14,7 +14,8 @@ from mighty_planner.sim import solids as solids_module
 from mighty_planner.sim.lidar import RANGE_M, RAYS, Lidar
 from mighty_planner.sim.rays import BOX, SOLID
 from mighty_planner.sim.solids import Solids, balls_for
-from mighty_planner.sim.world import World, load_world
+from mighty_planner.sim.world import load_world
+from mighty_planner.sim.world_model import World
 
 
 def solids_of(points):

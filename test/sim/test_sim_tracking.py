@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mighty_planner.config import Config
-from mighty_planner.flight.stream import Setpoint
+from mighty_planner.px4.stream import Setpoint
 from mighty_planner.sim.vehicles import VEHICLE_SETTINGS, Quadrotor
 
 STEP_S, GRAVITY = 0.01, 9.81

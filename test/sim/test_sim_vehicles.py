@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from mighty_planner.flight.stream import Setpoint
+from mighty_planner.px4.stream import Setpoint
 from mighty_planner.sim.faults import Fault
 from mighty_planner.sim.rigid_body import ROTOR_SIGNS, Airframe, integrate
 from mighty_planner.sim.vehicles import make_vehicle

@@ -24,11 +24,12 @@ from rclpy.parameter import Parameter
 from sitl_sensors import ODOM_FROM_WORLD, Sensors
 from std_srvs.srv import Trigger
 
-from mighty_planner.flight.px4 import Px4Link, Px4Status
-from mighty_planner.formats.parameters import format_parameters
-from mighty_planner.ros import convert, gazebo_programs, px4_programs, px4_topics
-from mighty_planner.sim.sdf.export import export_world
+from mighty_planner.px4.link import Px4Link, Px4Status
+from mighty_planner.ros import convert, px4_topics
+from mighty_planner.sim.gazebo import gazebo_programs, px4_programs
+from mighty_planner.sim.gazebo.export import export_world
 from mighty_planner.sim.world import load_world
+from mighty_planner.tools.io.parameters import format_parameters
 
 CONFIG = Path(__file__).parents[2] / "config"
 SPEED = os.environ.get("SITL_SPEED", "1")

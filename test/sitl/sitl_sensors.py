@@ -10,12 +10,12 @@ from rosgraph_msgs.msg import Clock
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2, PointField
 
-from mighty_planner.flight.frames import Pose, about_z
-from mighty_planner.formats.messages import reading_of
-from mighty_planner.formats.pointcloud2 import LIVOX_LAYOUT, encode_cloud
-from mighty_planner.inputs import Odometry
+from mighty_planner.px4.frames import Pose, about_z
 from mighty_planner.ros import convert
 from mighty_planner.sim.lidar import SCAN_PERIOD_S, Lidar
+from mighty_planner.tools.io.messages import reading_of
+from mighty_planner.tools.io.pointcloud2 import LIVOX_LAYOUT, encode_cloud
+from mighty_planner.types import Odometry
 
 # A lidar odometry knows no north, and starts wherever it was switched on.
 ODOM_FROM_WORLD = Pose(about_z(math.pi / 2), np.array([2.0, -1.0, 0.0]))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mighty_planner.flight.px4 import Mode
+from mighty_planner.px4.link import Mode
 
 NEAR, FAR = np.array([0.0, 4, 2]), np.array([25.0, 4, 2])  # the ends of a clear lane in the yard
 

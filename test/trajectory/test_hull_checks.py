@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import BPoly
 
-from mighty_planner.bench.score import limit_excess, sample_times
+from mighty_planner.tools.bench.score import limit_excess, sample_times
 from mighty_planner.trajectory.allowance import widened
 from mighty_planner.trajectory.check import within_corridor, within_limits
 from mighty_planner.trajectory.limits import Limits

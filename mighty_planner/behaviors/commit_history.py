@@ -1,0 +1,103 @@
+"""The commits handed out so far, and the state from which the next one must start."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner.common.jit import Array
+from mighty_planner.safety.validator import Candidate
+from mighty_planner.trajectory.commit import Commit
+from mighty_planner.trajectory.limits import Limits
+from mighty_planner.trajectory.spline import Spline, rest_knot
+from mighty_planner.trajectory.yaw import turn_between, yaw_of, yaw_profile
+from mighty_planner.types import Odometry
+
+_HOVER_MPS = 0.15  # a slower measured speed is taken for noise
+_YAW_CHANGE_RAD = 0.03  # a smaller one is not worth a commit of its own
+
+
+class Start(NamedTuple):
+    """Where the next commit begins."""
+
+    time_s: float
+    knot: Array  # (3, 3)
+    yaw_rad: float
+    yaw_rate_radps: float
+    committed: Spline | None  # what is left of the commit in force; None for a start from the measured state
+    brakes_in_s: float = 0.0  # until that commit brakes
+
+    @property
+    def position(self) -> Array:
+        return self.knot[0]
+
+    @property
+    def speed_mps(self) -> float:
+        return float(np.sqrt(self.knot[1] @ self.knot[1]))
+
+    @property
+    def resting(self) -> bool:
+        """At rest, and committed to stay so."""
+        return not self.knot[1:].any() and (self.committed is None or bool((self.committed.knots == self.knot).all()))
+
+
+class CommitHistory:
+    def __init__(self) -> None:
+        self._commits: deque[Commit] = deque(maxlen=100)
+        self._last_id = 0
+
+    @property
+    def started(self) -> bool:
+        return bool(self._commits)
+
+    def adopt(self, commit: Commit) -> None:
+        """This is what is flown; later ones are not."""
+        while self._commits and self._commits[-1].id >= commit.id:
+            self._commits.pop()
+        self._commits.append(commit)
+        self._last_id = max(self._last_id, commit.id)
+
+    def forget(self) -> None:
+        self._commits.clear()
+
+    def tracking_error_m(self, odometry: Odometry) -> float:
+        """Zero until a restart takes effect, since the error before it has been answered."""
+        for commit in reversed(self._commits):
+            if commit.start_time_s <= odometry.time_s:
+                return float(np.linalg.norm(commit.state(odometry.time_s)[0] - odometry.position))
+            if commit.restart:
+                break
+        return 0.0
+
+    def start_on_commit(self, time_s: float) -> Start:
+        commit = self._commits[-1]
+        time_s = max(time_s, commit.start_time_s)
+        elapsed_s = time_s - commit.start_time_s
+        left = commit.spline.after(elapsed_s)
+        return Start(time_s, left.knots[0], *commit.yaw(time_s), left, commit.tail_start_s - elapsed_s)
+
+    def commit(self, start: Start, part: Candidate, heading_rad: float, yaw_rate_max_radps: float) -> Commit:
+        yaws = yaw_profile(start.yaw_rad, start.yaw_rate_radps, heading_rad, float(yaw_rate_max_radps))
+        self.adopt(Commit(self._last_id + 1, start.time_s, *part, yaws, restart=start.committed is None))
+        return self._commits[-1]
+
+    @property
+    def heading_rad(self) -> float:
+        """The yaw on which the last commit ends."""
+        return float(self._commits[-1].yaws_rad[-1])
+
+    def needs_turn(self, heading_rad: float) -> bool:
+        return abs(turn_between(self.heading_rad, heading_rad)) > _YAW_CHANGE_RAD
+
+
+def measured_start(odometry: Odometry, time_s: float, limits: Limits) -> Start:
+    """The measured state carried on to a time, its velocity cut to the limits."""
+    knot = rest_knot(odometry.position)
+    if np.linalg.norm(odometry.velocity) > _HOVER_MPS:
+        velocity = odometry.velocity
+        excess = max(np.linalg.norm(velocity) / limits.v_max, velocity[2] / limits.climb_max)
+        knot[1] = velocity / max(1.0, 1.01 * excess, -1.01 * velocity[2] / limits.descent_max)
+        knot[0] += knot[1] * min(max(time_s - odometry.time_s, 0.0), 0.5)
+    return Start(time_s, knot, yaw_of(odometry.orientation_xyzw), 0.0, None)

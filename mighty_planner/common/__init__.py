@@ -1,0 +1,1 @@
+"""Compilation, small vectors and input checks."""

@@ -1,1 +1,0 @@
-"""From committed trajectories to what PX4 receives."""

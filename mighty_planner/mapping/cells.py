@@ -1,0 +1,125 @@
+"""Writes points and shapes into the grid's layers, and reads cells back."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.vectors import point_of
+from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, has_cell, has_column, lowest_bit, span
+from mighty_planner.mapping.queries import cell_of, centre_of
+
+
+@kernel
+def mark(
+    occupied: Array, free: Array, hit: Array, counters: Array, window: Window, points: Array, slots: Array
+) -> Array:
+    """A return makes a cell occupied and resets its counters. Points (N, 3) -> rows i, j, word of new cells."""
+    added = np.empty((len(points), 3), np.int64)
+    count = 0
+    for n in range(len(points)):
+        i, j, k = cell_of(point_of(points[n]), window.cell_m)
+        if not has_cell(window, i, j, k):
+            continue
+        u, v, bit = i & WRAP, j & WRAP, 1 << (k - window.z)
+        hit[u, v] |= bit
+        for plane in range(len(counters)):
+            counters[plane, u, v] &= ~bit
+        if occupied[u, v] & bit:
+            continue
+        occupied[u, v] |= bit
+        free[u, v] &= ~bit
+        row = slots[u, v]  # left over from earlier scans unless it names this column
+        if row >= count or added[row, 0] != i or added[row, 1] != j:
+            row = slots[u, v] = count
+            added[row, 0], added[row, 1], added[row, 2] = i, j, 0
+            count += 1
+        added[row, 2] |= bit
+    return added[:count]
+
+
+@kernel
+def settle(
+    occupied: Array, settled: Array, hits: Array, window: Window, centre: Array, beyond_m: float, expired: Array
+) -> int:
+    """End a period of hits (3, SIDE, SIDE), the newest first. Returns how many columns it wrote to expired (N, 2)."""
+    count = 0
+    for i in range(window.x, window.x + SIDE):
+        for j in range(window.y, window.y + SIDE):
+            u, v = i & WRAP, j & WRAP
+            if not occupied[u, v] | settled[u, v]:
+                continue
+            now, last, first = hits[0, u, v], hits[1, u, v], hits[2, u, v]
+            hits[0, u, v], hits[1, u, v], hits[2, u, v] = 0, now & occupied[u, v], last & occupied[u, v]
+            settled[u, v] = occupied[u, v] & (settled[u, v] | now & first)
+            silent = occupied[u, v] & ~settled[u, v] & ~(now | last)
+            x, y, _ = centre_of(i, j, 0, window.cell_m)
+            if silent and math.hypot(x - centre[0], y - centre[1]) > beyond_m:
+                occupied[u, v] &= ~silent
+                expired[count, 0], expired[count, 1] = i, j
+                count += 1
+            elif beyond_m == np.inf:
+                settled[u, v] |= silent
+    return count
+
+
+@kernel
+def free_cylinder(free: Array, occupied: Array, window: Window, centre: Array, radius: float, half: float) -> None:
+    size = window.cell_m
+    word = span(math.floor((centre[2] - half) / size) - window.z, math.floor((centre[2] + half) / size) - window.z)
+    for i in range(math.floor((centre[0] - radius) / size), math.floor((centre[0] + radius) / size) + 1):
+        for j in range(math.floor((centre[1] - radius) / size), math.floor((centre[1] + radius) / size) + 1):
+            x, y, _ = centre_of(i, j, 0, size)
+            if has_column(window, i, j) and math.hypot(x - centre[0], y - centre[1]) <= radius:
+                free[i & WRAP, j & WRAP] |= word & ~occupied[i & WRAP, j & WRAP]
+
+
+@kernel
+def erase_ball(occupied: Array, settled: Array, window: Window, centre: Array, radius: float, erased: Array) -> int:
+    """Returns how many columns it wrote to erased (N, 2)."""
+    size, count = window.cell_m, 0
+    for i in range(math.floor((centre[0] - radius) / size), math.floor((centre[0] + radius) / size) + 1):
+        for j in range(math.floor((centre[1] - radius) / size), math.floor((centre[1] + radius) / size) + 1):
+            x, y, _ = centre_of(i, j, 0, size)
+            room = radius**2 - (x - centre[0]) ** 2 - (y - centre[1]) ** 2
+            if room <= 0 or not has_column(window, i, j):
+                continue
+            bottom, top = (centre[2] - math.sqrt(room)) / size, (centre[2] + math.sqrt(room)) / size
+            word = span(math.floor(bottom) - window.z, math.floor(top) - window.z) & ~settled[i & WRAP, j & WRAP]
+            if occupied[i & WRAP, j & WRAP] & word:
+                occupied[i & WRAP, j & WRAP] &= ~word
+                erased[count, 0], erased[count, 1] = i, j
+                count += 1
+    return count
+
+
+@kernel
+def centres(layer: Array, window: Window) -> Array:
+    """The centres (N, 3) of a layer's set cells."""
+    out, count = np.empty((1024, 3)), 0
+    for i in range(window.x, window.x + SIDE):
+        for j in range(window.y, window.y + SIDE):
+            word = layer[i & WRAP, j & WRAP]
+            if word and count + HEIGHT > len(out):
+                out = np.concatenate((out, out))
+            while word:
+                out[count, 0], out[count, 1], out[count, 2] = centre_of(
+                    i, j, window.z + lowest_bit(word), window.cell_m
+                )
+                word &= word - 1
+                count += 1
+    return out[:count]
+
+
+@kernel
+def words_in(layer: Array, window: Window, i0: int, i1: int, j0: int, j1: int) -> Array:
+    """Rows i, j, word of the columns in a rectangle that have a cell set."""
+    out, count = np.empty(((i1 - i0) * (j1 - j0), 3), np.int64), 0
+    for i in range(i0, i1):
+        for j in range(j0, j1):
+            if layer[i & WRAP, j & WRAP] and has_column(window, i, j):
+                out[count, 0], out[count, 1], out[count, 2] = i, j, layer[i & WRAP, j & WRAP]
+                count += 1
+    return out[:count]

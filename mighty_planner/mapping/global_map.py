@@ -1,0 +1,202 @@
+"""Coarse, bounded memory of where the vehicle can pass. It outlasts the grid, and takes the unknown as open.
+
+A block is 4 x 4 x 4 cells, which is one word. Of its open cells only the largest connected piece counts, and a
+face is open where two blocks' pieces touch. So a chain of blocks never leaks through a thin wall, and still
+finds a door one cell wide.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner.common.jit import Array, kernel, lean_kernel
+from mighty_planner.mapping.columns import HEIGHT, WRAP, Window, has_cell, lowered, lowest_bit, span
+from mighty_planner.mapping.inflation import BLOCK, BLOCKS
+from mighty_planner.mapping.occupancy_grid import OccupancyGrid
+
+SHAPE = (1024, 1024, 64)  # blocks, indexed modulo these
+TIGHT = 8  # a flag for a block with a cell too near an obstacle; flag 1 << axis shuts the face on its far side
+SEEN = 16  # a flag for a block that a scan has seen into
+_ROLL = 16
+_SWEEPS = 8  # scans over which remembered walls are compared with the grid
+
+# Bit 16 u + 4 v + w of a block's word is its cell (u, v, w).
+_STRIDES = (16, 4, 1)
+_NEAR_FACES = (0xFFFF, 0x000F000F000F000F, 0x1111111111111111)
+
+
+class GlobalMap:
+    def __init__(self) -> None:
+        self.flags = np.zeros(SHAPE, np.uint8)
+        self._corner: list[int] = []
+        self._updates = 0
+        self._noted, self._window = np.zeros((BLOCKS, BLOCKS), np.int64), Window(0.0, 0, 0, 0)
+
+    def bounds(self, grid: OccupancyGrid) -> Array:
+        """The lowest and highest block (2, 3) that is both remembered and inside the fence."""
+        corner = np.array(self._corner)
+        return np.clip(grid.fence_cells // BLOCK, corner, corner + SHAPE - 1)
+
+    def update(self, grid: OccupancyGrid) -> None:
+        """Take in what changed in the grid."""
+        self._roll(grid.window)
+        self._updates += 1
+        if grid.window != self._window:
+            self._window = grid.window
+            self._noted.fill(0)
+        _recheck_remembered(self.flags, grid.free, grid.window, self._updates % _SWEEPS, grid.redone_blocks)
+        _note_seen(self.flags, grid.observed, grid.window, self._noted)
+        # New returns only shut: a wall half seen on coming back must not open the half that is remembered.
+        for changes, reopen in ((grid.closed_blocks, False), (grid.redone_blocks, True)):
+            _take_in(self.flags, grid.inflated, grid.window, grid.fence_cells, changes, reopen)
+
+    def forget(self) -> None:
+        self.flags = np.zeros(SHAPE, np.uint8)
+        self._noted.fill(0)
+
+    def _roll(self, window: Window) -> None:
+        middle = (window.x // BLOCK + BLOCKS // 2, window.y // BLOCK + BLOCKS // 2, (window.z + HEIGHT // 2) // BLOCK)
+        wanted = [centre - size // 2 for centre, size in zip(middle, SHAPE)]
+        self._corner = self._corner or wanted
+        for axis, (old, new) in enumerate(zip(self._corner, wanted)):
+            if abs(new - old) >= _ROLL:
+                planes = np.moveaxis(self.flags, axis, 0)
+                for index in range(min(old, new), min(old, new) + min(abs(new - old), SHAPE[axis])):
+                    planes[index % SHAPE[axis]] = 0
+                self._corner[axis] = new
+
+
+@kernel
+def slot(x: int, y: int, z: int) -> tuple[int, int, int]:
+    """A block's index in the flags."""
+    return x & (SHAPE[0] - 1), y & (SHAPE[1] - 1), z & (SHAPE[2] - 1)
+
+
+@lean_kernel
+def _block_word(layer: Array, window: Window, x: int, y: int, z: int) -> int:
+    """A layer's cells in one block; none outside the window."""
+    word = 0
+    if has_cell(window, x * BLOCK, y * BLOCK, z * BLOCK):
+        for u in range(BLOCK):
+            for v in range(BLOCK):
+                column = layer[(x * BLOCK + u) & WRAP, (y * BLOCK + v) & WRAP]
+                word |= ((column >> (z * BLOCK - window.z)) & 15) << (16 * u + 4 * v)
+    return word
+
+
+@lean_kernel
+def _inside_fence(fence_cells: Array, block: tuple[int, int, int]) -> int:
+    word = -1
+    for axis in range(3):
+        for layer in range(BLOCK):
+            if not fence_cells[0, axis] <= block[axis] * BLOCK + layer <= fence_cells[1, axis]:
+                word &= ~(_NEAR_FACES[axis] << (layer * _STRIDES[axis]))
+    return word
+
+
+@kernel
+def _bit_count(word: int) -> int:
+    count = 0
+    while word:
+        word &= word - 1
+        count += 1
+    return count
+
+
+@kernel
+def _flood(seed: int, within: int) -> int:
+    """The cells of a block that are joined to the seed by faces."""
+    while True:
+        wider = seed
+        for axis in range(3):
+            wider |= ((seed << _STRIDES[axis]) & ~_NEAR_FACES[axis]) | lowered(
+                seed & ~_NEAR_FACES[axis], _STRIDES[axis]
+            )
+        if wider & within == seed:
+            return seed
+        seed = wider & within
+
+
+@lean_kernel
+def main_piece(inflated: Array, window: Window, fence_cells: Array, x: int, y: int, z: int) -> int:
+    """The word of a block's largest connected piece of open cells."""
+    barred = _block_word(inflated, window, x, y, z)
+    left, best = ~barred & _inside_fence(fence_cells, (x, y, z)), 0
+    if barred == 0:
+        return left
+    while left:
+        piece = _flood(left & -left, left)
+        left &= ~piece
+        if best == 0 or _bit_count(piece) > _bit_count(best):
+            best = piece
+    return best
+
+
+@kernel
+def _touch(near: int, far: int, axis: int) -> bool:
+    """Whether the pieces of a block and of the next one along an axis meet."""
+    return lowered(near, 3 * _STRIDES[axis]) & far & _NEAR_FACES[axis] != 0
+
+
+@lean_kernel
+def _update_block(
+    flags: Array, inflated: Array, window: Window, fence_cells: Array, x: int, y: int, z: int, reopen: bool
+) -> None:
+    piece = main_piece(inflated, window, fence_cells, x, y, z)
+    own = TIGHT if _block_word(inflated, window, x, y, z) else 0
+    for axis in range(3):
+        dx, dy, dz = int(axis == 0), int(axis == 1), int(axis == 2)
+        if not (piece and _touch(piece, main_piece(inflated, window, fence_cells, x + dx, y + dy, z + dz), axis)):
+            own |= 1 << axis
+        before = slot(x - dx, y - dy, z - dz)
+        if not (piece and _touch(main_piece(inflated, window, fence_cells, x - dx, y - dy, z - dz), piece, axis)):
+            flags[before] |= 1 << axis
+        elif reopen:
+            flags[before] &= ~(1 << axis)
+    flags[slot(x, y, z)] = own | flags[slot(x, y, z)] & (SEEN if reopen else 255)
+
+
+@lean_kernel
+def _take_in(flags: Array, inflated: Array, window: Window, fence_cells: Array, changes: Array, reopen: bool) -> None:
+    """Update the blocks named by changes (BLOCKS, BLOCKS), words of cells, and reset those."""
+    for x in range(window.x // BLOCK, window.x // BLOCK + BLOCKS):
+        for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
+            word = changes[x % BLOCKS, y % BLOCKS]
+            if word:
+                changes[x % BLOCKS, y % BLOCKS] = 0
+                for level in range(0, HEIGHT, BLOCK):
+                    if (word >> level) & 15:
+                        _update_block(flags, inflated, window, fence_cells, x, y, (window.z + level) // BLOCK, reopen)
+
+
+@lean_kernel
+def _recheck_remembered(flags: Array, free: Array, window: Window, phase: int, changes: Array) -> None:
+    """In every _SWEEPS-th row, name the flagged blocks that are now seen to be wholly free."""
+    for x in range(window.x // BLOCK + phase, window.x // BLOCK + BLOCKS, _SWEEPS):
+        for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
+            seen = -1
+            for u in range(BLOCK):
+                for v in range(BLOCK):
+                    seen &= free[(x * BLOCK + u) & WRAP, (y * BLOCK + v) & WRAP]
+            for level in range(0, HEIGHT if seen else 0, BLOCK):
+                if (seen >> level) & 15 == 15 and flags[slot(x, y, (window.z + level) // BLOCK)] & ~SEEN:
+                    changes[x % BLOCKS, y % BLOCKS] |= span(level, level)
+
+
+@lean_kernel
+def _note_seen(flags: Array, observed: Array, window: Window, noted: Array) -> None:
+    """Flag the blocks whose middle cell has been seen. noted (BLOCKS, BLOCKS) holds those flagged already."""
+    for x in range(window.x // BLOCK, window.x // BLOCK + BLOCKS):
+        for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
+            middles = observed[(x * BLOCK + 2) & WRAP, (y * BLOCK + 2) & WRAP] & 0x4444444444444444
+            new = middles & ~noted[x % BLOCKS, y % BLOCKS]
+            noted[x % BLOCKS, y % BLOCKS] = middles
+            while new:
+                flags[slot(x, y, (window.z + lowest_bit(new)) // BLOCK)] |= SEEN
+                new &= new - 1
+
+
+def block_of(position: Array, cell_m: float) -> Array:
+    return np.array([math.floor(value / cell_m) // BLOCK for value in position])

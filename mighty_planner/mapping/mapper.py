@@ -1,0 +1,99 @@
+"""Odometry and scans in; the grid and the moving obstacles out."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner.common.checks import checked_time
+from mighty_planner.common.jit import Array
+from mighty_planner.config import Config
+from mighty_planner.mapping.dark_surfaces import DarkSurfaces
+from mighty_planner.mapping.occupancy_grid import OccupancyGrid
+from mighty_planner.mapping.poses import PoseHistory
+from mighty_planner.mapping.queries import SET, is_clear
+from mighty_planner.mapping.range_image import range_image
+from mighty_planner.mapping.scan_filter import FilteredScan, clean
+from mighty_planner.tracking.prediction import ObstaclePredictor
+from mighty_planner.tracking.tracker import Tracker
+from mighty_planner.trajectory.flight_limits import comfort_m, start_volume_m, swept_radius_m
+from mighty_planner.types import Scan
+
+_FEWEST_RETURNS = 200  # a scan with fewer proves no space free
+_LEAST_SHARE = 0.2  # nor does one with less than this share of the recent scans' returns
+
+
+class Mapper:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.poses = PoseHistory(config.lidar)
+        self.grid = OccupancyGrid(swept_radius_m(config), comfort_m(config), config.fence)
+        self.predictor = ObstaclePredictor(config.movers.timeout)
+        self._tracker = Tracker(self.grid) if config.movers.track else None
+        self._dark_surfaces = DarkSurfaces()
+        self._usable_s = self._scan_s = -math.inf
+        self._usual_returns = 0.0
+        self._complaint = ""  # about the last scan
+
+    @property
+    def ready(self) -> bool:
+        return self._usable_s > -math.inf
+
+    def add_scan(self, scan: Scan) -> None:
+        if not self.poses.covers(checked_time(scan.time_s, "a scan's stamp")):
+            self._complaint = "its stamps lie outside the odometry's; do both use one clock?"
+            return
+        if scan.time_s == self._scan_s:
+            self._complaint = "it repeats one stamp"
+            return
+        filtered = clean(scan, self.poses, self._config.vehicle.radius, np.array(self._config.lidar.position))
+        self._scan_s = scan.time_s
+        self.grid.centre_on(filtered.origin)
+        still = self.predictor.without_known(filtered.points, filtered.time_s)
+        if self._tracker:
+            still = self._tracker.update(still, filtered.origin, filtered.time_s)
+            self.predictor.set_tracks(self._tracker.predictions())
+        if self._is_healthy(filtered):
+            self._usable_s = filtered.time_s
+            eye = self.grid.eye_near(filtered.origin)
+            self.grid.update_free_space(range_image(filtered, eye, self._config.lidar, self._dark_surfaces), eye)
+        self.grid.add_returns(still)
+
+    def fault(self, now_s: float) -> str:
+        """Why the inputs are not good enough to fly on, or an empty string."""
+        odometry = self.poses.latest
+        if odometry is None:
+            return self.poses.absence
+        if now_s - odometry.time_s > self._config.odometry.timeout:
+            return "the odometry is stale"
+        if now_s - self._usable_s > self._config.lidar.timeout:
+            return f"no usable scan from the lidar{': ' if self._complaint else ''}{self._complaint}"
+        return ""
+
+    def take_start_as_free(self, position: Array) -> None:
+        self.grid.centre_on(position)
+        self.grid.assume_free(position, *start_volume_m(self._config))
+
+    def take_own_volume_as_free(self, position: Array) -> None:
+        """The vehicle is there, so that much is free."""
+        room_m = self.grid.radius_m + self.grid.window.cell_m
+        self.grid.assume_free(position, room_m, room_m)
+
+    def column_is_clear(self, height_m: float) -> bool:
+        if self.poses.latest is None:
+            return False
+        x, y, z = self.poses.latest.position.tolist()
+        radius, cell = self.grid.radius_m, self.grid.window.cell_m
+        lowest = z + radius + 2 * cell  # above the ground that it stands on
+        top = max(z + height_m, lowest)
+        return is_clear(self.grid.occupied, SET, self.grid.window, (x, y, lowest), (x, y, top), radius)
+
+    def _is_healthy(self, filtered: FilteredScan) -> bool:
+        returns, self._complaint = len(filtered.points), ""
+        if returns < max(_FEWEST_RETURNS, _LEAST_SHARE * self._usual_returns):
+            self._complaint = "it holds too few returns"
+        elif not self.poses.is_sure_of(filtered.time_s):
+            self._complaint = "the odometry lags behind it"
+        self._usual_returns += 0.1 * (returns - self._usual_returns)
+        return not self._complaint

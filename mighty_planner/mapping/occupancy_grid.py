@@ -1,0 +1,159 @@
+"""The rolling grid around the vehicle. A cell is occupied, free, or else unknown."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner.common.jit import Array
+from mighty_planner.config import FenceConfig
+from mighty_planner.mapping.cells import centres, erase_ball, free_cylinder, mark, settle, words_in
+from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, span
+from mighty_planner.mapping.free_space import CLEAR_VOTE_PLANES, FREE_VOTE_PLANES, FreeSpaceUpdater
+from mighty_planner.mapping.inflation import BLOCK, BLOCKS, ball, inflate, reinflate
+from mighty_planner.mapping.queries import GridView
+from mighty_planner.mapping.range_image import RangeImage
+
+_FINEST_CELL_M = 0.083
+_CELLS_IN_RADIUS = 5  # a larger vehicle gets larger cells, and so a larger window
+_PERIODS = 3  # between calls of `settle`, for which hits are remembered
+_KEPT_M = 3.0  # around the vehicle, where no cell expires
+_ROLL = 16  # cells that the vehicle may stray from the window's middle
+_LATTICE_SLACK_M = 0.006  # of room at the centre of an open cell
+
+
+class OccupancyGrid:
+    """`radius_m` is the room that the vehicle needs. Search, corridor and check all take it from here."""
+
+    def __init__(self, radius_m: float, comfort_m: float, fence: FenceConfig) -> None:
+        # A whole number of cells and a half, so that no room is lost between a wall and the first open centre.
+        reach_m = radius_m + 1.01 * _LATTICE_SLACK_M
+        cells = min(math.floor(reach_m / _FINEST_CELL_M - 0.5), _CELLS_IN_RADIUS)
+        size = reach_m / (cells + 0.5) if cells else max(_FINEST_CELL_M, reach_m / 1.5)
+        self.radius_m, self._comfort_m = radius_m, comfort_m
+        self.fence = np.array([fence.min, fence.max], float)
+        lowest = np.ceil(self.fence[0] / size - 0.5)
+        # The cells whose centres are inside the fence, inclusive.
+        self.fence_cells = np.array([lowest, np.maximum(np.floor(self.fence[1] / size - 0.5), lowest)], np.int64)
+        self.window = Window(size, 0, 0, 0)
+        self._layers = np.zeros((4 + _PERIODS + FREE_VOTE_PLANES + CLEAR_VOTE_PLANES, SIDE, SIDE), np.int64)
+        self.occupied, self.free, self.inflated, self.settled = self._layers[:4]
+        self._hits, self._free_votes, self._clear_votes = np.split(
+            self._layers[4:], [_PERIODS, _PERIODS + FREE_VOTE_PLANES]
+        )
+        self.once_empty, self.observed = self._free_votes[:2]
+        self._counters = self._layers[
+            1 - FREE_VOTE_PLANES - CLEAR_VOTE_PLANES :
+        ]  # what a hit resets: all but `once_empty`
+        # Bits of `grown` that were set, and that were worked out afresh, since the global map last looked.
+        self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
+        self._ball = ball((radius_m + _LATTICE_SLACK_M) / size)
+        self._free_space = FreeSpaceUpdater()
+        self._columns = np.empty((SIDE * SIDE, 2), np.int64)
+        self._slots = np.zeros((SIDE, SIDE), np.int32)
+
+    def space(self) -> GridView:
+        sizes_m = self.radius_m, self._comfort_m
+        return GridView(self.occupied, self.free, self.inflated, self.window, *sizes_m, self.fence, self.fence_cells)
+
+    def centre_on(self, position: Array) -> None:
+        """Roll the window. What leaves it becomes unknown."""
+        size, *corner = self.window
+        wanted = [math.floor(position[axis] / size) - SIDE // 2 for axis in (0, 1)]
+        wanted = [new if abs(new - old) >= _ROLL else old for new, old in zip(wanted, corner)]
+        for axis, new in enumerate([*wanted, self._floor_for(position[2])]):
+            old, new = corner[axis], new - new % BLOCK
+            if new != old:
+                corner[axis] = new
+                self.window = Window(size, *corner)
+                self._forget_edge(axis, old, new)
+
+    def update_free_space(self, image: RangeImage, eye: Array) -> None:
+        layers = self.occupied, self.free, self._free_votes, self._clear_votes
+        self._reinflate(
+            self._columns[: self._free_space.update_free_space(layers, self.window, image, eye, self._columns)]
+        )
+
+    def add_returns(self, points: Array) -> None:
+        self._inflate(mark(self.occupied, self.free, self._hits[0], self._counters, self.window, points, self._slots))
+
+    def assume_free(self, centre: Array, radius_m: float, half_height_m: float) -> None:
+        """Take an upright cylinder as free, but for its occupied cells."""
+        free_cylinder(self.free, self.occupied, self.window, centre, radius_m, half_height_m)
+
+    def forget_beyond(self, centre: Array, distance_m: float) -> None:
+        """Occupied cells farther off become unknown, so that they must be seen again."""
+        size, x, y, _ = self.window
+        east, north = (((np.arange(SIDE) - low) % SIDE + low + 0.5) * size for low in (x, y))
+        self.occupied[np.hypot(east[:, None] - centre[0], north[None, :] - centre[1]) > distance_m] = 0
+        self._inflate_all()
+
+    def erase(self, centre: Array, radius_m: float) -> None:
+        """Unsettled cells in a ball become unknown: something that has moved on left them."""
+        count = erase_ball(self.occupied, self.settled, self.window, centre, radius_m, self._columns)
+        self._reinflate(self._columns[:count])
+
+    def settle(self, centre: Array, in_traffic: bool) -> None:
+        """Cells hit again a period later are `settled`. So are the rest, but in traffic they expire as trails."""
+        beyond_m = _KEPT_M if in_traffic else math.inf
+        count = settle(self.occupied, self.settled, self._hits, self.window, centre, beyond_m, self._columns)
+        self._reinflate(self._columns[:count])
+
+    def eye_near(self, origin: Array) -> Array:
+        """The point on a column's axis from which a scan is imaged."""
+        size = self.window.cell_m
+        return np.append((np.floor(origin[:2] / size) + 0.5) * size, origin[2])
+
+    def occupied_points(self) -> Array:
+        return centres(self.occupied, self.window)
+
+    def _floor_for(self, height_m: float) -> int:
+        """The window's lowest level: it holds the fence's whole height if it can, and else follows the vehicle."""
+        size, floor = self.window.cell_m, self.window.z
+        edge = self.radius_m / size + 2
+        height = height_m / size
+        low, high = min(self.fence[0, 2] / size, height) - edge, max(self.fence[1, 2] / size, height) + edge
+        room = HEIGHT - BLOCK  # the floor is rounded down to a block
+        needed = room if high - low <= room else room / 2 - BLOCK * 2
+        if floor <= max(low, height - needed) and floor + HEIGHT >= min(high, height + needed):
+            return floor
+        if high - low <= room:
+            return math.floor((low + high - room) / 2)
+        return math.floor(min(max(height - room / 2, low), high - room + 1))
+
+    def _forget_edge(self, axis: int, old: int, new: int) -> None:
+        if axis == 2:
+            bits = self._layers.view(np.uint64)
+            if abs(new - old) >= HEIGHT:
+                bits.fill(0)
+            else:
+                (np.right_shift if new > old else np.left_shift)(bits, np.uint64(abs(new - old)), out=bits)
+            self._inflate_all()
+            return
+        edge = np.arange(min(old, new), min(old, new) + min(abs(new - old), SIDE)) & WRAP
+        np.moveaxis(self._layers, axis + 1, 0)[edge] = 0
+        # Obstacles beside the new strip reach into it, and those that were in it reach out of it no more.
+        ranges = [self.window.x, self.window.x + SIDE, self.window.y, self.window.y + SIDE]
+        seam, reach = old + SIDE if new > old else old, len(self._ball) // 2
+        ranges[2 * axis : 2 * axis + 2] = seam - reach, seam + reach
+        self._reinflate(np.ascontiguousarray(words_in(self.inflated, self.window, *ranges)[:, :2]))
+        self._inflate(words_in(self.occupied, self.window, *ranges))
+
+    def _inflate_all(self) -> None:
+        _, x, y, _ = self.window
+        self.inflated.fill(0)
+        self._inflate(words_in(self.occupied, self.window, x, x + SIDE, y, y + SIDE))
+
+    def _inflate(self, added: Array) -> None:
+        inflate(self.inflated, self.window, self._ball, added, self._relevant(), self.closed_blocks)
+
+    def _reinflate(self, columns: Array) -> None:
+        if len(columns):
+            reinflate(
+                self.inflated, self.occupied, self.window, self._ball, columns, self._relevant(), self.redone_blocks
+            )
+
+    def _relevant(self) -> int:
+        """The word of levels inside the fence."""
+        return span(self.fence_cells[0, 2] - self.window.z, self.fence_cells[1, 2] - self.window.z)

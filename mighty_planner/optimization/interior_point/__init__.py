@@ -1,0 +1,1 @@
+"""The default solver: Newton steps on a banded system, with hard constraints."""

@@ -1,0 +1,1 @@
+"""The paper's solver: soft constraints, minimised by L-BFGS."""

@@ -1,1 +1,0 @@
-"""From scans to occupied, free and unknown space, and to moving obstacles."""

@@ -1,0 +1,186 @@
+"""Takes setpoints from the odometry frame to PX4's, so that the vehicle flies its plan as the odometry sees it.
+
+With external vision the two frames are nearly one. They are still compared, since PX4 may not fuse what it is sent.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner.common.jit import Array
+from mighty_planner.px4.comparison import Comparer, Comparison
+from mighty_planner.px4.drift import DriftWatchdog
+from mighty_planner.px4.frame_fit import FrameFit
+from mighty_planner.px4.frames import about_z, swap_enu_ned, swap_yaw_heading, wrapped
+from mighty_planner.px4.link import Px4Position
+from mighty_planner.px4.stream import Setpoint
+from mighty_planner.types import Odometry
+
+_FOLLOW_S = 0.5  # time constant of corrections in flight
+_FOLLOW_MPS = 0.25  # at most, which bounds how far a diverging odometry drags the vehicle before it is caught
+_SKEW_S = 0.01  # the two clocks may differ by this, so a difference within the motion of that time says nothing
+_NOISE_M, _NOISE_RAD = 0.01, 0.005
+_SETTLE_S, _LONGEST_GAP_S = 2.0, 5.0  # of comparisons before a flight, and between two of them
+_AT_REST_MPS = 0.1
+_FUSION_DELAY_S = 0.2  # EKF2_DELAY_MAX: PX4 makes a reset this far in its past
+
+
+class Alignment:
+    """In ENU, PX4's position is the odometry's of `lag` ago, turned by `turn` and then shifted.
+
+    Yaw and acceleration turn by `yaw_offset` instead, since PX4 tilts by its heading. A compass error parts the two.
+    """
+
+    def __init__(self, drift_max_m: float) -> None:
+        self.drift = DriftWatchdog(drift_max_m)
+        self._comparer, self._fit = Comparer(), FrameFit(0.0)
+        self._turn_rad = self._yaw_offset_rad = self._lag_s = 0.0
+        self._shift = np.zeros(3)
+        self._velocity_offset = np.zeros(3)  # what PX4 believes of a vehicle at rest
+        self._last: Comparison | None = None
+        self._px4: Px4Position | None = None
+        self._first_s = math.inf
+
+    def to_ned(self, setpoint: Setpoint) -> Setpoint:
+        """The setpoint in PX4's frame, with heading for yaw."""
+        vectors = np.array(setpoint[:4])
+        vectors[:2] = (vectors[:2] - self._lag_s * vectors[1:3]) @ about_z(self._turn_rad).T
+        vectors[:2] += self._shift, self._velocity_offset
+        vectors[2:] = vectors[2:] @ about_z(self._yaw_offset_rad).T
+        position, velocity, acceleration, jerk = swap_enu_ned(vectors.T).T
+        heading_rad = swap_yaw_heading(setpoint.yaw_rad + self._yaw_offset_rad)
+        return Setpoint(position, velocity, acceleration, jerk, heading_rad, -setpoint.yaw_rate_radps)
+
+    def add_odometry(self, state: Odometry) -> None:
+        self._comparer.add_odometry(state)
+
+    def add_px4(self, state: Px4Position, has_global_position: bool = False) -> None:
+        if self._px4 and state.reset_counters != self._px4.reset_counters:
+            self._follow_reset(self._px4, state, has_global_position)
+            self._comparer.forget_px4()
+        self._px4 = state
+        if state.dead_reckoning:  # then PX4 is the one that drifts
+            self.drift.forget()
+        if state.valid:
+            self._comparer.add_px4(state)
+
+    def compare(self, on_ground: bool = False) -> None:
+        """Learn from the two estimates, if there is news."""
+        if (new := self._comparer.take()) is None:
+            return
+        last, self._last = self._last, new
+        if last is None or not 0 <= new.time_s - last.time_s <= _LONGEST_GAP_S:
+            self._first_s, self._fit = new.time_s, FrameFit(new.yaw_offset_rad)
+        elif self._is_dead_reckoning:
+            return
+        elif on_ground and math.hypot(*new.px4_velocity) < _AT_REST_MPS:
+            self._fit.turn_rad += wrapped(new.yaw_offset_rad - last.yaw_offset_rad)
+            self._fit.doubt_turn()
+        else:
+            self._fit.add(last, new)
+        self.drift.add(new, self._fit, on_ground)
+
+    def start_anew(self) -> None:
+        """The odometry has a new frame. The setpoints keep their place in PX4's until `snap`."""
+        self._last = None
+
+    def snap(self) -> None:
+        """Take what was learnt whole. Setpoints would jump, so this is for when none are sent."""
+        if self._last:
+            self._turn_rad, self._lag_s = self._fit.turn_rad, self._fit.lag_s
+            self._yaw_offset_rad = self._last.yaw_offset_rad
+            self._shift = self._shift + self._residual(self._last)
+
+    def follow(self, step_s: float) -> None:
+        """Move a little toward what was learnt, but not for a difference that lies within its own error."""
+        if (last := self._last) is None:
+            return
+        share, yaw_noise_rad = step_s / _FOLLOW_S, _NOISE_RAD + 2 * _SKEW_S * abs(last.yaw_rate_radps)
+        self._yaw_offset_rad += share * _beyond(wrapped(last.yaw_offset_rad - self._yaw_offset_rad), yaw_noise_rad)
+        self._lag_s += share * _beyond(self._fit.lag_s - self._lag_s, _SKEW_S)
+        if turn_rad := share * _beyond(wrapped(self._fit.turn_rad - self._turn_rad), _NOISE_RAD):
+            self._turn_about(about_z(self._turn_rad) @ last.position + self._shift, turn_rad)
+        residual = self._residual(last)
+        if gap_m := _beyond(size_m := math.hypot(*residual), _NOISE_M + _SKEW_S * math.hypot(*last.px4_velocity)):
+            self._shift = self._shift + residual / size_m * min(share * gap_m, _FOLLOW_MPS * step_s)
+
+    def advance(self, step_s: float) -> None:
+        """PX4's position runs on with its false velocity until something aids it again."""
+        if not self._velocity_offset.any():
+            return
+        if self._is_dead_reckoning:
+            self._shift = self._shift + (run := self._velocity_offset * step_s)
+            self._last = self._last and self._last._replace(px4_position=self._last.px4_position + run)
+        else:
+            self._velocity_offset = self._velocity_offset * (1 - step_s / _FOLLOW_S)
+
+    @property
+    def settled(self) -> bool:
+        return self._last is not None and self._last.time_s - self._first_s >= _SETTLE_S
+
+    def distance_from_px4_m(self, state: Array, time_s: float) -> float:
+        """How far a state (3, 3) lies from where PX4 believes that the vehicle is at that time."""
+        if self._px4 is None or not self._px4.valid:
+            return math.inf
+        position = about_z(self._turn_rad) @ (state[0] - self._lag_s * state[1]) + self._shift
+        return math.dist(swap_enu_ned(position), self._px4.position + self._px4.velocity * (time_s - self._px4.time_s))
+
+    @property
+    def _is_dead_reckoning(self) -> bool:
+        return self._px4 is not None and self._px4.dead_reckoning
+
+    def _residual(self, comparison: Comparison) -> Array:
+        now = comparison.px4_position + self._lag_s * (comparison.px4_velocity - self._velocity_offset)
+        return now - about_z(self._turn_rad) @ comparison.position - self._shift
+
+    def _turn_about(self, pivot: Array, turn_rad: float) -> None:
+        self._shift = pivot + about_z(turn_rad) @ (self._shift - pivot)
+        self._turn_rad += turn_rad
+
+    def _follow_reset(self, before: Px4Position, after: Px4Position, has_global_position: bool) -> None:
+        """Keep the physical target where it was."""
+        deltas, pivot = _reset_deltas(before, after), swap_enu_ned(after.position)
+        if not (np.isfinite(deltas).all() and np.isfinite(pivot).all()):
+            return
+        shift, yaw_rad, unaided = swap_enu_ned(deltas), -float(deltas[3]), before.dead_reckoning or after.dead_reckoning
+        # GNSS pins the position frame to north. Any other frame is the one that the heading defines.
+        turn_rad = 0.0 if has_global_position and not unaided else yaw_rad
+        rotation = about_z(turn_rad)
+        self._shift = self._shift + shift
+        self._turn_about(pivot, turn_rad)
+        self._yaw_offset_rad += yaw_rad
+        self._fit.turn_rad += turn_rad
+        if has_global_position:  # that may have been the wrong guess
+            self._fit.doubt_turn()
+
+        if after.reset_counters[3] != before.reset_counters[3]:
+            self._velocity_offset = np.zeros(3)
+        elif unaided:  # PX4 leaves its velocity as it was, and adds all later accelerations in the new frame
+            earlier = self._comparer.px4_at(after.time_s - _FUSION_DELAY_S) or before
+            velocity = swap_enu_ned(earlier.velocity) - self._velocity_offset
+            self._velocity_offset = np.nan_to_num(self._velocity_offset + velocity - rotation @ velocity)
+
+        def moved(old: Comparison) -> Comparison:
+            return old._replace(
+                px4_position=pivot + rotation @ (old.px4_position + shift - pivot),
+                px4_velocity=rotation @ old.px4_velocity,
+                yaw_offset_rad=old.yaw_offset_rad + yaw_rad,
+            )
+
+        self._last = self._last and moved(self._last)
+        self.drift.follow_reset(moved)
+
+
+def _reset_deltas(before: Px4Position, after: Px4Position) -> Array:
+    """In NED and heading (4,). PX4 tells only its last reset; where one was missed, the estimate's step stands in."""
+    counts = np.repeat(np.subtract(after.reset_counters, before.reset_counters)[:3] % 256, (2, 1, 1))
+    moved = (before.velocity + after.velocity) / 2 * np.clip(after.time_s - before.time_s, 0, 1)
+    stepped = np.append(after.position - before.position - moved, wrapped(after.heading_rad - before.heading_rad))
+    return np.select([counts == 1, counts > 1], [after.reset_deltas, stepped])
+
+
+def _beyond(value: float, band: float) -> float:
+    """The part of a value that lies outside a band around zero."""
+    return math.copysign(max(abs(value) - band, 0.0), value)

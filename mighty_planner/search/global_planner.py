@@ -1,0 +1,178 @@
+"""Keeps a route to the goal, repairs it as the map changes, and searches anew when it is blocked or stale."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner.common.jit import Array, kernel, lean_kernel
+from mighty_planner.common.vectors import minus, norm, point_of
+from mighty_planner.mapping.columns import HEIGHT, SIDE
+from mighty_planner.mapping.global_map import GlobalMap, block_of
+from mighty_planner.mapping.inflation import BLOCK
+from mighty_planner.mapping.occupancy_grid import OccupancyGrid
+from mighty_planner.mapping.queries import SET, GridView, is_clear
+from mighty_planner.search.block_lines import block_in, blocks_along, line_cost
+from mighty_planner.search.detour import detour, spot_in
+from mighty_planner.search.path import first_ahead, length_of, repair, shorten, split
+from mighty_planner.search.staged_search import StagedSearch
+from mighty_planner.search.theta_star import FOUND, NO_WAY, OVER_BUDGET
+
+_REVIEW_S = 0.19  # between searches for a better route
+_DECIDED_S = 0.6  # of flight ahead, in which a review changes nothing
+_RETRY_S = 1.0  # between searches once there is no way
+_NEIGHBOURS = sorted(np.ndindex(3, 3, 3), key=lambda shift: sum((k - 1) ** 2 for k in shift))
+
+
+class Route(NamedTuple):
+    path: Array | None  # (L + 1, 3) from the start, or None
+    at_goal: bool = False  # whether the last segment ends there, and not at the horizon
+    reason: str = ""  # why there are no path
+    no_way: bool = False  # the map has no way to the goal, as against none from this very spot
+
+    @property
+    def wants_to_move(self) -> bool:
+        return self.path is not None or (bool(self.reason) and not self.no_way)
+
+
+class GlobalPlanner:
+    """The near part of the route is points checked against the grid; the far part is blocks of the global map."""
+
+    def __init__(self, grid: OccupancyGrid) -> None:
+        self._grid, self._global_map, self._search = grid, GlobalMap(), StagedSearch()
+        self._end = np.full(3, np.nan)
+        self._near: Array | None = None
+        self._far = np.empty((0, 3), np.int64)
+        self._complete = False  # whether the far part leads to the goal
+        self._searched_s = -math.inf
+        self._failure = Route(None)
+
+    def take_in_map(self) -> None:
+        self._global_map.update(self._grid)
+
+    def forget(self) -> None:
+        """Drop the remembered obstacles, and the route."""
+        self._global_map.forget()
+        self._grid.closed_blocks[:] = self._grid.inflated.reshape(SIDE // BLOCK, BLOCK, -1, BLOCK).any(axis=(1, 3)) * -1
+        self.take_in_map()
+        self._near, self._searched_s = None, -math.inf
+
+    def route(self, start: Array, speed_mps: float, end: Array, horizon_m: float, now_s: float) -> Route:
+        """Segments toward an end at which the vehicle fits."""
+        space = self._grid.space()
+        if self._grid.closed_blocks.any():
+            self.take_in_map()
+        if not np.array_equal(end, self._end):
+            self._end, self._near, self._searched_s = end, None, -math.inf
+        if self._near is not None:
+            self._near = np.vstack([start, self._near[first_ahead(self._near, tuple(start)) :]])
+            far_blocked = not _is_open(self._global_map.flags, self._far)
+            if far_blocked or now_s - self._searched_s >= _REVIEW_S:
+                self._review(space, self._near, end, speed_mps * _DECIDED_S, far_blocked, now_s)
+        elif self._failure.no_way and now_s - self._searched_s < _RETRY_S:
+            return self._failure
+        route = self._path(space, end, horizon_m)
+        if route is None:
+            self._failure = self._search_from(space, start[None], end, True, now_s)
+            route = self._path(space, end, horizon_m)
+        return route or self._failure
+
+    def closest(self, start: Array, target: Array) -> Array:
+        """About the nearest place to a target that the map has a way to."""
+        space, bounds = self._grid.space(), self._global_map.bounds(self._grid)
+        first, size = _anchor(space, start), space.window.cell_m
+        if first is None:
+            return start
+        last = np.clip(block_of(target, size), *bounds)
+        blocks = blocks_along(self._search.toward(self._global_map.flags, bounds, first, last))
+        return np.array(spot_in(space, *blocks[max(len(blocks) - 3, 0)].tolist()))
+
+    def _review(self, space: GridView, near: Array, end: Array, decided_m: float, blocked: bool, now_s: float) -> None:
+        """Search again from a little way ahead."""
+        if len(self._far) or not self._complete or length_of(near) > decided_m + 2:
+            kept = 1 + int(decided_m / (0.75 * BLOCK * space.window.cell_m))
+            self._search_from(space, near[:kept], end, blocked or not self._complete and not len(self._far), now_s)
+
+    def _search_from(self, space: GridView, kept: Array, end: Array, must: bool, now_s: float) -> Route:
+        """Continue the points `kept` to the end. Unless it must, it leaves the old route where that is hard."""
+        self._searched_s = now_s
+        self._near = None if must else self._near
+        start, goal = _anchor(space, kept[-1]), _anchor(space, end)
+        if start is None:
+            return Route(None, reason="no room to move from here")
+        # A goal out of the grid's reach is known only coarsely.
+        near = 0 if goal is not None and _in_window(space, point_of(end), 1.0) else 1
+        goal = block_of(end, space.window.cell_m) if goal is None else goal
+        bounds = self._global_map.bounds(self._grid)
+        target = np.clip(goal, *bounds)
+        outcome, corners = self._search.find(self._global_map.flags, bounds, start, target, near, must)
+        if outcome == NO_WAY or (outcome == OVER_BUDGET and must and len(corners) == 1):
+            self._near = None
+            return Route(None, reason="there is no way to the goal", no_way=True)
+        if outcome == FOUND or must:
+            self._near, self._far = kept, blocks_along(corners)
+            self._complete = outcome == FOUND and np.array_equal(target, goal)
+        return Route(None, reason="the route does not fit the latest scan")
+
+    def _path(self, space: GridView, end: Array, horizon_m: float) -> Route | None:
+        if self._near is None:
+            return None
+        spots = _spots(space, self._far, point_of(self._near[-1]), horizon_m - length_of(self._near))
+        self._far = self._far[len(spots) :]
+        at_goal = self._complete and not len(self._far)
+        chain = repair(space, np.vstack([self._near, spots, end[None][: int(at_goal)]]), at_goal)
+        if len(chain) < 2:
+            self._near = None
+            return None
+        path = shorten(space, chain)
+        self._near = split(path, BLOCK * space.window.cell_m)
+        return Route(path, at_goal)
+
+
+def _anchor(space: GridView, position: Array) -> Array | None:
+    """The nearest block whose main piece can be reached from a position."""
+    home, point, scratch = block_of(position, space.window.cell_m), point_of(position), np.empty((60, 3))
+    for shift in _NEIGHBOURS:
+        block = home + shift - 1
+        if (block < space.fence_cells[0] // BLOCK).any() or (block > space.fence_cells[1] // BLOCK).any():
+            continue
+        spot = spot_in(space, *block.tolist())
+        if is_clear(space.occupied, SET, space.window, point, spot, space.radius_m) or detour(
+            space, point, spot, scratch
+        ):
+            return block
+    return None
+
+
+@lean_kernel
+def _in_window(space: GridView, point: tuple[float, float, float], margin_m: float) -> bool:
+    """Whether a point is that far inside the window's sides, and between its floor and its top."""
+    size, x, y, z = space.window
+    half = SIDE * size / 2
+    level = max(abs(point[0] - x * size - half), abs(point[1] - y * size - half)) <= half - margin_m
+    return level and z * size <= point[2] <= (z + HEIGHT) * size
+
+
+@kernel
+def _spots(space: GridView, blocks: Array, last: tuple[float, float, float], wanted_m: float) -> Array:
+    """A point (N, 3) in each of the first blocks: enough to go `wanted_m` on from the last point."""
+    out = np.empty((min(len(blocks), 400), 3))
+    gone = 0.0
+    for n in range(len(out)):
+        spot = spot_in(space, blocks[n, 0], blocks[n, 1], blocks[n, 2])
+        if gone + norm(minus(spot, last)) > wanted_m or not _in_window(space, spot, 1.0):
+            return out[:n]
+        out[n, 0], out[n, 1], out[n, 2] = spot
+        if n % 6 == 5:  # measured by chords, since the blocks are a staircase
+            gone, last = gone + norm(minus(spot, last)), spot
+    return out
+
+
+@lean_kernel
+def _is_open(flags: Array, blocks: Array) -> bool:
+    cost = 0.0
+    for n in range(len(blocks) - 1):
+        cost += line_cost(flags, block_in(blocks, n), block_in(blocks, n + 1))
+    return cost < np.inf

@@ -1,0 +1,1 @@
+"""Worlds and vehicles as SDF, and the programs and the node that fly them in Gazebo."""

@@ -1,0 +1,1 @@
+"""The mighty command, and the files, reports and experiments behind it."""

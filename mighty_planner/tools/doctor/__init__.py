@@ -1,0 +1,1 @@
+"""Listens to a running vehicle, and says what is wrong with its set-up."""

@@ -1,0 +1,18 @@
+"""Small facts about a scan, before the planner has cleaned it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mighty_planner.common.jit import Array
+from mighty_planner.types import Scan
+
+
+def end_s(scan: Scan) -> float:
+    """The time of its last point."""
+    return scan.time_s + (0.0 if scan.offsets_s is None else float(scan.offsets_s.max(initial=0.0)))
+
+
+def returns(scan: Scan) -> Array:
+    """Its points (N, 3) without the misses, which come as zeros, NaN or infinity."""
+    return scan.points[np.isfinite(scan.points).all(axis=1) & scan.points.any(axis=1)]

@@ -1,0 +1,63 @@
+"""Compiles the flight path's kernels, or loads them from the cache, so that no replan has to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mighty_planner.behaviors.straight_moves import straight_move, way_out
+from mighty_planner.common.jit import Array
+from mighty_planner.config import Config
+from mighty_planner.mapping.occupancy_grid import OccupancyGrid
+from mighty_planner.mapping.queries import UNSET, in_fence, nearest
+from mighty_planner.planner import Planner
+from mighty_planner.safety.validator import Validator
+from mighty_planner.search.detour import detour
+from mighty_planner.search.viewpoint import find_viewpoint, is_unknown, unknown_along
+from mighty_planner.tracking.dynamic_points import clusters
+from mighty_planner.tracking.shapes import ball_among, shape_of
+from mighty_planner.trajectory.flight_limits import flight_limits
+from mighty_planner.types import MovingObstacle, Odometry, Scan, Waypoint
+
+_START, _GOAL = np.array([0.0, 0.0, 2.0]), np.array([3.0, 0.0, 2.0])
+
+
+def warm_up(config: Config) -> None:
+    """Only the choice of solver is taken from the configuration."""
+    config = Config().with_values({"planner.solver": config.planner.solver})
+    directions = np.random.default_rng(0).normal(size=(20_000, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    _fly_in_a_dome(config, 8 * directions)
+    _rare_kernels(config, directions[:50])
+
+
+def _fly_in_a_dome(config: Config, dome: Array) -> None:
+    """First alone, and then with a ball crossing the way."""
+    planner = Planner(config)
+    planner.set_goals([Waypoint(_GOAL, np.array([1.0, 0.0, 0.0]))])
+    for step in range(8):
+        time_s = 0.1 * step
+        planner.add_odometry(Odometry(time_s, _START, np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3)))
+        if step == 5:
+            path = _GOAL + np.array([[0.0, 3.0, 0.0], [-2.0, -3.0, 0.0]])
+            planner.set_obstacles([MovingObstacle(0, np.array([0.0, 4.0]), path, 0.3)], time_s)
+        planner.add_scan(Scan(time_s, dome))
+        planner.replan(time_s)
+    planner.occupied_points()
+    planner.column_is_clear(1.0)
+
+
+def _rare_kernels(config: Config, ball: Array) -> None:
+    grid, limits = OccupancyGrid(0.3, 0.3, config.fence), flight_limits(config)
+    grid.centre_on(_START)
+    grid.add_returns(_GOAL + 0.3 * ball)
+    grid.erase(_GOAL, 1.0)
+    space, move = grid.space(), straight_move(_START, _GOAL, limits)
+    shape_of(clusters(ball)[0], _START)
+    ball_among(ball, _START, 1.0)
+    nearest(grid.free, UNSET, grid.window, tuple(_START), tuple(_GOAL), 1.0, 0.0)
+    is_unknown(space, tuple(_GOAL))
+    find_viewpoint(space, config.lidar, _START, 0.0, unknown_along(space, np.array([_START, _GOAL])), 0.0, True)
+    detour(space, tuple(_START), tuple(_GOAL), np.empty((60, 3)))
+    in_fence(space, tuple(_START))
+    way_out(space, _START, 0.05)  # nothing is free, so it tries every kind of step
+    Validator(grid, limits, False).emergency_stop(move.state(1.0), move.after(1.0))

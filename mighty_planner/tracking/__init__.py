@@ -1,0 +1,1 @@
+"""Finds and tracks moving obstacles, and predicts their paths."""
