@@ -252,7 +252,7 @@ class Offboard:
             self._enter(Phase.YIELDED, self._watch.px4.why_not_offboard(self._steady_s))
         else:
             cause = self._note if self.phase == Phase.LANDING else ""
-            outcome = _LANDING_NOTE if landing else "PX4 disarmed"
+            outcome = _LANDING_NOTE if landing else "" if self._descending else "PX4 disarmed"
             self._enter(Phase.STANDBY, "; ".join(filter(None, (cause, outcome))))
 
     def _enter(self, phase: Phase, note: str = "") -> None:
