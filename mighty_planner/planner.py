@@ -1,4 +1,4 @@
-"""The planner: scan -> map -> route -> corridor -> spline -> check -> commit."""
+"""The planner. Each replan is a straight line: predict, search, corridor, optimise, select, validate."""
 
 from __future__ import annotations
 
@@ -8,21 +8,26 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mighty_planner.behaviors.avoidance import avoidance_from
+from mighty_planner.behaviors.candidates import Candidate
 from mighty_planner.behaviors.commit_history import CommitHistory, Start, measured_start
 from mighty_planner.behaviors.local_planner import LocalPlanner, NominalPlan
 from mighty_planner.behaviors.mission import Mission
 from mighty_planner.behaviors.mission_executor import MissionExecutor
 from mighty_planner.behaviors.recovery import Recovery
+from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.status_reporter import StatusReporter
-from mighty_planner.behaviors.trajectory_selector import TrajectorySelector
+from mighty_planner.behaviors.trajectory_selector import Intent, TrajectorySelector
+from mighty_planner.behaviors.yaw_planner import YawPlanner
 from mighty_planner.common.checks import checked_time
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config, LimitsConfig
-from mighty_planner.mapping.mapper import Mapper
-from mighty_planner.safety.validator import Candidate, Validator
-from mighty_planner.search.passing import avoidance_cost_near
+from mighty_planner.safety.braking import BACKUP, brakes_within
+from mighty_planner.safety.validator import Validator
+from mighty_planner.tracking.scan_pipeline import ScanPipeline
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.flight_limits import flight_limits
+from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import Spline
 from mighty_planner.types import Event, MovingObstacle, Odometry, Scan, State, Status, Waypoint
 
@@ -48,7 +53,8 @@ class Planner:
 
     def __init__(self, config: Config | None = None, stopwatch: Callable[[], float] | None = None) -> None:
         self._config = config or Config()
-        self._reporter, self._history, self._mission = StatusReporter(stopwatch), CommitHistory(), Mission()
+        self._machine, self._history, self._mission = StateMachine(), CommitHistory(), Mission()
+        self._reporter = StatusReporter(stopwatch, self._machine.state, self._machine.reason)
         self._hold_reason, self._now_s = "", -math.inf
         self.reset()
 
@@ -56,8 +62,7 @@ class Planner:
         self._mapper.poses.add(odometry)
 
     def add_scan(self, scan: Scan) -> None:
-        self._mapper.add_scan(scan)
-        self._executor.take_in_map()
+        self._scans.add_scan(scan)
 
     def replan(
         self, now_s: float, from_measured: bool = False, *, lead_s: float = 0.0, busy_s: float = 0.0
@@ -70,37 +75,58 @@ class Planner:
         now_s = checked_time(now_s, "the time")
         lead_s = max(checked_time(lead_s, "the lead time"), self._config.planner.lead_time)
         read_s = now_s - max(checked_time(busy_s, "the busy time"), 0.0)
-        self._reporter.open(now_s)
-        if now_s < self._now_s - _CLOCK_JUMP_S:
-            self._reporter.note("reset", "the clock jumped back")
-            self.reset()
-        self._now_s = now_s
+        self._reporter.begin_replan(now_s)
+        self._follow_clock(now_s)
         start = self._start(now_s + lead_s, from_measured)
-        commit = start and self._commit(start, self._choose(start, read_s, may_look=not from_measured))
+        commit = start and self._commit(start, self._plan(start, read_s, may_recover=not from_measured))
         self._reporter.lap("check")
-        self._reporter.close()
+        self._reporter.end_replan(self._machine.state, self._machine.reason)
         return commit
 
-    def _choose(self, start: Start, read_s: float, may_look: bool) -> Candidate | None:
-        """The pipeline. It gives what to fly from the start on, or None to stay with the commit in force."""
-        avoidance = avoidance_cost_near(self._mapper.predictor, start.position, start.time_s, self._config)
-        movers = avoidance and avoidance.to_avoid()
+    def _plan(self, start: Start, read_s: float, may_recover: bool) -> Candidate:
+        """What to fly from the start on."""
+        # Predict the moving obstacles.
+        avoidance = avoidance_from(start, self._scans.predictor, self._config)
+        obstacles = avoidance and avoidance.obstacles
+
+        # A stop, or a recovery manoeuvre that is under way, goes before the mission.
         if self._must_stop(start, read_s):
-            return self._selector.stop(start, movers)
-        if self._recovery.is_busy(start, movers):
-            return self._recovery.carry_on(start)
+            return self._selector.select(Intent.STOP, start, obstacles)
+        if self._machine.state is State.LOOKING and (answer := self._recovery.carry_on(start, obstacles)):
+            return self._recover(answer, start, obstacles)
+        self._machine.fire(Trigger.READY)
+
+        # Search for a route, and face along it.
         route = self._executor.route(start, self._mission, self._validator.limits, avoidance)
+        self._yaw.face_along(route.path, start)
         self._reporter.lap("search")
-        last = self._selector.plan_left(start)
-        self._nominal = self._local_planner.plan(
-            start, route, self._mission.velocity, self._validator.limits, last, avoidance
-        )
-        self._recovery.face(route.path, start)
-        if may_look and self._recovery.is_stuck(start, route.wants_to_move, self._nominal.spline, movers):
-            return self._recovery.recover(start, route.path, self._nominal.spline, movers)
-        if route.path is None:
-            return self._selector.wait(start, movers)
-        return self._selector.follow(start, self._nominal.spline, last, movers, self._nominal.failure)
+
+        # Grow a corridor around the route, and optimise the nominal plan in it.
+        last, limits = self._selector.plan_left(start), self._validator.limits
+        self._nominal = plan = self._local_planner.plan(start, route, self._mission.velocity, limits, last, avoidance)
+
+        # Select a recovery if the vehicle is stuck, and else the plan or a fallback.
+        if may_recover and self._recovery.is_stuck(start, route.wants_to_move, plan.spline, obstacles):
+            return self._recover(self._recovery.begin(start, route.path, plan.spline, obstacles), start, obstacles)
+        intent = Intent.WAIT if route.path is None else Intent.FOLLOW
+        return self._selector.select(intent, start, obstacles, plan.spline, plan.failure)
+
+    def _commit(self, start: Start, candidate: Candidate) -> Commit | None:
+        """Validate. This is the only place where a commit is made."""
+        if candidate.in_force and self._yaw.is_served_by(self._history.latest):
+            return None
+        verdict = self._validator.validate(candidate.spline, start.knot, candidate.last_resort)
+        if not verdict.accepted:
+            self._reporter.add_event("refused", f"the validator refused a trajectory: {verdict.violation}")
+            self._recovery.cancel()
+            candidate = self._selector.select(Intent.STOP, start)
+            verdict = self._validator.validate(candidate.spline, start.knot, candidate.last_resort)
+            if candidate.in_force or not verdict.accepted:
+                return None
+        violation = "it restarts from the measured state" if start.jumps else verdict.violation
+        self._reporter.on_commit(violation)
+        yaws_rad = self._yaw.yaws_rad(start)
+        return self._history.add(start, candidate.spline, candidate.brakes_at_s, yaws_rad, verified=not violation)
 
     def set_goals(self, goals: Sequence[Waypoint]) -> None:
         """Visit these in turn; none cancels. Bad ones raise InputError, and the old ones stay."""
@@ -110,12 +136,12 @@ class Planner:
 
     def set_obstacles(self, obstacles: Sequence[MovingObstacle], now_s: float) -> None:
         """Add or renew known paths, by id. They expire after `movers.timeout`."""
-        self._mapper.predictor.renew(obstacles, checked_time(now_s, "the time"))
+        self._scans.predictor.renew(obstacles, checked_time(now_s, "the time"))
 
     def set_limits(self, limits: LimitsConfig) -> None:
         """Safe in flight: a vehicle that is over the new limits first brakes within the old."""
         self._config = replace(self._config, limits=limits)
-        self._recovery.yaw_rate_radps = limits.yaw_rate_max
+        self._yaw.rate_max_radps = limits.yaw_rate_max
 
     def begin(self, commit: Commit) -> None:
         """Take over a vehicle that hovers on a commit. The volume around it is taken as free."""
@@ -127,7 +153,7 @@ class Planner:
     def adopt(self, commit: Commit) -> None:
         """The stream refused a commit, and is flying this one."""
         self._history.adopt(commit)
-        self._recovery.heading_rad = self._history.heading_rad
+        self._yaw.heading_rad = float(commit.yaws_rad[-1])
         self._recovery.cancel()
 
     def hold(self, reason: str) -> None:
@@ -139,14 +165,14 @@ class Planner:
 
     def reset(self) -> None:
         """Forget the map and the plan, but not the goals."""
-        config = self._config
-        self._mapper = Mapper(config)
-        self._grid = self._mapper.grid
-        self._executor = MissionExecutor(self._mapper, self._reporter)
+        config, self._scans = self._config, ScanPipeline(self._config)
+        self._mapper, self._grid = self._scans.mapper, self._scans.mapper.grid
+        self._validator = Validator(self._grid.view, flight_limits(config), not config.planner.safety_rule)
+        self._executor = MissionExecutor(self._mapper, self._machine, self._reporter)
         self._local_planner = LocalPlanner(self._grid, config, self._reporter)
-        self._validator = Validator(self._grid, flight_limits(config), not config.planner.safety_rule)
-        self._selector = TrajectorySelector(self._validator, self._reporter)
-        self._recovery = Recovery(self._grid, self._validator, self._selector, config, self._reporter)
+        self._selector = TrajectorySelector(self._validator, self._grid.view, self._machine)
+        self._yaw = YawPlanner(self._grid.radius_m, config.limits.yaw_rate_max)
+        self._recovery = Recovery(self._mapper, self._validator, self._yaw, config.lidar, self._reporter)
         self._history.forget()
         self._nominal, self._now_s, self._mission.hold_position = NominalPlan(), -math.inf, None
 
@@ -156,7 +182,7 @@ class Planner:
 
     @property
     def status(self) -> Status:
-        return Status(self._reporter.state, self._reporter.reason, self._mission.reached)
+        return Status(self._machine.state, self._machine.reason, self._mission.reached)
 
     @property
     def limits(self) -> LimitsConfig:
@@ -174,11 +200,17 @@ class Planner:
         return self._reporter.take_events()
 
     def view(self) -> View:
-        return View(self._nominal.path, self._nominal.corridor, self._nominal.spline, self._mapper.predictor.obstacles)
+        return View(self._nominal.path, self._nominal.corridor, self._nominal.spline, self._scans.predictor.obstacles)
 
     def occupied_points(self) -> Array:
         """The centres (N, 3) of the occupied cells."""
         return self._grid.occupied_points()
+
+    def _follow_clock(self, now_s: float) -> None:
+        if now_s < self._now_s - _CLOCK_JUMP_S:
+            self._reporter.add_event("reset", "the clock jumped back")
+            self.reset()
+        self._now_s = now_s
 
     def _start(self, time_s: float, from_measured: bool) -> Start | None:
         """A little ahead on the commit in force; or else the measured state."""
@@ -189,31 +221,36 @@ class Planner:
         if self._history.started and not (odometry and (from_measured or astray)):
             return self._history.start_on_commit(time_s)
         if odometry is None:
-            self._reporter.say(State.WAITING, self._mapper.poses.absence)
+            self._machine.fire(Trigger.INPUT_MISSING, self._mapper.poses.absence)
             return None
-        start = measured_start(odometry, time_s, self._validator.limits)
+        start = measured_start(odometry, time_s, self._validator.limits)._replace(jumps=astray)
         if astray:
-            self._reporter.note("restart", f"the vehicle is {error_m:.2f} m from its setpoint")
+            self._reporter.add_event("restart", f"the vehicle is {error_m:.2f} m from its setpoint")
             self._mapper.take_own_volume_as_free(start.position)
         elif not self._history.started or not self._validator.is_free(Spline.at_rest(start.position)):
             self._mapper.take_start_as_free(start.position)
-        self._recovery.heading_rad = start.yaw_rad
+        self._yaw.heading_rad = start.yaw_rad
         self._recovery.cancel()
         return start
 
     def _must_stop(self, start: Start, read_s: float) -> bool:
-        reason = self._hold_reason or self._mapper.fault(read_s)
-        if reason:
-            self._reporter.say(State.HOLDING if self._hold_reason or self._mapper.ready else State.WAITING, reason)
-        elif not self._validator.change_limits(flight_limits(self._config), start.knot):
-            reason = "slowing to the new limits"
-            self._reporter.say(State.BRAKING, reason)
-        if reason:
-            self._recovery.cancel()
-        return bool(reason)
+        if reason := self._hold_reason or self._mapper.fault(read_s):
+            was_ready = self._hold_reason or self._mapper.ready
+            self._machine.fire(Trigger.STOP_REQUIRED if was_ready else Trigger.INPUT_MISSING, reason)
+        elif not self._takes_new_limits(start):
+            self._machine.fire(Trigger.LIMITS_LOWERED, "slowing to the new limits")
+        else:
+            return False
+        self._recovery.cancel()
+        return True
 
-    def _commit(self, start: Start, part: Candidate | None) -> Commit | None:
-        heading_rad = self._recovery.heading_rad
-        if part is None and self._history.needs_turn(heading_rad):
-            part = self._selector.unchanged(start)
-        return part and self._history.commit(start, part, heading_rad, self._config.limits.yaw_rate_max)
+    def _takes_new_limits(self, start: Start) -> bool:
+        """They come into force as soon as the vehicle can stop within them."""
+        limits = flight_limits(self._config)
+        if limits != self._validator.limits and any(brakes_within(start.knot, limits, BACKUP)):
+            self._validator.limits = limits
+        return limits == self._validator.limits
+
+    def _recover(self, answer: Candidate | Intent, start: Start, obstacles: PredictedObstacles | None) -> Candidate:
+        self._machine.fire(Trigger.STUCK, self._recovery.reason)
+        return answer if isinstance(answer, Candidate) else self._selector.select(answer, start, obstacles)

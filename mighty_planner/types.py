@@ -7,6 +7,8 @@ from enum import Enum
 
 from mighty_planner.common.jit import Array
 
+TRAFFIC_TRACKS = 3  # "traffic" always means at least so many tracked obstacles
+
 
 @dataclass(frozen=True, eq=False)
 class Odometry:

@@ -8,15 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner.common.jit import Array
-from mighty_planner.safety.validator import Candidate
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, rest_knot
-from mighty_planner.trajectory.yaw import turn_between, yaw_of, yaw_profile
+from mighty_planner.trajectory.yaw import yaw_of
 from mighty_planner.types import Odometry
 
 _HOVER_MPS = 0.15  # a slower measured speed is taken for noise
-_YAW_CHANGE_RAD = 0.03  # a smaller one is not worth a commit of its own
 
 
 class Start(NamedTuple):
@@ -28,6 +26,7 @@ class Start(NamedTuple):
     yaw_rate_radps: float
     committed: Spline | None  # what is left of the commit in force; None for a start from the measured state
     brakes_in_s: float = 0.0  # until that commit brakes
+    jumps: bool = False  # the setpoint, from a commit that the vehicle has strayed from
 
     @property
     def position(self) -> Array:
@@ -44,6 +43,8 @@ class Start(NamedTuple):
 
 
 class CommitHistory:
+    """Numbers the commits, and knows which one the vehicle flies at a time."""
+
     def __init__(self) -> None:
         self._commits: deque[Commit] = deque(maxlen=100)
         self._last_id = 0
@@ -78,18 +79,14 @@ class CommitHistory:
         left = commit.spline.after(elapsed_s)
         return Start(time_s, left.knots[0], *commit.yaw(time_s), left, commit.tail_start_s - elapsed_s)
 
-    def commit(self, start: Start, part: Candidate, heading_rad: float, yaw_rate_max_radps: float) -> Commit:
-        yaws = yaw_profile(start.yaw_rad, start.yaw_rate_radps, heading_rad, float(yaw_rate_max_radps))
-        self.adopt(Commit(self._last_id + 1, start.time_s, *part, yaws, restart=start.committed is None))
+    @property
+    def latest(self) -> Commit:
         return self._commits[-1]
 
-    @property
-    def heading_rad(self) -> float:
-        """The yaw on which the last commit ends."""
-        return float(self._commits[-1].yaws_rad[-1])
-
-    def needs_turn(self, heading_rad: float) -> bool:
-        return abs(turn_between(self.heading_rad, heading_rad)) > _YAW_CHANGE_RAD
+    def add(self, start: Start, spline: Spline, brakes_at_s: float, yaws_rad: Array, verified: bool) -> Commit:
+        restart = start.committed is None
+        self.adopt(Commit(self._last_id + 1, start.time_s, spline, brakes_at_s, yaws_rad, restart, verified))
+        return self.latest
 
 
 def measured_start(odometry: Odometry, time_s: float, limits: Limits) -> Start:

@@ -36,7 +36,7 @@ def swerves(knot: Array, limits: Limits) -> Iterator[tuple[Spline, float]]:
         yield swerve.then(Spline(*brake(knots[-1], limits, 0.8, 0.9, False))), swerve.duration
 
 
-def touching(movers: PredictedObstacles) -> PredictedObstacles:
+def without_gap(movers: PredictedObstacles) -> PredictedObstacles:
     """The same balls without the least gap."""
     return movers._replace(radii=movers.radii - LEAST_GAP_M)
 

@@ -1,4 +1,4 @@
-"""From a route to the nominal plan: corridor, then spline. It may run through space that has not been seen."""
+"""From a route to the nominal plan: a corridor, then the optimiser. The plan may run through unseen space."""
 
 from __future__ import annotations
 
@@ -36,6 +36,8 @@ _UNAVOIDABLE_S = np.array([0.0, 0.1, 0.2])
 
 
 class NominalPlan(NamedTuple):
+    """The optimised spline with what it was made from, or why there is none."""
+
     path: Array = np.empty((0, 3))
     corridor: tuple[Array, ...] = ()
     spline: Spline | None = None
@@ -43,6 +45,8 @@ class NominalPlan(NamedTuple):
 
 
 class LocalPlanner:
+    """Optimises the first few seconds of the route, warm from the last plan."""
+
     def __init__(self, grid: OccupancyGrid, config: Config, reporter: StatusReporter) -> None:
         self._grid, self._settings, self._reporter, self._speed_limiter = grid, config.planner, reporter, SpeedLimiter()
 
@@ -60,9 +64,9 @@ class LocalPlanner:
             return NominalPlan()
         if last and not avoidance and route.at_goal and _is_finishing(last, route.path, through, start):
             return NominalPlan(route.path, (), last)
-        space = self._grid.space()
+        space = self._grid.view()
         limits = self._speed_limiter.limits(
-            limits, start, avoidance, nears_occlusion(space.occupied, space.window, start.knot)
+            limits, start, avoidance and avoidance.obstacles, nears_occlusion(space.occupied, space.window, start.knot)
         )
         way = _few_segments(space, route.path, limits, last)
         if avoidance:

@@ -17,6 +17,8 @@ _FARTHEST_M = 1e6
 
 
 class Mission:
+    """Counts the goals off as the vehicle reaches them."""
+
     def __init__(self, goals: Sequence[Waypoint] = ()) -> None:
         self._goals = [
             Waypoint(_vector(goal.position), None if goal.velocity is None else _vector(goal.velocity))

@@ -9,27 +9,28 @@ import numpy as np
 from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.behaviors.mission import Mission
 from mighty_planner.behaviors.reinspection import Reinspection
+from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.status_reporter import StatusReporter
 from mighty_planner.common.jit import Array
 from mighty_planner.mapping.mapper import Mapper
 from mighty_planner.search.global_planner import Route
+from mighty_planner.search.goal_placement import stopping_place
 from mighty_planner.search.passing import refuge
 from mighty_planner.search.space_time_search import AvoidanceCost
 from mighty_planner.trajectory.flight_limits import horizon_m
 from mighty_planner.trajectory.limits import Limits
-from mighty_planner.types import State
 
 _APPROACH_M = 4.0  # of a place to rest, from which it matters whether something is heading there
 _AT_HOLD_M = 0.01
 
 
 class MissionExecutor:
-    def __init__(self, mapper: Mapper, reporter: StatusReporter) -> None:
-        self._mapper, self._reporter, self._reinspection = mapper, reporter, Reinspection(mapper.grid)
-        self._refuge = np.zeros(3)
+    """Turns the mission into a route for each replan."""
 
-    def take_in_map(self) -> None:
-        self._reinspection.global_planner.take_in_map()
+    def __init__(self, mapper: Mapper, machine: StateMachine, reporter: StatusReporter) -> None:
+        self._mapper, self._machine, self._reporter = mapper, machine, reporter
+        self._reinspection = Reinspection(mapper)
+        self._refuge = np.zeros(3)
 
     def route(self, start: Start, mission: Mission, limits: Limits, avoidance: AvoidanceCost | None) -> Route:
         """No path and no reason mean that it is where it should be."""
@@ -40,23 +41,23 @@ class MissionExecutor:
             return aside
         settled = mission.goal is None and start.resting
         if goal is None or (settled and math.dist(start.position, goal) < _AT_HOLD_M):
-            self._reporter.say(State.REACHED if mission.complete else State.IDLE)
+            self._machine.fire(Trigger.LAST_GOAL_REACHED if mission.complete else Trigger.NO_GOAL)
             return Route(None)
         route = self._reinspection.route(start.position, start.speed_mps, goal, horizon_m(limits), start.time_s)
         if route.path is not None:
-            self._reporter.say(State.FLYING)
+            self._machine.fire(Trigger.PATH_FOUND)
             return route
         if route.no_way and mission.goal is None:
             mission.hold_position = None  # something stands there now
-        self._reporter.say(State.UNREACHABLE if route.no_way and mission.goal else State.BRAKING, route.reason)
+        self._machine.fire(Trigger.NO_WAY if route.no_way and mission.goal else Trigger.PATH_LOST, route.reason)
         return self._give_way(start, start.position, avoidance) or route
 
     def _note_arrival(self, start: Start, mission: Mission) -> None:
         odometry = self._mapper.poses.latest
         if mission.goal and odometry:
-            place = self._reinspection.stopping_place(mission.goal.position)
+            place = stopping_place(self._mapper.grid.view(), mission.goal.position)
             if place is not None and mission.arrives(start, odometry.position, place):
-                self._reporter.note("goal", f"goal {mission.reached} reached")
+                self._reporter.add_event("goal", f"goal {mission.reached} reached")
         if mission.goal is None and mission.hold_position is None and start.resting:
             mission.hold_position = start.position
 
@@ -65,10 +66,10 @@ class MissionExecutor:
         safer = (
             None
             if avoidance is None
-            else refuge(self._mapper.grid.space(), avoidance, place, start.position, self._refuge)
+            else refuge(self._mapper.grid.view(), avoidance, place, start.position, self._refuge)
         )
         if safer is None:
             return None
         self._refuge = safer
-        self._reporter.say(State.FLYING, "giving way to a moving obstacle")
+        self._machine.fire(Trigger.OBSTACLE_NEAR, "giving way to a moving obstacle")
         return Route(np.array([start.position, safer]))

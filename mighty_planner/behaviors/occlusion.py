@@ -8,7 +8,7 @@ from mighty_planner.mapping.columns import WRAP, Window, span
 from mighty_planner.mapping.queries import cell_of
 
 _AHEAD_S, _REACH_M = 0.8, 3.0  # the square that is searched: its centre along the velocity, and half its side
-# Cover fills a band at the vehicle's level and one so far above, as a mover's trail does not.
+# An occlusion fills a band at the vehicle's level and one so far above, as a mover's trail does not.
 _BAND_M, _TALL_M = 0.3, 1.2
 _FEWEST_COLUMNS = 4
 

@@ -1,4 +1,4 @@
-"""Decides where the route should lead, and when to give a goal up.
+"""Looks again before a goal is given up.
 
 A map that shows no way may be stale, or seen from too far. So the vehicle first goes as near as it can, forgets
 the obstacles that are not right beside it, and looks at them all again.
@@ -10,35 +10,29 @@ import math
 
 import numpy as np
 
-from mighty_planner.common.jit import Array, kernel
-from mighty_planner.common.vectors import along, point_of
-from mighty_planner.mapping.occupancy_grid import OccupancyGrid
-from mighty_planner.mapping.queries import SET, GridView, in_fence, is_clear
+from mighty_planner.common.jit import Array
+from mighty_planner.common.vectors import point_of
+from mighty_planner.mapping.mapper import Mapper
+from mighty_planner.mapping.queries import in_fence
 from mighty_planner.search.global_planner import GlobalPlanner, Route
+from mighty_planner.search.goal_placement import stopping_place
 
-_SHIFT_M = 0.4  # how far from a goal beside an obstacle the vehicle may stop
-_SPARE_M = 0.03
 _KEPT_M = 2.5  # around the vehicle, when it forgets
 _ARRIVED_M = 1.0
 _SIDES = (0.0, 1.0, -1.0)  # of the goal, from which a barrier is looked at
 
-_SHIFTS = np.array(sorted(np.ndindex(9, 9, 9), key=lambda shift: sum((k - 4) ** 2 for k in shift))) / 4 - 1
-_SHIFTS = _SHIFT_M * _SHIFTS[np.linalg.norm(_SHIFTS, axis=1) <= 1]
-
 
 class Reinspection:
-    def __init__(self, grid: OccupancyGrid) -> None:
-        self._grid, self.global_planner = grid, GlobalPlanner(grid)
+    """Asks the global planner for a route to the goal, or to a viewpoint from which to look again."""
+
+    def __init__(self, mapper: Mapper) -> None:
+        self._mapper, self._grid = mapper, mapper.grid
+        self._global_planner = GlobalPlanner(mapper.grid, mapper.global_map)
         self._goal: Array | None = None
         self._viewpoint: Array | None = None  # a place from which to look again
         self._looks = 0
         self._set_out = self._last = np.zeros(3)
         self._flown_m = 0.0
-
-    def stopping_place(self, goal: Array) -> Array | None:
-        """The goal, or the nearest place to it where the vehicle fits."""
-        row = _first_fitting(self._grid.space(), goal, _SHIFTS)
-        return None if row < 0 else goal + _SHIFTS[row]
 
     def route(self, start: Array, speed_mps: float, goal: Array, horizon_m: float, now_s: float) -> Route:
         """Its `no_way` is final, until the map changes."""
@@ -51,12 +45,12 @@ class Reinspection:
             if not route.no_way and math.dist(start, self._viewpoint) > _ARRIVED_M:
                 return route._replace(at_goal=False)
             self._viewpoint = None
-            self._grid.forget_beyond(start, _KEPT_M)
-            self.global_planner.forget()
+            self._mapper.forget_beyond(start, _KEPT_M)
+            self._global_planner.drop_route()
         route = self._route_to(start, speed_mps, goal, horizon_m, now_s)
         if route.no_way and self._is_worth_a_look(goal):
             east, north, _ = goal - self._set_out
-            self._viewpoint = self.global_planner.closest(
+            self._viewpoint = self._global_planner.closest(
                 start, goal + _SIDES[self._looks] * np.array([-north, east, 0])
             )
             self._looks += 1
@@ -64,11 +58,11 @@ class Reinspection:
         return route
 
     def _route_to(self, start: Array, speed_mps: float, goal: Array, horizon_m: float, now_s: float) -> Route:
-        end = self.stopping_place(goal)
+        end = stopping_place(self._grid.view(), goal)
         if end is None:
             where = "inside an obstacle, or too near one" if self._in_fence(goal) else "outside the fence"
             return Route(None, reason=f"the goal is {where}", no_way=True)
-        return self.global_planner.route(start, speed_mps, end, horizon_m, now_s)
+        return self._global_planner.route(start, speed_mps, end, horizon_m, now_s)
 
     def _is_worth_a_look(self, goal: Array) -> bool:
         """Once, and again from either side while it has spent less than the trip itself would have taken."""
@@ -76,15 +70,4 @@ class Reinspection:
         return self._in_fence(goal) and self._looks < len(_SIDES) and cheap
 
     def _in_fence(self, goal: Array) -> bool:
-        return in_fence(self._grid.space(), point_of(goal))
-
-
-@kernel
-def _first_fitting(space: GridView, goal: Array, shifts: Array) -> int:
-    """The first row of shifts (N, 3) that puts the goal where the vehicle fits, or -1."""
-    for row in range(len(shifts)):
-        point = along(point_of(goal), point_of(shifts[row]), 1.0)
-        room = space.radius_m + _SPARE_M
-        if in_fence(space, point) and is_clear(space.occupied, SET, space.window, point, point, room):
-            return row
-    return -1
+        return in_fence(self._grid.view(), point_of(goal))

@@ -1,4 +1,4 @@
-"""The planner's account of itself: its status, its events, and the time that each stage took."""
+"""Collects the planner's events, and the time that each stage of a replan took."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ _MOST_EVENTS = 1000  # that wait to be taken
 
 
 class StatusReporter:
-    def __init__(self, stopwatch: Callable[[], float] | None) -> None:
-        self.state, self.reason = State.WAITING, "no odometry yet"
+    """Without a stopwatch it times nothing."""
+
+    def __init__(self, stopwatch: Callable[[], float] | None, state: State, reason: str) -> None:
         self.stage_ms: dict[str, float] = {}
         self._stopwatch, self._lap_s = stopwatch, 0.0
         self._time_s = 0.0
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
-        self._told = self.state, self.reason
+        self._reported, self._violation = (state, reason), ""
 
-    def open(self, time_s: float) -> None:
-        """A replan begins."""
+    def begin_replan(self, time_s: float) -> None:
         self._time_s, self.stage_ms = time_s, {}
         self._lap_s = self._stopwatch() if self._stopwatch else 0.0
 
@@ -30,17 +30,20 @@ class StatusReporter:
             before, self._lap_s = self._lap_s, self._stopwatch()
             self.stage_ms[stage] = self.stage_ms.get(stage, 0.0) + 1e3 * (self._lap_s - before)
 
-    def say(self, state: State, reason: str = "") -> None:
-        self.state, self.reason = state, reason
-
-    def note(self, kind: str, reason: str) -> None:
+    def add_event(self, kind: str, reason: str) -> None:
         self._events.append(Event(self._time_s, kind, reason))
 
-    def close(self) -> None:
-        """The replan has ended: its last word on the state becomes an event, if that is news."""
-        if self._told != (self.state, self.reason):
-            self._told = self.state, self.reason
-            self.note(self.state.value, self.reason)
+    def on_commit(self, violation: str) -> None:
+        """A run of commits that break the safety rule in one way is one event."""
+        if violation and violation != self._violation:
+            self.add_event("unverified", f"a commit is not verified: {violation}")
+        self._violation = violation
+
+    def end_replan(self, state: State, reason: str) -> None:
+        """The state becomes an event, if it is news."""
+        if self._reported != (state, reason):
+            self._reported = state, reason
+            self.add_event(state.value, reason)
 
     def take_events(self) -> list[Event]:
         events = list(self._events)

@@ -1,27 +1,100 @@
-"""Chooses what to fly next: the new plan, the one before, what is committed already, or a stop."""
+"""Selects what to fly next from one ranked list of fallbacks."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from enum import Enum, auto
+
 import numpy as np
 
+from mighty_planner.behaviors.candidates import (
+    Candidate,
+    emergency_stop,
+    greatest_separation,
+    longest_prefix,
+    safe_stop,
+)
 from mighty_planner.behaviors.commit_history import Start
-from mighty_planner.behaviors.evasion import touching
-from mighty_planner.behaviors.status_reporter import StatusReporter
-from mighty_planner.safety.validator import Candidate, Validator
+from mighty_planner.behaviors.evasion import without_gap
+from mighty_planner.behaviors.state_machine import StateMachine, Trigger
+from mighty_planner.mapping.queries import GridView
+from mighty_planner.safety.validator import Validator
 from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import Spline
-from mighty_planner.types import State
 
 _ON_PLAN = 1e-4  # in m, m/s and m/s² alike
 _SOON_S = 0.1
+_NEAR = "a moving obstacle is near"
+
+
+class Intent(Enum):
+    FOLLOW = auto()  # the nominal plan
+    CONTINUE = auto()  # the commit in force
+    WAIT = auto()  # stop, but give way to moving obstacles
+    STOP = auto()
 
 
 class TrajectorySelector:
-    """Each choice is a Part to commit, or None to leave the commit in force."""
+    """Takes the first fallback that works, and remembers the nominal plan that the vehicle is on."""
 
-    def __init__(self, validator: Validator, reporter: StatusReporter) -> None:
-        self._validator, self._reporter = validator, reporter
-        self._plan: tuple[float, Spline] | None = None  # the last nominal plan that was followed, and its start
+    def __init__(self, validator: Validator, grid: Callable[[], GridView], machine: StateMachine) -> None:
+        self._validator, self._grid, self._machine = validator, grid, machine
+        self._plan: tuple[float, Spline] | None = None  # with its start time
+
+    def select(
+        self,
+        intent: Intent,
+        start: Start,
+        obstacles: PredictedObstacles | None = None,
+        nominal: Spline | None = None,
+        failure: str = "",
+    ) -> Candidate:
+        """`failure` says why there is no nominal plan."""
+        if intent in (Intent.WAIT, Intent.STOP):
+            self.drop_plan()
+        return next(filter(None, self._fallbacks(intent, start, obstacles, nominal, failure)))
+
+    def _fallbacks(
+        self, intent: Intent, start: Start, obstacles: PredictedObstacles | None, nominal: Spline | None, failure: str
+    ) -> Iterator[Candidate | None]:
+        """Best first. Each is worked out only if those before it gave None."""
+        validator, fire, following = self._validator, self._machine.fire, intent is Intent.FOLLOW
+
+        # 1. A prefix of the new plan, or of the last one.
+        yield self._prefix(start, nominal, obstacles) if following else None
+        if following and start.brakes_in_s < _SOON_S:
+            fire(Trigger.BLOCKED, failure or "the way ahead is not known to be free")
+
+        # 2. The commit in force, if the latest scan leaves it free. For a stop, it must be braking already.
+        in_force = unchanged(start)
+        free = in_force if in_force and (start.resting or validator.is_free(in_force.spline)) else None
+        if intent in (Intent.FOLLOW, Intent.CONTINUE) or start.brakes_in_s <= 0 or start.resting:
+            yield self._if_avoiding(free, obstacles)
+        if in_force and not free:
+            fire(Trigger.BLOCKED, "the committed trajectory is blocked")
+        elif following and obstacles:
+            fire(Trigger.OBSTACLE_NEAR, _NEAR)
+
+        # 3. A stop.
+        yield None if in_force and start.resting else safe_stop(validator, start.knot, obstacles)
+
+        if obstacles and intent in (Intent.FOLLOW, Intent.WAIT):
+            # 4. The first two again, without the least gap to moving obstacles.
+            bodies = without_gap(obstacles)
+            yield self._prefix(start, nominal, bodies) if following else None
+            yield self._if_avoiding(free, bodies)
+
+            # 5. Whatever keeps farthest from them.
+            fire(Trigger.OBSTACLE_NEAR, _NEAR)
+            onward = longest_prefix(validator, self._grid(), nominal, None) if nominal else None
+            yield greatest_separation(validator, start.knot, (onward, free), bodies)
+
+        # 6. The commit in force, or a stop, whatever moves.
+        yield free
+        yield safe_stop(validator, start.knot, None) if obstacles else None
+
+        # 7. An emergency stop, which breaks the safety rule.
+        yield emergency_stop(validator, self._grid(), start.knot, in_force)
 
     def plan_left(self, start: Start) -> Spline | None:
         """What remains of the last plan, if the vehicle is still on it."""
@@ -34,70 +107,19 @@ class TrajectorySelector:
     def drop_plan(self) -> None:
         self._plan = None
 
-    def follow(
-        self, start: Start, nominal: Spline | None, last: Spline | None, movers: PredictedObstacles | None, failure: str
-    ) -> Candidate | None:
-        """`last` is `plan_left(start)`, and `failure` says why there is no new plan."""
-        part = self._longest_prefix(start, (nominal, last), movers)
-        if part is None and movers and not self._is_unthreatened(start, movers):
-            part = self._evade(start, nominal, last, movers)
-            self._reporter.say(State.FLYING, "a moving obstacle is near")
-            return part or self.keep(start)
-        if part is None and start.brakes_in_s < _SOON_S:
-            self._reporter.say(State.BRAKING, failure or "the way ahead is not known to be free")
-        return part or self.keep(start)
+    def _prefix(self, start: Start, nominal: Spline | None, obstacles: PredictedObstacles | None) -> Candidate | None:
+        if nominal and (candidate := longest_prefix(self._validator, self._grid(), nominal, obstacles)):
+            self._plan = start.time_s, nominal
+            return candidate
+        last = self.plan_left(start)
+        return longest_prefix(self._validator, self._grid(), last, obstacles) if last else None
 
-    def stop(self, start: Start, movers: PredictedObstacles | None) -> Candidate | None:
-        self._plan = None
-        if start.committed is None or (start.brakes_in_s > 0 and not start.resting):
-            return self._validator.stop(start.knot, movers) or self.keep(start)
-        return self.keep(start)
+    def _if_avoiding(self, candidate: Candidate | None, obstacles: PredictedObstacles | None) -> Candidate | None:
+        return candidate if candidate and self._validator.avoids(candidate.spline, obstacles) else None
 
-    def wait(self, start: Start, movers: PredictedObstacles | None) -> Candidate | None:
-        """Stop, unless something would hit the vehicle there."""
-        part = self.stop(start, movers)
-        stopping = part.spline if part else start.committed
-        if movers is None or stopping is None or self._validator.avoids(stopping, touching(movers)):
-            return part
-        self._reporter.say(State.FLYING, "a moving obstacle is near")
-        return self._validator.greatest_separation(start.knot, (part, self.unchanged(start)), touching(movers)) or part
 
-    def keep(self, start: Start) -> Candidate | None:
-        """Check the commit in force against the map as it now is, and brake if it is blocked."""
-        if start.committed is not None and (start.resting or self._validator.is_free(start.committed)):
-            return None
-        part = self._validator.stop(start.knot, None) or self._validator.emergency_stop(start.knot, start.committed)
-        if start.committed is not None:
-            self._reporter.say(State.BRAKING, "the committed trajectory is blocked")
-        return part
-
-    def unchanged(self, start: Start) -> Candidate | None:
-        """The commit in force once more, to carry a new yaw."""
-        if start.committed is None or not self._validator.keeps_limits(start.committed):
-            return None
-        return Candidate(start.committed, max(start.brakes_in_s, 0.0))
-
-    def _is_unthreatened(self, start: Start, movers: PredictedObstacles) -> bool:
-        return start.committed is not None and self._validator.avoids(start.committed, movers)
-
-    def _evade(
-        self, start: Start, nominal: Spline | None, last: Spline | None, movers: PredictedObstacles
-    ) -> Candidate | None:
-        """Nothing that goes on keeps the least gap. Stop if that does; or else give up the gap, but not contact."""
-        if stop := self._validator.stop(start.knot, movers):
-            return stop
-        bare = touching(movers)
-        part = self._longest_prefix(start, (nominal, last), bare)
-        if part or self._is_unthreatened(start, bare):
-            return part
-        onward = self._validator.longest_prefix(nominal, None) if nominal else None
-        return self._validator.greatest_separation(start.knot, (onward, self.unchanged(start)), bare)
-
-    def _longest_prefix(
-        self, start: Start, plans: tuple[Spline | None, ...], movers: PredictedObstacles | None
-    ) -> Candidate | None:
-        for plan in plans:
-            if plan and (part := self._validator.longest_prefix(plan, movers)):
-                self._plan = (start.time_s, plan) if plan is plans[0] else self._plan
-                return part
+def unchanged(start: Start) -> Candidate | None:
+    """The commit in force. It is flown unless another replaces it, so sending it again can do no harm."""
+    if start.committed is None:
         return None
+    return Candidate(start.committed, max(start.brakes_in_s, 0.0), last_resort=True, in_force=True)

@@ -35,11 +35,20 @@ def lean_kernel(function: _F) -> _F:
 def _compile(function: _F, **options: Any) -> _F:
     # No fastmath: with it, freshly compiled and cached kernels round differently, and a flight cannot be repeated.
     compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if index is not None:
-        # numba watches only a kernel's own file, and would run stale machine code after a callee's file changed.
-        index._source_stamp = _source_digest(function.__module__)
+    if not numba.config.DISABLE_JIT:
+        _stamp_cache(compiled, _source_digest(function.__module__))
     return cast(_F, compiled)
+
+
+def _stamp_cache(compiled: Any, digest: str) -> None:
+    """numba watches only a kernel's own file, and would run stale machine code after a callee's file changed."""
+    index: Any = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if not hasattr(index, "_source_stamp"):
+        raise RuntimeError(
+            f"numba {numba.__version__} keeps its cache in a way that mighty_planner does not know, "
+            "so stale kernels might run; install an earlier numba"
+        )
+    index._source_stamp = digest
 
 
 @cache

@@ -24,8 +24,8 @@ class Bins(NamedTuple):
     rows: Array  # of one of the returns, where there are any
 
 
-def binned(points: Array, eye: Array) -> Bins:
-    return Bins(*_binned(points, eye))
+def binned(points: Array, viewpoint: Array) -> Bins:
+    return Bins(*_binned(points, viewpoint))
 
 
 @kernel
@@ -40,12 +40,12 @@ def quick_atan2(y: float, x: float) -> float:
 
 
 @kernel
-def _binned(points: Array, eye: Array) -> tuple[Array, Array, Array]:
+def _binned(points: Array, viewpoint: Array) -> tuple[Array, Array, Array]:
     """Points (N, 3) -> the fields of Bins."""
     depths = np.full((AZIMUTHS, ELEVATIONS), np.inf)
     counts, rows = np.zeros((AZIMUTHS, ELEVATIONS), np.int32), np.zeros((AZIMUTHS, ELEVATIONS), np.int32)
     for n in range(len(points)):
-        x, y, z = points[n, 0] - eye[0], points[n, 1] - eye[1], points[n, 2] - eye[2]
+        x, y, z = points[n, 0] - viewpoint[0], points[n, 1] - viewpoint[1], points[n, 2] - viewpoint[2]
         level = math.sqrt(x * x + y * y)
         around, up = (quick_atan2(y, x) + math.pi) / BIN_RAD, (quick_atan2(z, level) + math.pi / 2) / BIN_RAD
         a, e = min(int(around), AZIMUTHS - 1), min(max(int(up), 1), ELEVATIONS - 2)

@@ -18,10 +18,10 @@ class DarkSurfaces:
     def __init__(self) -> None:
         self._strays: deque[Array] = deque(maxlen=_SCANS)
 
-    def depths_m(self, points: Array, bins: Bins, eye: Array) -> Array:
+    def depths_m(self, points: Array, bins: Bins, viewpoint: Array) -> Array:
         """Take in a scan's points (N, 3). For each of its bins, how far off a dark surface is; else infinite."""
         self._strays.append(points[bins.rows[_strays_in(bins.counts)]])
-        strays = binned(np.concatenate(self._strays), eye)
+        strays = binned(np.concatenate(self._strays), viewpoint)
         dim = (strays.counts > 0) & (bins.counts <= _STRAY_RETURNS)
         return least_around(_in_areas(strays.depths_m, dim), 1)
 

@@ -36,10 +36,12 @@ class FreeSpaceUpdater:
         self._tables = np.zeros((4, AZIMUTHS, REACH + 1), np.int64)
         self._has_clear_votes = np.zeros((SIDE, SIDE), bool)  # spares most columns a look at their counters
 
-    def update_free_space(self, layers: Layers, window: Window, image: RangeImage, eye: Array, cleared: Array) -> int:
+    def update_free_space(
+        self, layers: Layers, window: Window, image: RangeImage, viewpoint: Array, cleared: Array
+    ) -> int:
         """Returns how many columns it wrote to `cleared`."""
         size = window.cell_m
-        words = _bin_words(eye[2] / size - window.z)
+        words = _bin_words(viewpoint[2] / size - window.z)
         self._tables.fill(0)
         sure, weak, through, in_sight = self._tables
         _fill(sure, words, image.sure_m / size, 1, REACH + 1)
@@ -48,18 +50,18 @@ class FreeSpaceUpdater:
             depths = least_around(image.weak_m, bins) / size
             _fill(through, words, depths - _CLEARING_DEPTH, first, end)
             _fill(in_sight, words, np.where(depths > 0, depths + _HIDDEN_DEPTH, 0), first, end)
-        i, j = math.floor(eye[0] / size), math.floor(eye[1] / size)
+        i, j = math.floor(viewpoint[0] / size), math.floor(viewpoint[1] / size)
         return _apply(*layers, self._has_clear_votes, self._tables, _AZIMUTH_OF, _RING_OF, i, j, cleared)
 
 
 @kernel
-def _bin_words(eye_height: float) -> Array:
+def _bin_words(viewpoint_height: float) -> Array:
     """(ELEVATIONS, REACH + 1): the cells whose centres lie in a bin at a ring. The height is in cells."""
     words = np.zeros((ELEVATIONS, REACH + 1), np.int64)
     for e in range(1, ELEVATIONS - 1):
         lower, upper = math.tan(e * BIN_RAD - math.pi / 2), math.tan((e + 1) * BIN_RAD - math.pi / 2)
         for ring in range(1, REACH + 1):
-            bottom, top = eye_height + (ring - 0.5) * lower - 0.5, eye_height + (ring - 0.5) * upper - 0.5
+            bottom, top = viewpoint_height + (ring - 0.5) * lower - 0.5, viewpoint_height + (ring - 0.5) * upper - 0.5
             words[e, ring] = span(math.ceil(bottom), math.ceil(top) - 1)
     return words
 
@@ -99,17 +101,17 @@ def _apply(
     tables: Array,
     azimuth_of: Array,
     ring_of: Array,
-    eye_i: int,
-    eye_j: int,
+    viewpoint_i: int,
+    viewpoint_j: int,
     cleared: Array,
 ) -> int:
     """Update each column in reach. Those that lost occupied cells go to cleared (N, 2)."""
     count = 0
     for u in range(2 * REACH + 1):
         half = int(math.sqrt(REACH**2 - (u - REACH) ** 2))
-        i = (eye_i + u - REACH) & WRAP
+        i = (viewpoint_i + u - REACH) & WRAP
         for v in range(REACH - half, REACH + half + 1):
-            a, ring, j = azimuth_of[u, v], ring_of[u, v], (eye_j + v - REACH) & WRAP
+            a, ring, j = azimuth_of[u, v], ring_of[u, v], (viewpoint_j + v - REACH) & WRAP
             solid = occupied[i, j]
             unknown = tables[_WEAK, a, ring] & ~free[i, j] & ~solid
             if unknown:
@@ -126,6 +128,6 @@ def _apply(
                     occupied[i, j] &= ~gone
                     free[i, j] |= gone
                     free_votes[_WAS_FREE, i, j] |= gone
-                    cleared[count, 0], cleared[count, 1] = eye_i + u - REACH, eye_j + v - REACH
+                    cleared[count, 0], cleared[count, 1] = viewpoint_i + u - REACH, viewpoint_j + v - REACH
                     count += 1
     return count

@@ -1,4 +1,4 @@
-"""Coarse, bounded memory of where the vehicle can pass. It outlasts the grid, and takes the unknown as open.
+"""A coarse, bounded map of where the vehicle can pass. It outlasts the grid, and takes the unknown as open.
 
 A block is 4 x 4 x 4 cells, which is one word. Of its open cells only the largest connected piece counts, and a
 face is open where two blocks' pieces touch. So a chain of blocks never leaks through a thin wall, and still
@@ -28,6 +28,8 @@ _NEAR_FACES = (0xFFFF, 0x000F000F000F000F, 0x1111111111111111)
 
 
 class GlobalMap:
+    """Flags for each block, kept up with the grid by the mapper."""
+
     def __init__(self) -> None:
         self.flags = np.zeros(SHAPE, np.uint8)
         self._corner: list[int] = []
@@ -52,9 +54,12 @@ class GlobalMap:
         for changes, reopen in ((grid.closed_blocks, False), (grid.redone_blocks, True)):
             _take_in(self.flags, grid.inflated, grid.window, grid.fence_cells, changes, reopen)
 
-    def forget(self) -> None:
+    def rebuild(self, grid: OccupancyGrid) -> None:
+        """Drop all that the grid no longer holds."""
         self.flags = np.zeros(SHAPE, np.uint8)
         self._noted.fill(0)
+        grid.closed_blocks[:] = grid.inflated.reshape(BLOCKS, BLOCK, -1, BLOCK).any(axis=(1, 3)) * -1
+        self.update(grid)
 
     def _roll(self, window: Window) -> None:
         middle = (window.x // BLOCK + BLOCKS // 2, window.y // BLOCK + BLOCKS // 2, (window.z + HEIGHT // 2) // BLOCK)

@@ -46,14 +46,14 @@ class OccupancyGrid:
         self._counters = self._layers[
             1 - FREE_VOTE_PLANES - CLEAR_VOTE_PLANES :
         ]  # what a hit resets: all but `once_empty`
-        # Bits of `grown` that were set, and that were worked out afresh, since the global map last looked.
+        # Bits of `inflated` that were set, and that were worked out afresh, since the global map last looked.
         self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
         self._ball = ball((radius_m + _LATTICE_SLACK_M) / size)
         self._free_space = FreeSpaceUpdater()
         self._columns = np.empty((SIDE * SIDE, 2), np.int64)
         self._slots = np.zeros((SIDE, SIDE), np.int32)
 
-    def space(self) -> GridView:
+    def view(self) -> GridView:
         sizes_m = self.radius_m, self._comfort_m
         return GridView(self.occupied, self.free, self.inflated, self.window, *sizes_m, self.fence, self.fence_cells)
 
@@ -69,10 +69,10 @@ class OccupancyGrid:
                 self.window = Window(size, *corner)
                 self._forget_edge(axis, old, new)
 
-    def update_free_space(self, image: RangeImage, eye: Array) -> None:
+    def update_free_space(self, image: RangeImage, viewpoint: Array) -> None:
         layers = self.occupied, self.free, self._free_votes, self._clear_votes
         self._reinflate(
-            self._columns[: self._free_space.update_free_space(layers, self.window, image, eye, self._columns)]
+            self._columns[: self._free_space.update_free_space(layers, self.window, image, viewpoint, self._columns)]
         )
 
     def add_returns(self, points: Array) -> None:
@@ -100,7 +100,7 @@ class OccupancyGrid:
         count = settle(self.occupied, self.settled, self._hits, self.window, centre, beyond_m, self._columns)
         self._reinflate(self._columns[:count])
 
-    def eye_near(self, origin: Array) -> Array:
+    def viewpoint_near(self, origin: Array) -> Array:
         """The point on a column's axis from which a scan is imaged."""
         size = self.window.cell_m
         return np.append((np.floor(origin[:2] / size) + 0.5) * size, origin[2])

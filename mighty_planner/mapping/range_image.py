@@ -36,15 +36,17 @@ class RangeImage(NamedTuple):
     weak_m: Array  # also bins with a stray return or none
 
 
-def range_image(filtered: FilteredScan, eye: Array, lidar: LidarConfig, dark_surfaces: DarkSurfaces) -> RangeImage:
-    bins, hidden = binned(filtered.points, eye), binned(filtered.airframe, filtered.origin).counts
+def range_image(
+    filtered: FilteredScan, viewpoint: Array, lidar: LidarConfig, dark_surfaces: DarkSurfaces
+) -> RangeImage:
+    bins, hidden = binned(filtered.points, viewpoint), binned(filtered.airframe, filtered.origin).counts
     half_bin = BIN_RAD / 2
     lowest = math.sin(math.radians(lidar.elevation_min) + half_bin)
     highest = math.sin(math.radians(lidar.elevation_max) - half_bin)
     sectors = _sectors_in_view(_DIRECTIONS, filtered.rotations, lowest, highest)
-    miss_m = 0.0 if is_thinned(filtered.points, bins, eye) else float(lidar.miss_range)
+    miss_m = 0.0 if is_thinned(filtered.points, bins, viewpoint) else float(lidar.miss_range)
     sure_m, weak_m = _trusted_depths(bins, hidden, sectors, miss_m)
-    dark_m = dark_surfaces.depths_m(filtered.points, bins, eye)
+    dark_m = dark_surfaces.depths_m(filtered.points, bins, viewpoint)
     return RangeImage(np.minimum(sure_m, dark_m), np.minimum(weak_m, dark_m))
 
 

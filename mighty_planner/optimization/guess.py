@@ -212,13 +212,13 @@ def _on_path(
         ):
             begin += path_durations[path_segment]
             path_segment += 1
-        pace = profile[path_segment, DURATION] / path_durations[path_segment]
-        distance, speed = progress(profile, path_segment, (times[k] - begin) * pace)
+        time_scale = profile[path_segment, DURATION] / path_durations[path_segment]
+        distance, speed = progress(profile, path_segment, (times[k] - begin) * time_scale)
         at_vertex = k > 0 and path_segments[k] != path_segments[k - 1]
         before = path_segment - 1 if at_vertex else path_segment
         for axis in range(3):
             knots[k, 0, axis] = path[path_segment, axis] + distance * profile[path_segment, axis]
-            knots[k, 1, axis] = speed * pace * (profile[before, axis] + profile[path_segment, axis]) / 2
+            knots[k, 1, axis] = speed * time_scale * (profile[before, axis] + profile[path_segment, axis]) / 2
             for order in range(2 * at_vertex):
                 references[k, order, axis] = wanted[path_segment, order, axis]
     return knots, spans, references

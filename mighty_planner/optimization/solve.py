@@ -59,6 +59,6 @@ def _flaw(task: Task, candidate: Guess) -> str:
         return f"no trajectory found within the {LIMIT_NAMES[broken]} limit"
     if not within_corridor(knots, durations, task.faces, candidate.spans):
         return "no trajectory found inside the corridor"
-    if not clear_of_movers(knots, durations, *task.movers):
+    if not clear_of_movers(knots, durations, *task.movers[:3]):
         return "no trajectory found clear of the moving obstacles"
     return ""

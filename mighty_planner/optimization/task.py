@@ -83,7 +83,7 @@ def obvious_flaw(task: Task) -> str:
         return "the goal is outside the corridor"
     if not task.limits.thrust_min < task.limits.gravity < task.limits.thrust_max:
         return "the thrust limits do not allow a hover"
-    centres, radii, _ = task.movers
+    centres, radii = task.movers[:2]
     if len(radii) and not (((centres[:, 0] - task.start[0]) ** 2).sum(axis=1) >= radii[:, 0] ** 2).all():
         return "the start is too near a moving obstacle"
     return ""

@@ -8,6 +8,7 @@ import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
+from mighty_planner.safety.validator import Verdict
 from mighty_planner.trajectory.allowance import usable_acceleration, widened
 from mighty_planner.trajectory.check import LIMIT_NAMES, broken_limit, within_corridor
 from mighty_planner.trajectory.commit import YAW_STEP_S, Commit
@@ -22,17 +23,15 @@ _STEP_RADII = 4.0  # the length of the longest step away from a wall
 _OUTWARD = np.vstack([-np.eye(3), np.eye(3)])
 
 
-def objection(commit: Commit, config: Config) -> str:
-    """Why the commit must not be flown, or nothing.
-
-    A refusal leaves the old commit in force, so the way out of danger is never refused: a stop or a short step may
+def second_look(commit: Commit, config: Config) -> Verdict:
+    """A refusal leaves the old commit in force, so the way out of danger is never refused: a stop or a short step may
     begin over the limits that were asked for, or cross the fence, as long as the vehicle can fly it.
     """
     spline, yaws = commit.spline, commit.yaws_rad
     if not math.isfinite(spline.knots.sum() + spline.durations.sum() + yaws.sum() + commit.start_time_s):
-        return "its numbers are not finite"
+        return Verdict(False, "its numbers are not finite")
     if not len(spline.durations) or np.abs(spline.knots[-1, 1:]).max() > 1e-6:
-        return "it does not end at rest"
+        return Verdict(False, "it does not end at rest")
     yaw_rate_radps = np.abs(np.diff(yaws)).max(initial=0.0) / YAW_STEP_S / (1 + _TOLERANCE)
     limits, start = flight_limits(config), spline.knots[0]
     if broken := _broken_limit(spline, limits) or ("yaw rate" if yaw_rate_radps > config.limits.yaw_rate_max else ""):
@@ -40,12 +39,12 @@ def objection(commit: Commit, config: Config) -> str:
     elif not _stays_in(spline, np.minimum(config.fence.min, start[0]), np.maximum(config.fence.max, start[0])):
         reason = "it leaves the fence"
     else:
-        return ""
+        return Verdict(True)
     vehicle_limits = limits._replace(a_max=math.inf, j_max=float(config.vehicle.jerk_max))
     flyable = not _broken_limit(spline, _admitting(vehicle_limits, start, limits))
     reach_m = _stopping_distance_m(start, limits) + _STEP_RADII * swept_radius_m(config)
     is_stop = _stays_in(spline, start[0] - reach_m, start[0] + reach_m)
-    return "" if flyable and is_stop and yaw_rate_radps <= _FASTEST_YAW_RADPS else reason
+    return Verdict(flyable and is_stop and yaw_rate_radps <= _FASTEST_YAW_RADPS, reason)
 
 
 def _broken_limit(spline: Spline, limits: Limits) -> str:

@@ -9,7 +9,8 @@ import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config, LimitsConfig
-from mighty_planner.px4.second_look import objection
+from mighty_planner.px4.second_look import second_look
+from mighty_planner.safety.validator import Verdict
 from mighty_planner.trajectory.commit import Commit
 
 _JOIN_TOLERANCE = 1e-3  # in m, m/s and m/s² alike
@@ -44,9 +45,12 @@ class SetpointStream:
 
     def offer(self, commit: Commit) -> bool:
         """Accept a commit that is new and joins what is flown. A restart from the measured state need not join."""
-        self.refusal = objection(commit, self._config) if self._config else ""
+        verdict = second_look(commit, self._config) if self._config else Verdict(True)
+        self.refusal = "" if verdict.accepted else verdict.violation
         if self.refusal or commit.id <= self.latest.id:
             return False
+        if commit.verified and not verdict.verified:
+            commit = replace(commit, verified=False)
         join_s = max(commit.start_time_s, self._sampled_until_s)
         gap = np.abs(self._in_force(join_s).state(join_s) - commit.state(join_s)).max()
         if not (commit.restart or gap <= _JOIN_TOLERANCE):

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import heapq
-import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
+from mighty_planner.behaviors.speed_limiter import speed_for_reaction
 from mighty_planner.config import LimitsConfig, PlannerConfig
 
 _WINDOW_S = 5.0
@@ -54,13 +54,11 @@ class Load:
             self.lateness_s = _HEADROOM * lateness_s if lateness_s > _TOLERATED_S else 0.0
 
     def limits(self, asked: LimitsConfig) -> LimitsConfig:
-        """With the speed from which reacting and stopping take no more room than those asked for do without load."""
+        """With a speed that leaves the stopping distance as it is without load."""
         if not self.overloaded:
             return asked
         usual_s = _reaction_s(self._usual_period_s, self._usual_lead_s)
-        room_m = asked.v_max * usual_s + asked.v_max**2 / (2 * asked.a_max)
-        reaction_s = usual_s + self.lateness_s
-        speed_mps = asked.a_max * (math.sqrt(reaction_s**2 + 2 * room_m / asked.a_max) - reaction_s)
+        speed_mps = speed_for_reaction(asked, usual_s, usual_s + self.lateness_s)
         return replace(asked, v_max=max(speed_mps, _SLOWEST_MPS))
 
 

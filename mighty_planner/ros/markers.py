@@ -73,7 +73,7 @@ def _scene(planning: Planning, caption: str, now_s: float) -> Iterator[Marker]:
 
 
 def _trajectory(commit: Commit, v_max: float) -> Iterator[Marker]:
-    """From blue at rest to red at the speed limit, and the braking tail in beads of its own colour."""
+    """From blue at rest to red at the speed limit, and the braking trajectory in beads of its own colour."""
     spline = commit.spline
     if commit.tail_start_s > 0:
         samples = spline.sample(np.linspace(0, commit.tail_start_s, 30))

@@ -119,7 +119,8 @@ class PlannerNode(node_base.NodeBase):
         status = self._status
         troubled = status.warnings or status.state in (State.HOLDING, State.UNREACHABLE)
         text = "; ".join(phrases(status))
-        return node_base.WARN if troubled else node_base.OK, text, {"replan ms": f"{status.replan_ms:.1f}"}
+        figures = {"replan ms": f"{status.replan_ms:.1f}", "unverified commits": self._planning.unverified_commits}
+        return node_base.WARN if troubled else node_base.OK, text, figures
 
     def destroy_node(self) -> None:
         if self._worker:

@@ -45,7 +45,7 @@ class Planning:
         self._scans: deque[tuple[float, Scan]] = deque(maxlen=2)
         self._now_s = self._read_s = self._scan_s = self._mapped_stamp_s = self._stream_s = -math.inf
         self._scan_lag_s = self._ground_m = self._climbed_m = 0.0
-        self._jumps = 0
+        self._jumps = self.unverified_commits = 0
 
     def on_odometry(self, reading: Odometry, frame: str, child_frame: str, now_s: float) -> None:
         self._follow_clock(now_s)
@@ -112,6 +112,7 @@ class Planning:
             self.planner.hold(self.odometry.last_jump)
         if self._shadow or handover:
             commit = self.planner.replan(now_s, self._shadow, lead_s=self.load.lead_s, busy_s=self._busy_s(now_s))
+            self.unverified_commits += bool(commit and not commit.verified)
         if handover:
             commit = self.sender.to_send(commit, now_s)
         self.commit = commit or self.commit

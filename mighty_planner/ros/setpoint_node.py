@@ -19,7 +19,7 @@ from mighty_planner.msg import Limits, Status, StreamStatus, Trajectory
 from mighty_planner.px4.handover import StreamReport
 from mighty_planner.px4.offboard import PERIOD_S, Offboard
 from mighty_planner.px4.phases import STREAMING
-from mighty_planner.px4.second_look import objection
+from mighty_planner.px4.second_look import second_look
 from mighty_planner.px4.watchdogs import PlannerReport, Watchdogs
 from mighty_planner.ros import convert, node_base, px4_inputs, px4_topics
 from mighty_planner.ros.node_base import LATCHED, best_effort
@@ -37,7 +37,7 @@ class SetpointNode(node_base.NodeBase):
     def __init__(self, **node_options: Any) -> None:
         super().__init__(_NAME, **node_options)
         hover = Commit.hover(0, 0.0, np.array(self.config.fence.min), 0.0)
-        hover.state(0.0), objection(hover, self.config)  # compiles the kernels that it runs
+        hover.state(0.0), second_look(hover, self.config)  # compiles the kernels that it runs
         status_topic, position_topic, self._setpoint_topic = (
             self.resolve_topic_name(px4_topics.topic_of(kind, direction, self.config.px4.namespace))
             for kind, direction in [

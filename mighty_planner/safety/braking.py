@@ -3,15 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.common.vectors import Point, along, minus, norm, point_of
+from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.limits import Limits
+from mighty_planner.trajectory.spline import Spline
 
 _SHORTEST_PHASE_S = 0.02
 _ZERO = (0.0, 0.0, 0.0)
+
+# Ways to brake: shares of the acceleration and jerk limits, and whether to level first.
+Styles = tuple[tuple[float, float, bool], ...]
+BACKUP: Styles = ((0.8, 0.9, False), (0.8, 0.998, True))  # these keep a reserve for an emergency
+EMERGENCY: Styles = ((0.99, 0.99, False), (0.99, 0.998, True), (0.9, 0.9, False))
+
+
+def brakes_within(knot: Array, limits: Limits, styles: Styles) -> Iterator[Spline]:
+    """The stops from a knot (3, 3), in these styles, that keep the limits."""
+    for style in styles:
+        knots, durations = brake(knot, limits, *style)
+        if within_limits(knots, durations, limits):
+            yield Spline(knots, durations)
 
 
 @kernel

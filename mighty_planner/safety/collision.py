@@ -20,6 +20,13 @@ _DEPTH = 14
 _FENCE_SLACK_M = 1e-3
 
 
+def within_fence(position: Array, fence: Array) -> bool:
+    """For a fence (2, 3)."""
+    return all(
+        low - _FENCE_SLACK_M <= x <= high + _FENCE_SLACK_M for x, low, high in zip(position.tolist(), *fence.tolist())
+    )
+
+
 @lean_kernel
 def _bulge(points: Array) -> float:
     """The greatest distance of control points (6, 3) from their chord."""

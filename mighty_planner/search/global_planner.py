@@ -40,8 +40,8 @@ class Route(NamedTuple):
 class GlobalPlanner:
     """The near part of the route is points checked against the grid; the far part is blocks of the global map."""
 
-    def __init__(self, grid: OccupancyGrid) -> None:
-        self._grid, self._global_map, self._search = grid, GlobalMap(), StagedSearch()
+    def __init__(self, grid: OccupancyGrid, global_map: GlobalMap) -> None:
+        self._grid, self._global_map, self._search = grid, global_map, StagedSearch()
         self._end = np.full(3, np.nan)
         self._near: Array | None = None
         self._far = np.empty((0, 3), np.int64)
@@ -49,21 +49,12 @@ class GlobalPlanner:
         self._searched_s = -math.inf
         self._failure = Route(None)
 
-    def take_in_map(self) -> None:
-        self._global_map.update(self._grid)
-
-    def forget(self) -> None:
-        """Drop the remembered obstacles, and the route."""
-        self._global_map.forget()
-        self._grid.closed_blocks[:] = self._grid.inflated.reshape(SIDE // BLOCK, BLOCK, -1, BLOCK).any(axis=(1, 3)) * -1
-        self.take_in_map()
+    def drop_route(self) -> None:
         self._near, self._searched_s = None, -math.inf
 
     def route(self, start: Array, speed_mps: float, end: Array, horizon_m: float, now_s: float) -> Route:
         """Segments toward an end at which the vehicle fits."""
-        space = self._grid.space()
-        if self._grid.closed_blocks.any():
-            self.take_in_map()
+        space = self._grid.view()
         if not np.array_equal(end, self._end):
             self._end, self._near, self._searched_s = end, None, -math.inf
         if self._near is not None:
@@ -81,7 +72,7 @@ class GlobalPlanner:
 
     def closest(self, start: Array, target: Array) -> Array:
         """About the nearest place to a target that the map has a way to."""
-        space, bounds = self._grid.space(), self._global_map.bounds(self._grid)
+        space, bounds = self._grid.view(), self._global_map.bounds(self._grid)
         first, size = _anchor(space, start), space.window.cell_m
         if first is None:
             return start

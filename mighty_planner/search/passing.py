@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, minus, norm, point_of
-from mighty_planner.config import Config, LidarConfig
 from mighty_planner.mapping.queries import SET, UNSET, GridView, in_fence, is_clear
 from mighty_planner.search.path import length_of, point_along
-from mighty_planner.search.space_time_search import STRIDE, AvoidanceCost, danger, danger_along, search_space_time
+from mighty_planner.search.space_time_search import (
+    COMFORT_SLACK_M,
+    STRIDE,
+    AvoidanceCost,
+    danger,
+    danger_along,
+    search_space_time,
+)
 from mighty_planner.search.underside import sloped_down, underside_m
-from mighty_planner.tracking.prediction import ObstaclePredictor
-from mighty_planner.trajectory.flight_limits import LEAST_GAP_M
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import Spline
 
-_COMFORT_SLACK_M = 0.25  # costs start this far outside the wished gap, so that they have force at its edge
 _NEGLIGIBLE = 0.05  # danger
 _REFUGES = np.array([shift for shift in np.ndindex(9, 9, 5)]) - [4.0, 4.0, 2.0]
 _REFUGES = 0.6 * _REFUGES[np.argsort(np.linalg.norm(_REFUGES, axis=1), kind="stable")]
@@ -35,39 +37,19 @@ class Passage(NamedTuple):
     path_durations: Array | None = None
 
 
-def avoidance_cost_near(
-    predictor: ObstaclePredictor, position: Array, time_s: float, config: Config
-) -> AvoidanceCost | None:
-    """The moving obstacles that a vehicle leaving a position at a time could come near."""
-    least_m = config.vehicle.radius + config.vehicle.tracking_margin + LEAST_GAP_M
-    comfortable_m = max(config.vehicle.radius + config.movers.clearance, least_m) + _COMFORT_SLACK_M
-    near = predictor.near(position, time_s, comfortable_m, float(config.limits.v_max))
-    if near is None:
-        return None
-    least = near.radii + least_m
-    # The wished gap already allows for some of the doubt that makes radii grow.
-    comfortable = np.maximum(near.radii[:, :1] + comfortable_m, least + _COMFORT_SLACK_M)
-    return AvoidanceCost(near.positions, least, comfortable, near.step_s, _view_abeam(config.lidar))
-
-
-def _view_abeam(lidar: LidarConfig) -> tuple[float, float]:
-    low, high = (math.sin(math.radians(edge)) for edge in (lidar.elevation_min, lidar.elevation_max))
-    return (low, high) if math.cos(lidar.roll) > 0 else (-high, -low)
-
-
 def pass_through(
     space: GridView, avoidance: AvoidanceCost, path: Array, start: Array, limits: Limits, warm: Spline | None
 ) -> Passage:
     """The route, lowered amid traffic, where nothing is in its way; and else the search's way."""
     avoidance = avoidance._replace(underside_m=underside_m(avoidance, path, space.fence[0, 2]))
     path = sloped_down(space, path, avoidance.underside_m)
-    times = np.arange(avoidance.positions.shape[1]) * avoidance.step_s
+    times = np.arange(avoidance.obstacles.positions.shape[1]) * avoidance.obstacles.step_s
     last_plan = np.ascontiguousarray(warm.sample(times)[:, 0]) if warm else np.empty((0, 3))
     places = _cruise(path, start, limits, times)
     if danger_along(avoidance, places) > _NEGLIGIBLE:
         way = search_space_time(space, avoidance, path, start, limits, last_plan)
         if len(way):
-            knots, durations = _as_spline(space, way, start, path[-1], STRIDE * avoidance.step_s)
+            knots, durations = _as_spline(space, way, start, path[-1], STRIDE * avoidance.obstacles.step_s)
             guide = Spline(knots, durations)
             corners = _corners(space, knots)
             movers = _room_left(avoidance, np.ascontiguousarray(guide.sample(times)[:, 0]))
@@ -85,11 +67,13 @@ def refuge(space: GridView, avoidance: AvoidanceCost, goal: Array, position: Arr
 
 def _room_left(avoidance: AvoidanceCost, places: Array) -> PredictedObstacles:
     """Balls for the solver: comfortable, but no larger than a guide at places (S, 3) leaves room for."""
-    distances = np.linalg.norm(avoidance.positions - places, axis=2)
-    give = np.minimum(0.04 + 0.3 * avoidance.step_s * np.arange(len(places)), 0.3)
-    radii = np.minimum(avoidance.comfortable - _COMFORT_SLACK_M, np.maximum(distances - give, 0))
+    distances = np.linalg.norm(avoidance.obstacles.positions - places, axis=2)
+    give = np.minimum(0.04 + 0.3 * avoidance.obstacles.step_s * np.arange(len(places)), 0.3)
+    radii = np.minimum(avoidance.comfortable - COMFORT_SLACK_M, np.maximum(distances - give, 0))
     return PredictedObstacles(
-        avoidance.positions, np.maximum(radii, np.minimum(avoidance.least, distances - 0.04)), avoidance.step_s
+        avoidance.obstacles.positions,
+        np.maximum(radii, np.minimum(avoidance.obstacles.radii, distances - 0.04)),
+        avoidance.obstacles.step_s,
     )
 
 
@@ -161,7 +145,7 @@ def _best_refuge(
             cost += 0.5 * min(norm(minus(place, point_of(position))), 3.0)
             cost += 0.3 * min(norm(minus(place, point_of(last))), 1.0)
             cost += 0.0 if in_fence(space, place) else np.inf
-        for s in range(avoidance.positions.shape[1] - 1):
+        for s in range(avoidance.obstacles.positions.shape[1] - 1):
             cost += 0.5 * danger(avoidance, s, place, place) if cost < least else 0.0
         if cost < least and (row == 0 or _is_in_reach(space, point_of(position), place)):
             best, least = row, cost

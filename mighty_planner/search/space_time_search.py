@@ -15,6 +15,7 @@ from mighty_planner.search.path import length_of, point_along
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import PredictedObstacles
 
+COMFORT_SLACK_M = 0.25  # costs start this far outside the wished gap, so that they have force at its edge
 STRIDE = 2  # samples of the movers in a step of the search
 _BEAM = 14
 _PER_PARENT = 4  # so that the beam holds different ways, and not one many times
@@ -29,7 +30,7 @@ _UNSEEN = 0.6
 _LOSING_SIGHT = 1.0  # of a tracked obstacle, by having it in a blind cone
 _HIDDEN_M, _WATCHED_M = 0.6, 1.5  # how deep in the cone for all of that, and how far beyond comfort it matters
 _EXPOSURE = 0.4  # for each metre and sample above the underside of the traffic
-_DOUBT_M = 0.4  # a prediction whose radius has grown by this counts a quarter, or the vehicle would never dare
+_DOUBT_M = 0.4  # a track whose radius has grown by this counts a quarter, or the vehicle would never dare
 _LATER = 0.8  # what each step's dangers count against the one before
 
 # Velocities to steer for: share of the speed, turn and climb from the route's direction.
@@ -43,27 +44,18 @@ _OPTIONS = tuple((s, math.cos(t), math.sin(t), math.cos(c), math.sin(c)) for s, 
 
 
 class AvoidanceCost(NamedTuple):
-    """Paths sampled from the start, with the distances from their centres that must be kept, and that are wished."""
+    """What makes a way among moving obstacles costly. The obstacles' radii are the distances that must be kept."""
 
-    positions: Array  # (K, S, 3)
-    least: Array  # (K, S)
-    comfortable: Array  # (K, S)
-    step_s: float
+    obstacles: PredictedObstacles
+    comfortable: Array  # (K, S), the distances that are wished
     sight: tuple[float, float]  # sines of the lowest and highest elevation that the lidar sees abeam
     underside_m: float = math.inf  # the height above which some of the traffic is out of sight
-
-    @property
-    def tracked(self) -> Array:
-        """Which (K,) are predictions, whose radii grow, and not known paths."""
-        return self.least[:, -1] > self.least[:, 0]
-
-    def to_avoid(self) -> PredictedObstacles:
-        return PredictedObstacles(self.positions, self.least, self.step_s)
 
 
 @lean_kernel
 def _place(avoidance: AvoidanceCost, k: int, sample: int) -> Point:
-    return avoidance.positions[k, sample, 0], avoidance.positions[k, sample, 1], avoidance.positions[k, sample, 2]
+    positions = avoidance.obstacles.positions
+    return positions[k, sample, 0], positions[k, sample, 1], positions[k, sample, 2]
 
 
 @lean_kernel
@@ -71,8 +63,9 @@ def _danger_from(avoidance: AvoidanceCost, k: int, sample: int, a: Point, b: Poi
     before = minus(a, _place(avoidance, k, sample))
     back = minus(before, minus(b, _place(avoidance, k, sample + 1)))
     gap = along(before, back, -nearest_share(before, back))
-    least, comfortable = avoidance.least[k, sample + 1], avoidance.comfortable[k, sample + 1]
-    watched = comfortable + (_WATCHED_M if least > avoidance.least[k, 0] else 0.0)  # a known path needs no watching
+    least, comfortable = avoidance.obstacles.radii[k, sample + 1], avoidance.comfortable[k, sample + 1]
+    tracked = avoidance.obstacles.tracked[k]
+    watched = comfortable + (_WATCHED_M if tracked else 0.0)  # a known path needs no watching
     if dot(gap, gap) >= watched * watched:
         return 0.0
     distance = norm(gap)
@@ -81,7 +74,7 @@ def _danger_from(avoidance: AvoidanceCost, k: int, sample: int, a: Point, b: Poi
         hidden = max(gap[2] + avoidance.sight[0] * distance, -gap[2] - avoidance.sight[1] * distance) / _HIDDEN_M
         cost += _LOSING_SIGHT * min(max(hidden, 0.0), 1.0) * min((watched - distance) / _WATCHED_M, 1.0)
     cost += _INTRUSION * (0.25 + least - distance) if distance < least else 0.0
-    return cost / (1 + (least - avoidance.least[k, 0]) / _DOUBT_M) ** 2
+    return cost / (1 + (least - avoidance.obstacles.radii[k, 0]) / _DOUBT_M) ** 2 if tracked else cost
 
 
 @lean_kernel
@@ -93,7 +86,7 @@ def _exposure(avoidance: AvoidanceCost, place: Point) -> float:
 def danger(avoidance: AvoidanceCost, sample: int, a: Point, b: Point) -> float:
     """The cost of flying from a to b between one sample of the obstacles and the next."""
     cost = _exposure(avoidance, b)
-    for k in range(len(avoidance.positions)):
+    for k in range(len(avoidance.obstacles.positions)):
         cost += _danger_from(avoidance, k, sample, a, b)
     return cost
 
@@ -158,7 +151,7 @@ def _wanted(way: Point, option: int, speed: float, limits: Limits) -> Point:
 def _in_reach(avoidance: AvoidanceCost, sample: int, place: Point, reach_m: float, rows: Array) -> int:
     """Write the rows of the movers that may matter in the step from a sample to rows (K,). Returns how many."""
     count = 0
-    for k in range(len(avoidance.positions)):
+    for k in range(len(avoidance.obstacles.positions)):
         first, last = _place(avoidance, k, sample), _place(avoidance, k, sample + STRIDE)
         farthest = reach_m + _WATCHED_M + avoidance.comfortable[k, sample + STRIDE] + norm(minus(last, first))
         if norm(minus(_place(avoidance, k, sample + 1), place)) < farthest:
@@ -180,7 +173,7 @@ def _expand(
     out: Array,
 ) -> None:
     """The children out (options, 8) of a node (8,): position, velocity, cost so far, and that with the time to go."""
-    step_s, total = STRIDE * avoidance.step_s, length_of(path)
+    step_s, total = STRIDE * avoidance.obstacles.step_s, length_of(path)
     here, velocity = point_of(parent), (parent[3], parent[4], parent[5])
     hold_position = min(station_along(path, here) + 2.0 * limits.v_max, total)
     carrot = point_along(path, hold_position)
@@ -223,9 +216,9 @@ def search_space_time(
 
     `last_plan` holds the last plan's places (S, 3) at the obstacles' samples, or no rows.
     """
-    steps, options = (avoidance.positions.shape[1] - 1) // STRIDE, len(_OPTIONS)
+    steps, options = (avoidance.obstacles.positions.shape[1] - 1) // STRIDE, len(_OPTIONS)
     nodes, parents = np.zeros((steps + 1, _BEAM, 8)), np.zeros((steps + 1, _BEAM), np.int64)
-    children, rows, count = np.empty((_BEAM, options, 8)), np.empty(len(avoidance.positions), np.int64), 1
+    children, rows, count = np.empty((_BEAM, options, 8)), np.empty(len(avoidance.obstacles.positions), np.int64), 1
     for axis in range(3):
         nodes[0, 0, axis], nodes[0, 0, 3 + axis] = start[0, axis], start[1, axis]
     for step in range(steps):

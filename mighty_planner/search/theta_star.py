@@ -23,7 +23,7 @@ from mighty_planner.search.heap import pop, push
 FOUND, NO_WAY, OVER_BUDGET = range(3)
 MOST_NODES = 600_000
 _SIGHT = 45  # blocks around the start in which seen space is to be expected
-_LONGEST_LEG = 40  # blocks; it bounds the cost of a line of sight
+_LONGEST_SEGMENT = 40  # blocks; it bounds the cost of a line of sight
 _NEGLIGIBLE = 0.05  # of a block
 _TABLE = 1 << 21
 _NEW, _CHECKED, _CLOSED = range(3)
@@ -71,10 +71,10 @@ def _find(table: Array, nodes: Array, block: Block) -> int:
 def _check_parent(flags: Array, table: Array, nodes: Array, costs: Array, node: int) -> None:
     """A node's cost assumed a clear line from its parent: make it true, by that line or from a closed neighbour."""
     here, parent = block_in(nodes, node), nodes[node, _PARENT]
-    hoped, short = costs[node], block_distance(block_in(nodes, parent), here) <= _LONGEST_LEG
+    estimate, short = costs[node], block_distance(block_in(nodes, parent), here) <= _LONGEST_SEGMENT
     costs[node] = costs[parent] + line_cost(flags, block_in(nodes, parent), here) if short else np.inf
     nodes[node, _STATE] = _CHECKED
-    for move in range(6 if costs[node] > hoped + _NEGLIGIBLE else 0):
+    for move in range(6 if costs[node] > estimate + _NEGLIGIBLE else 0):
         there = stepped(here, move)
         other = table[_find(table, nodes, there)]
         if other and nodes[other, _STATE] == _CLOSED:
@@ -143,10 +143,12 @@ def _search(
                 count += 1
             other = table[place]
             gained = block_distance(block_in(nodes, parent), there) - block_distance(block_in(nodes, parent), here)
-            hoped = costs[node] + gained * (1 if flags[slot(there[0], there[1], there[2])] & SEEN else 1 + UNSEEN_COST)
-            if nodes[other, _STATE] != _CLOSED and hoped < costs[other] - _NEGLIGIBLE:
-                costs[other], nodes[other, _PARENT], nodes[other, _STATE] = hoped, parent, _NEW
-                waiting = push(heap, waiting, hoped + _to_go(there, start, goal, greed), other)
+            estimate = costs[node] + gained * (
+                1 if flags[slot(there[0], there[1], there[2])] & SEEN else 1 + UNSEEN_COST
+            )
+            if nodes[other, _STATE] != _CLOSED and estimate < costs[other] - _NEGLIGIBLE:
+                costs[other], nodes[other, _PARENT], nodes[other, _STATE] = estimate, parent, _NEW
+                waiting = push(heap, waiting, estimate + _to_go(there, start, goal, greed), other)
     return NO_WAY, best, count
 
 

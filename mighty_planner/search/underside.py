@@ -11,8 +11,9 @@ from mighty_planner.common.vectors import minus, norm, point_of
 from mighty_planner.mapping.queries import SET, GridView, is_clear
 from mighty_planner.search.path import length_of
 from mighty_planner.search.space_time_search import AvoidanceCost
+from mighty_planner.types import TRAFFIC_TRACKS
 
-_AMID_TRACKS, _AMID_M = 3, 2.5  # how many tracks make traffic, within what height of the route
+_AMID_M = 2.5  # of height from the route, within which tracks count
 _CLIMB_BACK_M = 5.0  # of route, in which to regain the goal's height
 _OVER_FLOOR_M = 0.2
 _SLOPE = 0.3  # of a descent that the default mount sees ahead; the safety rule slows one that is not seen
@@ -21,11 +22,11 @@ _ROOM_M = 0.2  # beyond the swept radius, so that the lower way is not a tighter
 
 def underside_m(avoidance: AvoidanceCost, path: Array, floor_m: float) -> float:
     """The height of the lower tracks, where the route leads through traffic and not over it; else infinite."""
-    route_m, heights = path[-1, 2], avoidance.positions[:, 0, 2]
-    near = avoidance.tracked & (np.abs(heights - route_m) < _AMID_M)
-    in_the_way = near & (heights + avoidance.least[:, 0] > route_m)
+    route_m, heights = path[-1, 2], avoidance.obstacles.positions[:, 0, 2]
+    near = avoidance.obstacles.tracked & (np.abs(heights - route_m) < _AMID_M)
+    in_the_way = near & (heights + avoidance.obstacles.radii[:, 0] > route_m)
     looks_up = sum(avoidance.sight) > 0  # as it does unless it hangs upside down
-    if not looks_up or np.count_nonzero(in_the_way) < _AMID_TRACKS or length_of(path) < _CLIMB_BACK_M:
+    if not looks_up or np.count_nonzero(in_the_way) < TRAFFIC_TRACKS or length_of(path) < _CLIMB_BACK_M:
         return math.inf
     lowest_first = np.sort(heights[near])
     return float(max(lowest_first[len(lowest_first) // 5], floor_m + _OVER_FLOOR_M))

@@ -140,6 +140,7 @@ class Flight:
                 self.stream.set_limits(self.planner.limits)
             if self.stream.offer(commit):
                 self.work.commits += 1
+                self.work.unverified_commits += not self.stream.latest.verified
                 self.work.restarts += commit.restart
             else:
                 self.work.refused_commits += 1

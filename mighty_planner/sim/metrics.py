@@ -31,7 +31,7 @@ class Work:
     def __init__(self) -> None:
         self.scan_ms, self.replan_ms = array("d"), array("d")
         self.stage_ms: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
-        self.commits = self.refused_commits = self.restarts = 0
+        self.commits = self.refused_commits = self.unverified_commits = self.restarts = 0
 
     def add_replan(self, elapsed_ms: float, stage_ms: Mapping[str, float]) -> None:
         self.replan_ms.append(elapsed_ms)
@@ -39,7 +39,9 @@ class Work:
             self.stage_ms[stage].append(ms)
 
     def counts(self) -> dict[str, int]:
-        counts = {"commits": self.commits, "refused_commits": self.refused_commits, "restarts": self.restarts}
+        counts = {
+            name: getattr(self, name) for name in ("commits", "unverified_commits", "refused_commits", "restarts")
+        }
         return {"scans": len(self.scan_ms), "replans": len(self.replan_ms), **counts}
 
     def timings(self) -> dict[str, Any]:

@@ -80,9 +80,9 @@ class Estimator:
     def estimate(self, position: Array, velocity: Array) -> Array:
         """A true state -> its position and velocity (2, 3) in NED."""
         position = position - self.lag_s * velocity
-        place, pace = self._level(position) + self._origin, self._level(velocity) + self._false_velocity
+        place, velocity_ned = self._level(position) + self._origin, self._level(velocity) + self._false_velocity
         here = self.wander_ned + [place.real, place.imag, self._down_m - position[2]]
-        return np.array([here, [pace.real, pace.imag, -velocity[2]]])
+        return np.array([here, [velocity_ned.real, velocity_ned.imag, -velocity[2]]])
 
     def heading_of(self, orientation_xyzw: Array) -> float:
         x, y, z, w = orientation_xyzw

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner.behaviors.reinspection import Reinspection
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config, FenceConfig
 from mighty_planner.errors import InputError
 from mighty_planner.mapping.columns import HEIGHT, SIDE
 from mighty_planner.mapping.global_map import SHAPE
 from mighty_planner.mapping.inflation import BLOCK
-from mighty_planner.mapping.occupancy_grid import OccupancyGrid
+from mighty_planner.mapping.mapper import Mapper
 from mighty_planner.mapping.queries import SET, is_clear
 from mighty_planner.optimization.problem import Problem
 from mighty_planner.optimization.solve import solve
 from mighty_planner.search.corridor import decompose
+from mighty_planner.search.global_planner import GlobalPlanner
+from mighty_planner.search.goal_placement import stopping_place
 from mighty_planner.search.path import split
-from mighty_planner.trajectory.flight_limits import comfort_m, flight_limits, swept_radius_m
+from mighty_planner.trajectory.flight_limits import flight_limits, swept_radius_m
 from mighty_planner.trajectory.spline import Spline, rest_knot
 
 _HORIZON_M = 18.0
@@ -43,8 +45,8 @@ def plan_through_map(points: Array, start: Array, goal: Array, config: Config) -
     for name, place in (("start", start), ("goal", goal)):
         if not ((fence[0] <= place) & (place <= fence[1])).all():
             raise InputError(f"the {name} {place.tolist()} is outside the fence {fence.tolist()}")
-    survey = _Survey(points - start, fence - start, goal - start, config)
-    route, corridor, reason = survey.walk()
+    walk = _MapWalk(points - start, fence - start, goal - start, config)
+    route, corridor, reason = walk.to_goal()
     spline = None
     if not reason:
         ends, settings = (rest_knot(route[0]), rest_knot(route[-1])), config.planner
@@ -54,13 +56,14 @@ def plan_through_map(points: Array, start: Array, goal: Array, config: Config) -
     return MapPlan(spline and Spline(spline.knots + rest_knot(start), spline.durations), route + start, moved, reason)
 
 
-class _Survey:
+class _MapWalk:
     """Slides the rolling grid over the map, from the origin to the goal."""
 
     def __init__(self, points: Array, fence: Array, goal: Array, config: Config) -> None:
         radius_m = swept_radius_m(config)
-        self._grid = OccupancyGrid(radius_m, comfort_m(config), FenceConfig(*map(tuple, fence)))
-        self._reinspection, self._goal, self._cell_m = Reinspection(self._grid), goal, self._grid.window.cell_m
+        self._mapper = Mapper(replace(config, fence=FenceConfig(*map(tuple, fence))))
+        self._grid, self._goal, self._cell_m = self._mapper.grid, goal, self._mapper.grid.window.cell_m
+        self._global_planner = GlobalPlanner(self._grid, self._mapper.global_map)
         reach = np.array(SHAPE) * BLOCK * self._cell_m * 0.45
         if (np.abs(goal) > 2 * reach).any():
             raise InputError(
@@ -74,25 +77,25 @@ class _Survey:
         for tile in (tiles + 0.5) * strides:
             self._look_from(tile)
 
-    def walk(self) -> tuple[Array, tuple[Array, ...], str]:
+    def to_goal(self) -> tuple[Array, tuple[Array, ...], str]:
         """The route, its corridor, and why it does not reach the goal."""
         route, corridor = [np.zeros(3)], list[Array]()
         for step in range(_MOST_STEPS):
             self._look_from(route[-1])
             if step == 0 and not self._fits_at_origin():
                 return np.array(route), (), "the start is inside an obstacle, or too near one"
-            end = self._reinspection.stopping_place(self._goal)
+            end = stopping_place(self._grid.view(), self._goal)
             if end is None:
                 return np.array(route), tuple(corridor), "the goal is inside an obstacle, or too near one"
-            found = self._reinspection.global_planner.route(route[-1], 0.0, end, _HORIZON_M, float(step))
+            found = self._global_planner.route(route[-1], 0.0, end, _HORIZON_M, float(step))
             if found.path is None:
                 return np.array(route), tuple(corridor), found.reason
             path = self._first_segments(found.path)
-            corridor += decompose(self._grid.space(), path, np.empty((0, 3)))
+            corridor += decompose(self._grid.view(), path, np.empty((0, 3)))
             route += list(path[1:])
             if found.at_goal and np.array_equal(path[-1], end):
                 return np.array(route), tuple(corridor), ""
-        return np.array(route), tuple(corridor), f"the route has more than {_MOST_STEPS} legs"
+        return np.array(route), tuple(corridor), f"the route has more than {_MOST_STEPS} segments"
 
     def _fits_at_origin(self) -> bool:
         grid, origin = self._grid, (0.0, 0.0, 0.0)
@@ -107,8 +110,6 @@ class _Survey:
         return path[: np.searchsorted(gone_m, rise_m / 2) + 2]
 
     def _look_from(self, position: Array) -> None:
-        self._grid.centre_on(position)
-        west = self._grid.window.x * self._cell_m
-        first, last = np.searchsorted(self._points[:, 0], [west, west + SIDE * self._cell_m])
-        self._grid.add_returns(self._points[first:last])
-        self._reinspection.global_planner.take_in_map()
+        reach_m = (SIDE / 2 + 32) * self._cell_m  # the window's middle may lie some cells off
+        first, last = np.searchsorted(self._points[:, 0], [position[0] - reach_m, position[0] + reach_m])
+        self._mapper.mark_occupied(self._points[first:last], centre=position)

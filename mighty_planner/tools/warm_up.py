@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mighty_planner.behaviors.candidates import Candidate, emergency_stop
 from mighty_planner.behaviors.straight_moves import straight_move, way_out
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
@@ -51,7 +52,7 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     grid.centre_on(_START)
     grid.add_returns(_GOAL + 0.3 * ball)
     grid.erase(_GOAL, 1.0)
-    space, move = grid.space(), straight_move(_START, _GOAL, limits)
+    space, move = grid.view(), straight_move(_START, _GOAL, limits)
     shape_of(clusters(ball)[0], _START)
     ball_among(ball, _START, 1.0)
     nearest(grid.free, UNSET, grid.window, tuple(_START), tuple(_GOAL), 1.0, 0.0)
@@ -60,4 +61,4 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     detour(space, tuple(_START), tuple(_GOAL), np.empty((60, 3)))
     in_fence(space, tuple(_START))
     way_out(space, _START, 0.05)  # nothing is free, so it tries every kind of step
-    Validator(grid, limits, False).emergency_stop(move.state(1.0), move.after(1.0))
+    emergency_stop(Validator(grid.view, limits), space, move.state(1.0), Candidate(move.after(1.0)))

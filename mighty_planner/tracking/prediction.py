@@ -31,6 +31,8 @@ class _Paths(NamedTuple):
 
 
 class ObstaclePredictor:
+    """Holds the paths, and samples those that the vehicle could come near."""
+
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
         self._known: dict[int, tuple[float, MovingObstacle]] = {}
@@ -59,7 +61,8 @@ class ObstaclePredictor:
             return None
         parts = [_sample(paths, point_of(position), time_s, reach_m, speed_mps) for paths in sets]
         positions, radii = (np.concatenate(part) for part in zip(*parts))
-        return PredictedObstacles(positions, radii, STEP_S) if len(radii) else None
+        tracked = np.repeat([paths is self._track_paths for paths in sets], [len(part[0]) for part in parts])
+        return PredictedObstacles(positions, radii, STEP_S, tracked) if len(radii) else None
 
     def without_known(self, points: Array, time_s: float) -> Array:
         """Returns (N, 3), less those from obstacles whose paths are known."""

@@ -12,13 +12,11 @@ from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.tracking.dynamic_points import STILL, clusters, groups, label_points
 from mighty_planner.tracking.shapes import shape_of
 from mighty_planner.tracking.track import FEWEST_POINTS, GATE_M, Track, is_trackable
-from mighty_planner.types import MovingObstacle
+from mighty_planner.types import TRAFFIC_TRACKS, MovingObstacle
 
 _FIRST_ID = 1_000_000  # tracks' ids stay clear of those that users choose
 _MOST_TRACKS = 100
 _WARY = 2  # sightings, from which it is avoided although its returns still go into the grid
-_SETTLE_S = 0.45
-_TRAFFIC = 3  # tracks at once, from which untracked things are taken to leave trails too
 _PAIR_M = 0.7  # the radius from which a track may hold two things that met
 _SAME = 0.4  # of its radius, by which a track may stick out of an older one and still be the same thing
 _PASSING_MPS = 1.0  # a difference of velocity that one thing's two tracks do not have
@@ -31,14 +29,16 @@ class Tracker:
         self._grid = grid
         self._tracks: list[Track] = []
         self._next_id = _FIRST_ID
-        self._settled_s = -math.inf
 
-    def update(self, points: Array, origin: Array, time_s: float) -> Array:
-        """Take in a scan's returns (N, 3), and give back those that no moving thing accounts for."""
-        grid = self._grid
-        if time_s - self._settled_s >= _SETTLE_S:
-            self._settled_s = time_s
-            grid.settle(origin, sum(track.confirmed for track in self._tracks) >= _TRAFFIC)
+    @property
+    def sees_traffic(self) -> bool:
+        return sum(track.confirmed for track in self._tracks) >= TRAFFIC_TRACKS
+
+    def update(self, points: Array, origin: Array, time_s: float) -> tuple[Array, list[tuple[Array, float]]]:
+        """Take in a scan's returns (N, 3). Gives back those that no moving thing accounts for, and the centres and
+        radii of the balls in which newly confirmed tracks have left a trail in the map.
+        """
+        grid, trails = self._grid, list[tuple[Array, float]]()
         self._tracks = [track for track in self._tracks if not track.is_over(time_s) and time_s > track.seen_s]
         gates = np.array([track.gate(time_s) for track in self._tracks]).reshape(-1, 5)
         if len(gates) > 1:
@@ -47,22 +47,21 @@ class Tracker:
         labels, dynamic_counts = label_points(points, origin, grid.settled, grid.once_empty, grid.window, gates)
         (suspects,) = np.nonzero(labels != STILL)
         if not len(suspects):
-            return points
+            return points, trails
         suspect_points, labels = points[suspects], labels[suspects]
         claimed = groups(suspect_points, labels, len(self._tracks))
         for track, returns, count in zip(self._tracks, claimed, dynamic_counts.tolist()):
             if track.radius_m > _PAIR_M and _are_two_things(returns, origin):
                 track.end()
             elif track.follow(returns, count, origin, time_s):
-                for place in track.trail[-4:]:
-                    grid.erase(place, track.radius_m + 2 * GATE_M)
+                trails += [(place, track.radius_m + 2 * GATE_M) for place in track.trail[-4:]]
         # The last row is for UNCLAIMED. What lies outside a track's ball, or has paused, goes into the grid.
         balls = np.array([track.ball(time_s) for track in self._tracks] + [(0.0, 0.0, 0.0, -1.0, 0.0)])[labels]
         inside = np.linalg.norm(suspect_points - balls[:, :3], axis=1) <= balls[:, 3]
         if np.count_nonzero(~inside) >= FEWEST_POINTS:
             self._start_tracks(suspect_points[~inside], origin, time_s)
         moving = suspects[inside & (balls[:, 4] > 0)]
-        return np.delete(points, moving, axis=0) if len(moving) else points
+        return np.delete(points, moving, axis=0) if len(moving) else points, trails
 
     def predictions(self) -> list[MovingObstacle]:
         return [track.prediction() for track in self._tracks if len(track.trail) >= _WARY]

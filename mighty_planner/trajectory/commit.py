@@ -22,6 +22,7 @@ class Commit:
     tail_start_s: float  # when braking begins, from the start
     yaws_rad: Array  # (K,), unwrapped, one each YAW_STEP_S from the start; the last is held
     restart: bool = False  # starts from the measured state, and so need not join the commit before it
+    verified: bool = False  # the validator has proved the safety rule for it
 
     @staticmethod
     def hover(id: int, time_s: float, position: Array, yaw_rad: float) -> Commit:

@@ -20,6 +20,7 @@ class PredictedObstacles(NamedTuple):
     positions: Array  # (K, S, 3)
     radii: Array  # (K, S)
     step_s: float
+    tracked: Array = np.empty(0, bool)  # (K,): estimated by our tracker, and not a path that was given
 
 
 @kernel

@@ -13,6 +13,7 @@ from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.planner import Planner
 from mighty_planner.search.space_time_search import AvoidanceCost, danger_along
 from mighty_planner.search.underside import sloped_down, underside_m
+from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.types import MovingObstacle, Odometry, State
 
 HOME = np.array([0.0, 0.0, 2.0])
@@ -63,7 +64,7 @@ def test_hovering_at_its_goal_it_gives_way_to_a_ball_that_it_sees_and_returns():
 def test_resting_too_near_a_return_it_still_gives_way():
     flight = fly_until(begun(world(HOME, speed=2), linger_s=20), 1.0)
     obstacle = ball(HOME + (0.75, 0, 0), 1.0, (-0.1, 0, 0))
-    flight.planner._grid.add_returns(HOME[None] + (0, 0.2, 0))
+    flight.planner._mapper.mark_occupied(HOME[None] + (0, 0.2, 0))
     for time_s in np.arange(1.5, 6, 0.5):
         flight.planner.set_obstacles([obstacle], flight.time_s)
         fly_until(flight, time_s)
@@ -73,7 +74,7 @@ def test_resting_too_near_a_return_it_still_gives_way():
 def test_it_does_not_step_off_a_wall_into_an_obstacle():
     flight = fly_until(begun(world(HOME, speed=2), linger_s=20), 1.0)
     obstacle, span = ball(HOME - (0, 0.65, 0), 1.0, (0, 0, 0)), np.arange(-1, 1, 0.05)
-    flight.planner._grid.add_returns(HOME + np.array([(x, 0.2, z) for x in span for z in span]))
+    flight.planner._mapper.mark_occupied(HOME + np.array([(x, 0.2, z) for x in span for z in span]))
     for time_s in np.arange(1.5, 4, 0.5):
         flight.planner.set_obstacles([obstacle], flight.time_s)
         fly_until(flight, time_s)
@@ -81,30 +82,28 @@ def test_it_does_not_step_off_a_wall_into_an_obstacle():
 
 
 def test_it_would_sooner_pass_under_a_tracked_obstacle_than_over_it():
-    def cost(height_m, growth_m):
-        least = np.linspace(1, 1 + growth_m, 13)[None]
-        avoidance = AvoidanceCost(np.zeros((1, 13, 3)), least, least + 0.5, 0.25, (-0.12, 0.79))
-        return danger_along(avoidance, np.tile((2.0, 0.0, height_m), (13, 1)))
+    def cost(height_m, tracked):
+        return danger_along(at_heights([0.0], tracked), np.tile((2.0, 0.0, height_m), (13, 1)))
 
-    assert cost(1.0, 0.3) > 0 == cost(-1.0, 0.3) == cost(1.0, 0.0)
+    assert cost(1.0, True) > 0 == cost(-1.0, True) == cost(1.0, False)
 
 
-def predictor(heights_m, growth_m=0.3, sight=(-0.12, 0.79)):
+def at_heights(heights_m, tracked=True, sight=(-0.12, 0.79)):
     positions = np.zeros((len(heights_m), 13, 3)) + np.multiply.outer(heights_m, (0, 0, 1))[:, None]
-    least = np.tile(np.linspace(1, 1 + growth_m, 13), (len(heights_m), 1))
-    return AvoidanceCost(positions, least, least + 0.5, 0.25, sight)
+    least = np.tile(np.linspace(1, 1.3, 13), (len(heights_m), 1))
+    return AvoidanceCost(PredictedObstacles(positions, least, 0.25, np.full(len(least), tracked)), least + 0.5, sight)
 
 
 @pytest.mark.parametrize(
-    "crowd, length_m, wanted_m",
+    "avoidance, length_m, wanted_m",
     [
-        (predictor([3.2, 4.0, 5.0]), 10, 3.2),
-        (predictor([1.0, 3.2, 4.0, 5.0]), 10, 3.2),
-        (predictor([1.6, 4.0, 4.0, 5.0]), 10, 2.2),
-        (predictor([2.5, 2.5, 2.5, 4.0]), 10, math.inf),
-        (predictor([3.2, 4.0, 5.0], growth_m=0.0), 10, math.inf),
-        (predictor([3.2, 4.0, 5.0], sight=(-0.79, 0.12)), 10, math.inf),
-        (predictor([3.2, 4.0, 5.0]), 3, math.inf),
+        (at_heights([3.2, 4.0, 5.0]), 10, 3.2),
+        (at_heights([1.0, 3.2, 4.0, 5.0]), 10, 3.2),
+        (at_heights([1.6, 4.0, 4.0, 5.0]), 10, 2.2),
+        (at_heights([2.5, 2.5, 2.5, 4.0]), 10, math.inf),
+        (at_heights([3.2, 4.0, 5.0], tracked=False), 10, math.inf),
+        (at_heights([3.2, 4.0, 5.0], sight=(-0.79, 0.12)), 10, math.inf),
+        (at_heights([3.2, 4.0, 5.0]), 3, math.inf),
     ],
     ids=["amid", "one far below", "over the floor", "overflown", "known paths", "lidar upside down", "near the goal"],
 )
@@ -115,9 +114,9 @@ def test_the_underside_of_traffic(avoidance, length_m, wanted_m):
 def test_a_route_is_lowered_by_a_slope_unless_something_stands_there():
     grid, path = OccupancyGrid(0.3, 0.1, Config().fence), np.array([(0.0, 0.0, 4.0), (4.0, 0.0, 4.0), (8.0, 0.0, 4.0)])
     grid.centre_on(path[0])
-    assert sloped_down(grid.space(), path, 2.0)[:, 2] == pytest.approx([4.0, 2.8, 2.0])
+    assert sloped_down(grid.view(), path, 2.0)[:, 2] == pytest.approx([4.0, 2.8, 2.0])
     grid.add_returns(np.array([(6.0, 0.0, 2.4)]))
-    assert (sloped_down(grid.space(), path, 2.0) == path).all()
+    assert (sloped_down(grid.view(), path, 2.0) == path).all()
 
 
 @pytest.mark.parametrize("growth_mps, lowest_m", [(0.25, 1.5), (0.0, 2.8)], ids=["predicted", "known"])
@@ -202,3 +201,18 @@ def test_a_bad_obstacle_is_named_and_changes_nothing(times, positions, radius_m)
     with pytest.raises(InputError, match="obstacle 7"):
         planner.set_obstacles([ball((9, 3, 2), 0, (0, 1, 0), id=2), bad], 0.0)
     assert ids_at(planner, 0.1) == [1]
+
+
+def test_the_growth_of_a_given_path_changes_its_radius_and_nothing_else():
+    """Three obstacles lie beside the way and below it, and grow too slowly to come near."""
+
+    def flown(growth_mps):
+        flight = begun(world((20, 0, 2), speed=6), linger_s=20)
+        places = [np.array([[x, 5.0, 1.6]]) for x in (8.0, 10.0, 12.0)]
+        for time_s in np.arange(0, 4, 0.5):
+            obstacles = [MovingObstacle(k, np.array([time_s]), p, 0.5, growth_mps) for k, p in enumerate(places)]
+            flight.planner.set_obstacles(obstacles, time_s)
+            fly_until(flight, time_s + 0.5)
+        return flight.log.positions
+
+    assert flown(0.01) == pytest.approx(flown(0.0), abs=0.05)

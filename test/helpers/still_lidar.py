@@ -6,10 +6,10 @@ import numpy as np
 
 from mighty_planner.config import Config
 from mighty_planner.mapping.cells import centres
-from mighty_planner.mapping.mapper import Mapper
 from mighty_planner.sim.faults import Fault
 from mighty_planner.sim.lidar import SCAN_PERIOD_S, Lidar
 from mighty_planner.sim.world_model import World
+from mighty_planner.tracking.scan_pipeline import ScanPipeline
 from mighty_planner.types import Odometry
 
 HOME = np.array([0.0, 0.0, 1.5])
@@ -27,11 +27,12 @@ def facing(yaw_rad):
 
 
 class Watcher:
-    """A Mapper, and the clock of its scans."""
+    """The scan pipeline, and the clock of its scans."""
 
     def __init__(self, settings=None):
         self.config = Config().with_values(settings or {})
-        self.mapper, self.scans = Mapper(self.config), 0
+        self.pipeline, self.scans = ScanPipeline(self.config), 0
+        self.mapper = self.pipeline.mapper
 
     @property
     def time_s(self):
@@ -45,7 +46,7 @@ class Watcher:
             places = HOME + np.outer(times, velocity)
             for time_s, place in zip(times.tolist(), places):
                 self.mapper.poses.add(Odometry(time_s, place, facing(0.0), np.array(velocity)))
-            self.mapper.add_scan(lidar.scan(self.time_s, places, np.array([facing(0.0)] * 2)))
+            self.pipeline.add_scan(lidar.scan(self.time_s, places, np.array([facing(0.0)] * 2)))
             self.scans += 1
         return self
 
@@ -58,4 +59,4 @@ class Watcher:
         return centres(self.mapper.grid.free, self.mapper.grid.window)
 
     def tracks(self):
-        return self.mapper.predictor.obstacles
+        return self.pipeline.predictor.obstacles

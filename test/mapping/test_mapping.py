@@ -63,7 +63,7 @@ def test_thin_frames_prove_no_air_clear(fault):
 @pytest.mark.parametrize("voxel_m, wall_m", [(0.1, 1), (0.25, 1), (0.25, 2), (0.25, 3), (0.5, 2), (0.5, 4)])
 def test_a_voxel_filtered_cloud_frees_nothing_behind_a_near_wall(voxel_m, wall_m):
     watcher = Watcher()
-    add_scan = watcher.mapper.add_scan
+    add_scan = watcher.pipeline.add_scan
 
     def filtered(scan):
         points = scan.points[scan.points.any(axis=1)]
@@ -71,7 +71,7 @@ def test_a_voxel_filtered_cloud_frees_nothing_behind_a_near_wall(voxel_m, wall_m
         sums = np.column_stack([np.bincount(voxels.ravel(), axis) for axis in points.T])
         add_scan(Scan(scan.time_s, sums / counts[:, None]))
 
-    watcher.mapper.add_scan = filtered
+    watcher.pipeline.add_scan = filtered
     yard = [(-20, -18, 0, 20, -17.7, 8), (-20, 17.7, 0, 20, 18, 8), (18, -18, 0, 18.3, 18, 8)]
     free = watcher.watch(scene([(wall_m, -1.5, 0, wall_m + 0.3, 1.5, 3), *yard]), 10).free()
     assert len(free) and not len(near(free, (wall_m + 1.5, 0, 1.5), 1.0))
@@ -115,7 +115,7 @@ def test_a_turn_is_carried_on_past_the_last_odometry_but_a_guessed_pose_frees_no
         watcher.mapper.poses.add(Odometry(time_s, HOME, facing(time_s), np.zeros(3)))
     ahead = watcher.mapper.poses.lidar_poses(np.array([1.2]))[0][0, :, 0]
     assert math.atan2(ahead[1], ahead[0]) == pytest.approx(1.2, abs=0.01)
-    watcher.mapper.add_scan(Lidar(scene([WALL]), watcher.config).scan(1.15, HOME[None], facing(1.2)))
+    watcher.pipeline.add_scan(Lidar(scene([WALL]), watcher.config).scan(1.15, HOME[None], facing(1.2)))
     assert len(watcher.occupied()) and not len(watcher.free())
 
 
@@ -170,7 +170,7 @@ def test_case_12_the_same_map_from_either_frame_while_yawing():
         for watcher, scan in zip(watchers, (raw, Scan(times[0], placed, False, raw.offsets_s[hit]))):
             for time_s in times.tolist():
                 watcher.mapper.poses.add(Odometry(time_s, HOME, facing(time_s), np.zeros(3)))
-            watcher.mapper.add_scan(scan)
+            watcher.pipeline.add_scan(scan)
     for layer in (Watcher.occupied, Watcher.free):
         first, second = (near(layer(watcher), HOME, 5) for watcher in watchers)
         assert len(first) > 1000 and abs(len(second) / len(first) - 1) < 0.01
@@ -181,7 +181,7 @@ def test_case_12_the_same_map_from_either_frame_while_yawing():
 def test_misses_may_be_zeros_nan_or_infinity():
     watcher = Watcher().watch(scene())
     points = np.array([[0, 0, 0], [math.nan, 1, 1], [math.inf, 0, 0], [-math.inf, math.inf, 0], [3, 0, 1]], np.float32)
-    watcher.mapper.add_scan(Scan(0.1, points))
+    watcher.pipeline.add_scan(Scan(0.1, points))
     assert len(watcher.occupied()) == 1
 
 
@@ -196,4 +196,4 @@ def test_misses_may_be_zeros_nan_or_infinity():
 )
 def test_a_malformed_scan_is_refused(scan):
     with pytest.raises(InputError, match="scan"):
-        Watcher().watch(scene()).mapper.add_scan(scan)
+        Watcher().watch(scene()).pipeline.add_scan(scan)

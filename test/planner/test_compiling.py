@@ -5,6 +5,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+from mighty_planner.common.jit import kernel
+
 HERE = Path(__file__).parent
 
 FLIGHT_AFTER_WARM_UP = """
@@ -12,8 +17,8 @@ import sys
 import numpy as np
 from small_worlds import begun, box, fly_until, kinds, world
 from mighty_planner.config import Config, LimitsConfig
-from mighty_planner.inputs import MovingObstacle
-from mighty_planner.warm_up import warm_up
+from mighty_planner.types import MovingObstacle
+from mighty_planner.tools.warm_up import warm_up
 
 def signatures():
     modules = [m for name, m in sys.modules.items() if name.startswith("mighty_planner.") and ".sim" not in name]
@@ -44,7 +49,7 @@ def output_of(program, folder):
 
 
 def test_after_warming_up_a_flight_needs_no_further_kernel():
-    assert output_of(FLIGHT_AFTER_WARM_UP, HERE) == ""
+    assert output_of(FLIGHT_AFTER_WARM_UP, HERE.parent / "helpers") == ""
 
 
 def test_the_cache_notices_an_edit_to_a_callee(tmp_path):
@@ -57,3 +62,9 @@ def test_the_cache_notices_an_edit_to_a_callee(tmp_path):
         (tmp_path / "callee.py").write_text(f"{header}@kernel\ndef inner():\n    return {value}\n")
         outputs.append(output_of("from caller import outer; print(outer(), len(outer.stats.cache_hits))", tmp_path))
     assert outputs == ["1 0\n", "1 1\n", "22 0\n"]
+
+
+def test_a_numba_that_keeps_its_stamp_elsewhere_is_refused(monkeypatch):
+    monkeypatch.setattr(IndexDataCacheFile, "__init__", lambda self, **_: None)
+    with pytest.raises(RuntimeError, match="stale kernels"):
+        kernel(output_of)

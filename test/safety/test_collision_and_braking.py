@@ -5,6 +5,13 @@ import math
 import numpy as np
 import pytest
 
+from mighty_planner.behaviors.candidates import (
+    Candidate,
+    emergency_stop,
+    greatest_separation,
+    longest_prefix,
+    safe_stop,
+)
 from mighty_planner.behaviors.straight_moves import straight_move, way_out
 from mighty_planner.config import Config, FenceConfig
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
@@ -47,7 +54,7 @@ def test_a_commit_stops_short_of_a_far_gap_between_a_wires_hits_but_not_of_one_b
     for heights in ([0.0], np.arange(-1, 1, 0.05)):
         grid = open_grid()
         grid.add_returns(MIDDLE + np.array([(10, y, z) for y in (-0.55, 0.55) for z in heights]))
-        reaches_m.append(Validator(grid, limits, False).longest_prefix(cruise, None).spline.knots[-1, 0, 0])
+        reaches_m.append(longest_prefix(Validator(grid.view, limits), grid.view(), cruise, None).spline.knots[-1, 0, 0])
     assert reaches_m[0] < 9.7 and reaches_m[1] > 10.5
 
 
@@ -57,11 +64,11 @@ def test_it_swerves_from_what_no_stop_avoids(speed_mps):
     path = MIDDLE + np.outer(times, (-2, 0, 0)) + (2.0 + 0.8 * speed_mps, 0, 0)
     movers, validator = (
         PredictedObstacles(path[None], np.full((1, 13), 0.7), 0.25),
-        Validator(open_grid(), limits, False),
+        Validator(open_grid().view, limits),
     )
     knot = np.array([MIDDLE, (speed_mps, 0, 0), (0, 0, 0)], float)
-    assert validator.stop(knot, movers) is None or not speed_mps  # a hover is looked at for only half a second
-    (swerve, brakes_s), fine = validator.greatest_separation(knot, (), movers), np.linspace(0, 3, 300)
+    assert safe_stop(validator, knot, movers) is None or not speed_mps  # a hover is looked at for only half a second
+    (swerve, brakes_s, *_), fine = greatest_separation(validator, knot, (), movers), np.linspace(0, 3, 300)
     assert np.diff(np.linalg.norm(swerve.sample(brakes_s + fine)[:, 1], axis=1)).max() < 1e-9  # so a hold cuts it short
     assert np.linalg.norm(swerve.sample(fine)[:, 0] - path[0] - np.outer(fine, (-2, 0, 0)), axis=1).min() > 0.7
     assert np.array_equal(swerve.knots[0], knot) and not swerve.knots[-1, 1:].any()
@@ -91,10 +98,10 @@ def test_unknown_space_and_nan_are_not_clear():
     grid = OccupancyGrid(0.3, 0.2, Config().fence)
     grid.centre_on(MIDDLE)
     grid.assume_free(MIDDLE, 2.0, 1.0)
-    validator = Validator(grid, flight_limits(Config()), False)
+    validator = Validator(grid.view, flight_limits(Config()), False)
     short, long = (straight_move(MIDDLE, MIDDLE + (reach_m, 0, 0), validator.limits) for reach_m in (1.5, 1.8))
     assert validator.is_free(short) and not validator.is_free(long)
-    assert Validator(grid, validator.limits, True).is_free(long)
+    assert Validator(grid.view, validator.limits, True).is_free(long)
     short.knots[1, 1, 0] = math.nan
     assert not validator.is_free(short)
 
@@ -123,13 +130,13 @@ def test_straight_moves_keep_the_limits(settings):
         )
 
 
-def test_a_first_part_follows_the_plan_and_rests_short_of_the_unknown():
+def test_a_prefix_follows_the_plan_and_rests_short_of_the_unknown():
     limits, grid = flight_limits(Config().with_values({"limits.v_max": 5})), OccupancyGrid(0.3, 0.2, Config().fence)
     grid.centre_on(MIDDLE)
     grid.assume_free(MIDDLE, 4.5, 1.0)
     plan = Spline(np.array([[MIDDLE + (x, 0, 0), (4, 0, 0), (0, 0, 0)] for x in (0, 20)], float), np.array([5.0]))
-    part = Validator(grid, limits, False).longest_prefix(plan, None)
-    np.testing.assert_allclose(part.spline.state(part.tail_start_s), plan.state(part.tail_start_s), atol=1e-9)
+    part = longest_prefix(Validator(grid.view, limits), grid.view(), plan, None)
+    np.testing.assert_allclose(part.spline.state(part.brakes_at_s), plan.state(part.brakes_at_s), atol=1e-9)
     assert not part.spline.knots[-1, 1:].any() and 2 < part.spline.knots[-1, 0, 0] <= 4.5 - 0.3 + 0.05
     assert_within(part.spline, limits)
 
@@ -137,13 +144,13 @@ def test_a_first_part_follows_the_plan_and_rests_short_of_the_unknown():
 @pytest.mark.parametrize("sideways_mps2", [0.0, 3.0], ids=["straight", "turning"])
 def test_where_contact_cannot_be_avoided_it_still_brakes(sideways_mps2):
     limits, grid = flight_limits(Config().with_values({"limits.v_max": 6})), open_grid()
-    validator, knot = Validator(grid, limits, False), np.array([MIDDLE, (5, 0, 0), (0, sideways_mps2, 0)], float)
+    validator, knot = Validator(grid.view, limits, False), np.array([MIDDLE, (5, 0, 0), (0, sideways_mps2, 0)], float)
     later = np.array([knot[0] + 0.8 * knot[1] + 0.32 * knot[2], knot[1] + 0.8 * knot[2], knot[2]])
     committed = Spline(np.array([knot, later]), np.array([0.8])).then(Spline(*brake(later, limits, 0.8, 0.9, False)))
     grid.add_returns(np.array([(2.5, y, z) for y in np.arange(-3, 3, 0.05) for z in np.arange(0, 4, 0.05)]))
-    assert validator.stop(knot, None) is None
-    part = validator.emergency_stop(knot, committed)
-    states = dense(part.spline if part else committed)
+    assert safe_stop(validator, knot, None) is None
+    part = emergency_stop(validator, grid.view(), knot, Candidate(committed))
+    states = dense(part.spline)
     assert np.linalg.norm(states[states[:, 0, 0] < 2.5][-1, 1]) < 3.5
 
 
@@ -156,7 +163,7 @@ def test_a_gap_that_later_returns_have_narrowed_is_left():
     walls = [(x, side * half, z) for x in np.arange(-0.8, 0.8, size / 2) for side in (-1, 1) for z in heights]
     bumps = [(0.0, half - size, z) for z in heights]
     grid.add_returns(np.array(walls + bumps))
-    end = way_out(grid.space(), here, 0.05)
+    end = way_out(grid.view(), here, 0.05)
     assert end is not None
     path = np.linspace(here, end, 200)
     gaps = (np.abs(path[:, None] - grid.occupied_points()) - size / 2).clip(0)

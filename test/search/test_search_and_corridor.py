@@ -6,7 +6,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from mighty_planner.config import FenceConfig
-from mighty_planner.mapping.global_map import SEEN, SHAPE
+from mighty_planner.mapping.global_map import SEEN, SHAPE, GlobalMap
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.search.block_lines import HEIGHT_COST, blocks_along
 from mighty_planner.search.corridor import decompose
@@ -59,9 +59,9 @@ def routed(points, radius_m):
     grid = OccupancyGrid(radius_m, 0.2, FENCE)
     grid.centre_on(START)
     grid.add_returns(points)
-    global_planner = GlobalPlanner(grid)
-    global_planner.take_in_map()
-    return grid, global_planner.route(START, 0.0, GOAL, 20.0, 0.0)
+    global_map = GlobalMap()
+    global_map.update(grid)
+    return grid, GlobalPlanner(grid, global_map).route(START, 0.0, GOAL, 20.0, 0.0)
 
 
 def wall(door_m, middle_m=1.7, slant=0.0):
@@ -85,7 +85,7 @@ def test_each_polytope_holds_its_leg_and_keeps_the_swept_radius_from_every_cell(
     assert route.at_goal
     cubes, half_m = grid.occupied_points(), grid.window.cell_m / 2
     momentum = START + np.outer([0, 0.1, 0.2], random.uniform(-4, 4, 3))
-    for segment, faces in enumerate(decompose(grid.space(), route.path, momentum)):
+    for segment, faces in enumerate(decompose(grid.view(), route.path, momentum)):
         normals, bounds = faces[:, :3], faces[:, 3]
         np.testing.assert_allclose(np.linalg.norm(normals, axis=1), 1, atol=1e-9)
         assert (route.path[segment : segment + 2] @ normals.T <= bounds + 1e-6).all()

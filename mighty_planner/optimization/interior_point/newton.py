@@ -55,7 +55,7 @@ def newton_candidates(task: Task, warm: Spline | None) -> Iterator[tuple[Guess, 
     for attempt, guess in enumerate(guesses(task, warm)):
         smooth(guess, task.jerk_weight)
         probes, bounds = constrain(task, guess)
-        encounters = find_encounters(*task.movers, task.start[0], task.start_limits.v_max, len(guess.durations))
+        encounters = find_encounters(*task.movers[:3], task.start[0], task.start_limits.v_max, len(guess.durations))
         yield guess, _iterate(guess, probes, bounds, encounters, task.jerk_weight, avoidance.WEIGHT * 8**attempt)
 
 

@@ -56,7 +56,7 @@ def make_objective(task: Task, guess: Guess, stage: int, exact_jerk: bool) -> Ob
         tightened(task.start_limits, share),
         weight,
         task.jerk_weight * (EXACT_GRAM if exact_jerk else SURROGATE_GRAM),
-        find_encounters(*task.movers, task.start[0], task.start_limits.v_max, len(guess.durations)),
+        find_encounters(*task.movers[:3], task.start[0], task.start_limits.v_max, len(guess.durations)),
         avoidance.WEIGHT * 3**stage,
         _sample_basis(intervals),
     )

@@ -89,8 +89,8 @@ def _variants(setup: Setup) -> Iterator[Row]:
 
 
 def _segments(setup: Setup) -> Iterator[Row]:
-    for legs in (3, 8, 18, 48, 98, 198):
-        problem = made.replan(np.random.default_rng(setup.seed), legs)
+    for path_segments in (3, 8, 18, 48, 98, 198):
+        problem = made.replan(np.random.default_rng(setup.seed), path_segments)
         for solver in SOLVERS:
             result, iterations = timed_solve(replace(problem, smoothness=setup.smoothness), solver)
             if result.spline:

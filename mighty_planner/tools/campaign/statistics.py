@@ -72,6 +72,7 @@ def figures(results: Sequence[Result]) -> dict[str, Any]:
         **{f"least_{name}": extreme(min, name) for name in _LEAST},
         "greatest_tracking_error_m": extreme(max, "tracking_error_m"),
         **{name: sum(result[name] for result in flown) for name in ("unsafe_commits", "restarts")},
+        "unverified_commits": sum(result.get("unverified_commits", 0) for result in flown),  # older results lack it
     }
 
 

@@ -80,14 +80,14 @@ def _frame(frame: Frame) -> dict[str, Any]:
         # Planes are given from a point nearby, so that rounding their normals does not move them.
         "anchor": anchor,
         "corridor": [_planes_from(anchor, polytope) for polytope in view.corridor],
-        "hopeful": view.nominal and _curve(view.nominal, 0.0, view.nominal.duration),
+        "nominal": view.nominal and _curve(view.nominal, 0.0, view.nominal.duration),
         "movers": [_mover(obstacle, frame.time_s) for obstacle in nearest[:_MOVERS_A_FRAME]],
     }
     if commit is not None:
         now_s = min(max(frame.time_s - commit.start_time_s, 0.0), commit.spline.duration)
         tail_s = max(commit.tail_start_s, now_s)
         drawn["plan"] = _curve(commit.spline, now_s, tail_s)
-        drawn["tail"] = _curve(commit.spline, tail_s, commit.spline.duration)
+        drawn["braking"] = _curve(commit.spline, tail_s, commit.spline.duration)
     return drawn
 
 

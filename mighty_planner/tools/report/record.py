@@ -68,7 +68,7 @@ class Recorder:
         self._replan_ms, self._scan_ms = Timings(), Timings()
         self._stage_ms: defaultdict[str, Timings] = defaultdict(Timings)
         self._commit: Commit | None = None
-        self._commits = 0
+        self._commits = self._unverified = 0
         self._map_cell_m = 0.0
         self._map_time_s = -np.inf
 
@@ -88,6 +88,7 @@ class Recorder:
         if commit is not None:
             self._commit = commit
             self._commits += 1
+            self._unverified += not commit.verified
         if self.frames.due():
             self.frames.add(Frame(time_s, planner.status, planner.view(), self._commit))
         if abs(time_s - self._map_time_s) >= _MAP_PERIOD_S:
@@ -136,6 +137,7 @@ class Recorder:
         return {
             "replans": self._replan_ms.count,
             "commits": self._commits,
+            "unverified_commits": self._unverified,
             "scans": self._scan_ms.count,
             "replan_ms": self._replan_ms.summary(),
             "scan_ms": self._scan_ms.summary(),

@@ -1,4 +1,4 @@
-"""Bags are written by rosbags and by the mcap library, which share no code with the reader."""
+"""Bags are written by rosbags, which shares no code with the readers, and by the mcap library."""
 
 import shutil
 import sqlite3
@@ -98,6 +98,14 @@ def test_a_tail_of_zeros_and_no_metadata_as_after_a_power_loss(tmp_path, kind):
     (tmp_path / "bag" / "metadata.yaml").unlink()
     messages, warnings = read(tmp_path / "bag")
     assert messages[:110] == MESSAGES[:110] and "metadata.yaml" in warnings[0] and "cut off" in warnings[1]
+
+
+def test_a_cut_sqlite_bag_whose_tree_lies_past_the_cut_gives_what_it_holds(tmp_path):
+    """SQLite itself finds none of these, even with writable_schema."""
+    many = [("/small", n, b"\0\1\0\0" + bytes(700 if n % 10 else 20_000)) for n in range(4000)]
+    part = write("sqlite3", tmp_path / "bag", many)
+    part.write_bytes(part.read_bytes()[:3_000_000])
+    assert read(part)[0][:1000] == many[:1000]
 
 
 def test_messages_left_in_a_write_ahead_log_are_read(tmp_path):

@@ -1,61 +1,63 @@
-"""MCAP, in ROS 2's encoding or in ROS 1's. The format is specified at mcap.dev/spec."""
+"""MCAP, in ROS 2's encoding or in ROS 1's, through the mcap library's reader that needs no index."""
 
 from __future__ import annotations
 
 import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
-from mighty_planner.tools.io.bags.records import Damaged, Record, Topic, read_exactly, read_some, topic_of, unpacked
+from mighty_planner.tools.io.bags.records import MAX_RECORD_BYTES, Damaged, Record, Topic, read_some, topic_of, unpacked
 
 MAGIC = b"\x89MCAP0\r\n"
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x03, 0x04, 0x05, 0x06, 0x0F
+_MOST_ZERO_READS = 1000  # in a row
+
+
+class _Watched:
+    """A stream that notices where it ends, since the library takes a record that is cut short for a whole one."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream, self._zero_reads = stream, 0
+        self.has_ended = self.is_cut = False
+
+    def read(self, size: int) -> bytes:
+        data = read_some(self._stream, size)
+        self.has_ended |= len(data) < size
+        self.is_cut |= len(data) < size and size > 1  # a record begins with a read of one byte
+        self._zero_reads = 0 if any(data[:8]) else self._zero_reads + 1
+        if self._zero_reads > _MOST_ZERO_READS:
+            raise Damaged("it ends in zeros")
+        return data
 
 
 def read_mcap(path: Path) -> Iterator[Record]:
+    from mcap.records import Channel, Message, Schema
+
     schemas: dict[int, str] = {}
     topics: dict[int, Topic] = {}
     with path.open("rb") as file:
-        file.seek(len(MAGIC))
-        for opcode, body in _records(file):
-            if opcode == _MESSAGE:
-                channel, _, logged_ns = struct.unpack_from("<HIQ", body)
-                if channel in topics:
-                    yield Record(topics[channel], logged_ns, body[22:])
-            elif opcode == _SCHEMA:
-                schemas[struct.unpack_from("<H", body)[0]] = _string(body, 2)[0]
-            elif opcode == _CHANNEL:
-                channel, schema = struct.unpack_from("<HH", body)
-                name, end = _string(body, 4)
-                if (encoding := _string(body, end)[0]) in ("cdr", "ros1"):
-                    topics[channel] = topic_of(name, schemas.get(schema, ""), encoding == "ros1")
-            elif opcode in (_DATA_END, _FOOTER):
-                file.seek(-len(MAGIC), 2)
-                if file.read() == MAGIC:
-                    return
-                raise Damaged("its index is incomplete")
-    raise Damaged("it ends early")
+        for record in _records(file):
+            if isinstance(record, Message) and record.channel_id in topics:
+                yield Record(topics[record.channel_id], record.log_time, record.data)
+            elif isinstance(record, Schema):
+                schemas[record.id] = record.name
+            elif isinstance(record, Channel) and (encoding := record.message_encoding) in ("cdr", "ros1"):
+                topics[record.id] = topic_of(record.topic, schemas.get(record.schema_id, ""), encoding == "ros1")
 
 
-def _records(stream: IO[bytes], in_chunk: bool = False) -> Iterator[tuple[int, bytes]]:
-    """Each record's opcode and body, with chunks opened. A chunk that is cut short yields its whole records."""
-    while start := read_some(stream, 1):
-        opcode, size = start[0], int.from_bytes(read_exactly(stream, 8), "little")
-        if opcode == 0:
-            raise Damaged("it ends in zeros")
-        if opcode != _CHUNK or in_chunk:
-            yield opcode, read_exactly(stream, size)
-            continue
-        if size >= 2**63:  # some writers fill in a chunk's size when they close it
-            raise Damaged("its last chunk was never closed")
-        body = read_some(stream, size)
-        compression, end = _string(body, 28)
-        (length,) = struct.unpack_from("<Q", body, end)
-        yield from _records(unpacked(body[end + 8 : end + 8 + length], compression), in_chunk=True)
+def _records(stream: IO[bytes], in_chunk: bool = False) -> Iterator[Any]:
+    """Chunks are unpacked here, bit by bit, so that one that is cut short still yields its whole records."""
+    from mcap.exceptions import McapError
+    from mcap.records import Chunk
+    from mcap.stream_reader import StreamReader
 
-
-def _string(body: bytes, start: int) -> tuple[str, int]:
-    """The text at an offset, and the offset after it."""
-    end = start + 4 + struct.unpack_from("<I", body, start)[0]
-    return body[start + 4 : end].decode(errors="replace"), end
+    watched: Any = _Watched(stream)
+    try:
+        for record in StreamReader(watched, in_chunk, emit_chunks=True, record_size_limit=MAX_RECORD_BYTES).records:
+            if isinstance(record, Chunk) and not in_chunk:
+                yield from _records(unpacked(record.data, record.compression), in_chunk=True)
+            elif not watched.has_ended:
+                yield record
+    except (McapError, ValueError, struct.error) as error:
+        if not (in_chunk and watched.has_ended and not watched.is_cut):
+            raise Damaged("it ends early" if watched.has_ended else f"a record is garbled: {error}") from None

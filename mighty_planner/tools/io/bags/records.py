@@ -34,7 +34,7 @@ def topic_of(name: str, type_name: str, ros1: bool) -> Topic:
 
 def read_some(stream: IO[bytes], size: int) -> bytes:
     """Up to `size` bytes: fewer only where the stream ends."""
-    if size > MAX_RECORD_BYTES:
+    if not 0 <= size <= MAX_RECORD_BYTES:
         raise Damaged(f"a record claims {size:,} bytes, and the limit is {MAX_RECORD_BYTES:,}")
     try:
         return stream.read(size)

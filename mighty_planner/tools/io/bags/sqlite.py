@@ -1,5 +1,6 @@
 """rosbag2's sqlite3 storage. SQLite refuses a file that is cut off, so its pages are then read one by one.
 
+Told to ignore the damage, SQLite can lose every message of such a file, since it finds them through its tree.
 The page layout is specified at sqlite.org/fileformat.html.
 """
 

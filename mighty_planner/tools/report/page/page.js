@@ -56,6 +56,7 @@ function fillHeader() {
     ["Time", quantity(track.t.at(-1) - track.t[0], 1, "s")], ["Distance", quantity(data.length, 1, "m")],
     ["Top speed", quantity(Math.max(...track.speed), 2, "m/s")],
     ["Least clearance", quantity(Math.min(...track.clearance.filter((value) => value !== null)), 2, "m")],
+    ["Unverified commits", summary.commits ? `${summary.unverified_commits} of ${summary.commits}` : "–"],
     ["Replan, median", summary.replans ? quantity(summary.replan_ms.median, 1, "ms") : "–"],
     ["Replan, p99", summary.replans ? quantity(summary.replan_ms.p99, 1, "ms") : "–"],
   ];

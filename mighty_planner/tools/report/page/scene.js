@@ -67,12 +67,12 @@ class Scene {
         return [solid(faces, "#38c9a0", 0.06), stroke(outlinesOf(faces), { color: "#2c9c7e", width: 1.5 })];
       } },
       curve("Route", "route", "#9aa7bd", { width: 2 }),
-      curve("Optimised", "hopeful", "#6fb4ff", { width: 4 }),
+      curve("Optimised", "nominal", "#6fb4ff", { width: 4 }),
       { name: "Trajectory", colour: "#ff8a3c", present: track.t.length, below: () => [
         stroke(columnsOf(track.xyz), { ...bySpeed(track.speed, 6), showscale: true, colorbar }),
       ] },
       curve("Committed", "plan", "#ffffff", { width: 9 }),
-      curve("Braking tail", "tail", "#ff4560", { width: 9 }),
+      curve("Braking trajectory", "braking", "#ff4560", { width: 9 }),
       { name: "Goals", colour: "#3ee08f", present: goals.length, below: () => [dots(goals, { size: 6, symbol: "diamond", color: "#3ee08f" })] },
       { name: "Vehicle", colour: "#4de1ff", present: track.t.length, at: ({ position }) => [
         solid(ballFaces(position, radius), "#4de1ff"), dots([position], { size: 4, color: "#4de1ff" }),

@@ -1,0 +1,92 @@
+"""Makes the trajectories that could be committed: a plan's prefix with its braking trajectory, a stop, or a swerve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from mighty_planner.behaviors.evasion import separation_m, swerves
+from mighty_planner.behaviors.lone_returns import nears_lone_return
+from mighty_planner.common.jit import Array
+from mighty_planner.mapping.queries import GridView
+from mighty_planner.safety.braking import BACKUP, EMERGENCY, brake, brakes_within
+from mighty_planner.safety.validator import Validator
+from mighty_planner.trajectory.separation import PredictedObstacles
+from mighty_planner.trajectory.spline import Spline
+
+_PREFIXES_S = (0.8, 0.5, 0.3, 0.18, 0.1)  # tried in turn
+_WHOLE_S = 2.0  # a plan that ends sooner is committed whole
+_TIE_M = 0.01
+
+
+class Candidate(NamedTuple):
+    """A spline that ends at rest, offered to the validator."""
+
+    spline: Spline
+    brakes_at_s: float = 0.0
+    last_resort: bool = False  # to be flown even if it breaks the safety rule
+    in_force: bool = False  # it is what is left of the last commit
+
+
+def longest_prefix(
+    validator: Validator, grid: GridView, plan: Spline, obstacles: PredictedObstacles | None
+) -> Candidate | None:
+    """The longest start of a plan that, with its braking trajectory, is in free space and within the limits."""
+    for candidate in _free_prefixes(validator, plan):
+        spline = candidate.spline
+        wary = not nears_lone_return(spline.knots, spline.durations, grid.occupied, grid.window, grid.radius_m)
+        if wary and validator.keeps_limits(spline) and validator.avoids(spline, obstacles):
+            return candidate
+    return None
+
+
+def safe_stop(validator: Validator, knot: Array, obstacles: PredictedObstacles | None) -> Candidate | None:
+    """From a knot (3, 3), as gently as is safe."""
+    stops = brakes_within(knot, validator.limits, BACKUP + EMERGENCY)
+    return next(
+        (Candidate(stop) for stop in stops if validator.is_free(stop) and validator.avoids(stop, obstacles)), None
+    )
+
+
+def greatest_separation(
+    validator: Validator, knot: Array, others: Sequence[Candidate | None], obstacles: PredictedObstacles
+) -> Candidate | None:
+    """Of other candidates, hard stops and swerves, the one in free space that keeps farthest from moving obstacles."""
+    candidates = [candidate for candidate in others if candidate]
+    candidates += [Candidate(stop) for stop in brakes_within(knot, validator.limits, EMERGENCY)]
+    candidates += [Candidate(*swerve) for swerve in swerves(knot, validator.limits)]
+    candidates.sort(key=lambda candidate: -separation_m(candidate.spline, obstacles))
+    return next((c for c in candidates if validator.keeps_limits(c.spline) and validator.is_free(c.spline)), None)
+
+
+def emergency_stop(validator: Validator, grid: GridView, knot: Array, in_force: Candidate | None) -> Candidate:
+    """No stop is safe: the one that keeps farthest from every return, or the commit in force if that does."""
+    stops = list(brakes_within(knot, validator.limits, EMERGENCY))
+    if in_force is None:
+        stops = stops or [Spline(*brake(knot, validator.limits, *BACKUP[0]))]
+    else:
+        # A stop may cross the fence only where contact is the other choice.
+        fenced, kept_m = list(filter(validator.keeps_fence, stops)), validator.clearance_m(in_force.spline)
+        stops = fenced if fenced or kept_m > grid.radius_m / 2 else stops
+    clearances_m = [validator.clearance_m(stop) for stop in stops]
+    most_m = max(clearances_m, default=-math.inf)
+    # Range noise moves a known surface by a cell. Where no stop gains on that, braking only prolongs it.
+    grazing_m = grid.radius_m - grid.window.cell_m / 2
+    if in_force and (kept_m > most_m + _TIE_M or kept_m >= max(most_m - _TIE_M, grazing_m)):
+        return in_force
+    # Contact that cannot be avoided comes slowest with the hardest stop, which is first and so wins ties.
+    return Candidate(next(s for s, m in zip(stops, clearances_m) if m >= most_m - _TIE_M), last_resort=True)
+
+
+def _free_prefixes(validator: Validator, plan: Spline) -> Iterator[Candidate]:
+    whole = plan.duration <= _WHOLE_S
+    free_s = validator.free_time_s(plan if whole else plan.until(_PREFIXES_S[0]))
+    if whole and free_s == math.inf:
+        yield Candidate(plan, plan.duration)
+    for length_s in _PREFIXES_S:
+        if length_s < min(free_s, plan.duration):
+            prefix = plan.until(length_s)
+            braking = next(brakes_within(prefix.knots[-1], validator.limits, BACKUP), None)
+            if braking and validator.is_free(spline := prefix.then(braking)):
+                yield Candidate(spline, prefix.duration)
