@@ -24,6 +24,7 @@ _SKEW_S = 0.01  # the two clocks may differ by this, so a difference within the 
 _NOISE_M, _NOISE_RAD = 0.01, 0.005
 _SETTLE_S, _LONGEST_GAP_S = 2.0, 5.0  # of comparisons before a flight, and between two of them
 _AT_REST_MPS = 0.1
+_STEP_NOISE, _STEP_MPS2, _STEP_RADPS = 0.1, 10.0, 6.0  # bound what a step of the estimate may owe to motion
 _FUSION_DELAY_S = 0.2  # EKF2_DELAY_MAX: PX4 makes a reset this far in its past
 
 
@@ -174,11 +175,18 @@ class Alignment:
 
 
 def _reset_deltas(before: Px4Position, after: Px4Position) -> Array:
-    """In NED and heading (4,). PX4 tells only its last reset; where one was missed, the estimate's step stands in."""
+    """In NED and heading (4,). The estimate's own step stands in where a reset was missed, or its report is false.
+
+    PX4 1.16 reports a reset of thousands of kilometres when it is given a global origin, and its position stays.
+    """
     counts = np.repeat(np.subtract(after.reset_counters, before.reset_counters)[:3] % 256, (2, 1, 1))
-    moved = (before.velocity + after.velocity) / 2 * np.clip(after.time_s - before.time_s, 0, 1)
+    span_s = max(after.time_s - before.time_s, 0.0)
+    moved = (before.velocity + after.velocity) / 2 * min(span_s, 1.0)
     stepped = np.append(after.position - before.position - moved, wrapped(after.heading_rad - before.heading_rad))
-    return np.select([counts == 1, counts > 1], [after.reset_deltas, stepped])
+    errors = after.reset_deltas - stepped
+    errors[3] = wrapped(errors[3])
+    allowed = _STEP_NOISE + np.repeat([_STEP_MPS2 * min(span_s, 1.0) ** 2 / 2, _STEP_RADPS * span_s], (3, 1))
+    return np.select([(counts == 1) & (np.abs(errors) <= allowed), counts > 0], [after.reset_deltas, stepped])
 
 
 def _beyond(value: float, band: float) -> float:

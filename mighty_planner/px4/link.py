@@ -13,6 +13,7 @@ POSE_FRAME_FRD = VELOCITY_FRAME_FRD = 2
 STATUS_TIMEOUT_S = 2.0  # it comes at 2 Hz, and on a change
 POSITION_TIMEOUT_S = 0.5
 STALL_S = 1.1  # for which PX4's DDS client may block in a ping, while it is sent nothing
+_FRESH_S = 0.1
 _THROTTLE_CENTRE = 0.2  # of -1 to 1; PX4 arms with no more, and holds its height with half of it
 
 
@@ -117,6 +118,12 @@ class Px4Link:
     @property
     def climb_rate_mps(self) -> float:
         return -float(self._position.velocity[2]) if self._position and self._position.valid else 0.0
+
+    def distance_m(self, position_ned: Array, now_s: float) -> float:
+        """From its estimate, along the axes that are finite. It is zero without a fresh estimate."""
+        if self._position is None or not self._position.valid or self.position_age_s(now_s) > _FRESH_S:
+            return 0.0
+        return math.hypot(*filter(math.isfinite, (position_ned - self._position.position).tolist()))
 
     def is_silent(self, now_s: float) -> bool:
         return now_s - self._status_s > STATUS_TIMEOUT_S

@@ -31,7 +31,8 @@ _DESCENT_MPS = 0.6  # of a landing in Offboard; PX4's land detector needs more t
 _SETTLE_S = 0.1  # at rest before Land is asked for; a command could else overtake the last setpoints
 _LAST_WORD_S = 0.3  # after a fault, for the planner's braking commit
 _NOTE_S = 10.0  # for which something that is over stays in the status
-_LANDING_NOTE = "handed over to PX4 to land"
+_ASTRAY_M, _ASTRAY_S = 5.0, 0.5  # a setpoint this far from the vehicle, plus this much flight, is not sent
+_LANDING_NOTE, _ASTRAY_NOTE = "handed over to PX4 to land", "left to PX4's failsafe"
 
 
 class Output(NamedTuple):
@@ -122,7 +123,8 @@ class Offboard:
             Phase.LANDING: self._land,
         }
         command = steps.get(self.phase, self._wait)(now_s)
-        return Output(self._heartbeat_is_due(), self._setpoint(now_s), command)
+        setpoint = self._within_reach(self._setpoint(now_s))
+        return Output(self._heartbeat_is_due(), setpoint, command)
 
     def report(self, now_s: float) -> StreamReport:
         watch = self._watch
@@ -148,10 +150,20 @@ class Offboard:
             setpoint.position[2], setpoint.velocity[2] = math.nan, _DESCENT_MPS
         return setpoint
 
+    def _within_reach(self, setpoint: Setpoint | None) -> Setpoint | None:
+        """Whatever put a setpoint far off, PX4 would race there at full speed. Its own failsafe holds the place."""
+        if setpoint is None:
+            return None
+        distance_m = self._watch.px4.distance_m(setpoint.position, self._steady_s)
+        if distance_m <= _ASTRAY_M + _ASTRAY_S * math.hypot(*setpoint.velocity):
+            return setpoint
+        self._enter(Phase.YIELDED, f"{_ASTRAY_NOTE}: the setpoint was {distance_m:.0f} m from PX4's position")
+        return None
+
     def _wait(self, now_s: float) -> None:
         if self.phase == Phase.YIELDED and not self._watch.px4.status.armed:
             self._enter(Phase.STANDBY, self._note)
-        elif self.phase == Phase.YIELDED and self._steady_s - self._since_s < 1:
+        elif self.phase == Phase.YIELDED and self._steady_s - self._since_s < 1 and _ASTRAY_NOTE not in self._note:
             # The status, which names the mode, may come after the control mode.
             self._note = self._watch.px4.why_not_offboard(self._steady_s)
         elif self._note == _LANDING_NOTE and not self._watch.px4.status.armed:

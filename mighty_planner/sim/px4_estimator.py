@@ -77,6 +77,11 @@ class Estimator:
             if (delta := np.append(shift_ned, turn_rad)[part]).any():
                 self.reset_counters[counter], self.reset_deltas[part] = (self.reset_counters[counter] + 1) % 256, delta
 
+    def set_origin(self) -> None:
+        """1.16 reports the way from latitude and longitude zero as a reset, though its position stays."""
+        self.has_origin, self.reset_deltas[:3] = True, (5227340.0, 1067200.0, -488.0)
+        self.reset_counters[:2] = (count + 1 for count in self.reset_counters[:2])
+
     def estimate(self, position: Array, velocity: Array) -> Array:
         """A true state -> its position and velocity (2, 3) in NED."""
         position = position - self.lag_s * velocity

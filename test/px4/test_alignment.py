@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from px4_bench import BRISK, Bench
 
+from mighty_planner.px4.link import Mode
 from mighty_planner.sim.px4_estimator import Estimator
 from mighty_planner.trajectory.commit import Commit
 
@@ -129,6 +130,26 @@ def test_px4s_settling_after_it_has_turned_back_from_its_compass_is_not_learnt_a
     assert bench.move([0.5, 0, 0], 1.5)
     bench.run(3, wander_ned=lambda t: np.array([0.2, 0.2, 0]) * min(t, 1.0))
     assert not bench.reason and abs(bench.watch.alignment._fit.turn_rad + 0.7) < 0.15
+
+
+def test_a_reset_that_px4_reports_but_does_not_make_moves_nothing():
+    bench = flying(needs_vision=True)
+    assert bench.move([25, 0, 0], 10.0)
+    bench.run(4)
+    bench.estimator.set_origin()
+    bench.run(7)
+    assert not bench.offboard.report(bench.now_s).hold and max(bench.errors_m) < 0.1
+    assert bench.target.position == pytest.approx([25, 0, 1.5], abs=0.05)
+
+
+def test_a_setpoint_far_from_px4s_position_is_never_sent():
+    bench = flying()
+    bench.estimator.wander_ned = np.array([40.0, 0, 0])
+    sent = bench.px4.setpoints
+    bench.watch.on_position(bench.watch.px4._position._replace(position=np.array([40.0, 0, 0])), bench.now_s)
+    assert bench.offboard.step(bench.now_s)[:2] == (False, None)
+    bench.run(2)
+    assert bench.px4.setpoints == sent and bench.px4.mode != Mode.OFFBOARD and "from PX4's position" in bench.reason
 
 
 def test_a_restart_is_taken_only_from_where_px4_too_believes_the_vehicle_to_be():

@@ -172,6 +172,7 @@ def test_an_origin_without_a_global_position_neither_takes_off_nor_lands_sideway
     rig.pilot.set_origin()
     rig.until(lambda: rig.px4_position.has_origin)
     rig.run(2)
+    assert np.linalg.norm(rig.position - NEAR) < 0.5 and not rig.stops  # 1.16 has reported a reset that it did not make
     figures("sideways in the landing", strayed_m := rig.land())
     assert strayed_m < 1
     rig.run(8)
@@ -187,6 +188,7 @@ def test_px4s_own_land_mode_does_fly_sideways_from_that_state(start, figures):
     rig.pilot.set_origin()
     rig.until(lambda: rig.px4_position.has_origin)
     rig.run(2)
+    assert rig.speed < 0.2
     before, safe = rig.position, rig.lands_in_place
     rig.pilot.select("land")
     rig.run(4)
