@@ -23,6 +23,7 @@ _FOLLOW_MPS = 0.25  # at most, which bounds how far a diverging odometry drags t
 _SKEW_S = 0.01  # the two clocks may differ by this, so a difference within the motion of that time says nothing
 _NOISE_M, _NOISE_RAD = 0.01, 0.005
 _SETTLE_S, _LONGEST_GAP_S = 2.0, 5.0  # of comparisons before a flight, and between two of them
+_RECOVERY_S = 1.5  # for which PX4's estimate overshoots after it has reset its velocity
 _AT_REST_MPS = 0.1
 _STEP_NOISE, _STEP_MPS2, _STEP_RADPS = 0.1, 10.0, 6.0  # bound what a step of the estimate may owe to motion
 _FUSION_DELAY_S = 0.2  # EKF2_DELAY_MAX: PX4 makes a reset this far in its past
@@ -42,7 +43,7 @@ class Alignment:
         self._velocity_offset = np.zeros(3)  # what PX4 believes of a vehicle at rest
         self._last: Comparison | None = None
         self._px4: Px4Position | None = None
-        self._first_s = math.inf
+        self._first_s, self._velocity_reset_s = math.inf, -math.inf
 
     def to_ned(self, setpoint: Setpoint) -> Setpoint:
         """The setpoint in PX4's frame, with heading for yaw."""
@@ -62,7 +63,7 @@ class Alignment:
             self._follow_reset(self._px4, state, has_global_position)
             self._comparer.forget_px4()
         self._px4 = state
-        if state.dead_reckoning:  # then PX4 is the one that drifts
+        if self._px4_is_adrift:
             self.drift.forget()
         if state.valid:
             self._comparer.add_px4(state)
@@ -74,7 +75,7 @@ class Alignment:
         last, self._last = self._last, new
         if last is None or not 0 <= new.time_s - last.time_s <= _LONGEST_GAP_S:
             self._first_s, self._fit = new.time_s, FrameFit(new.yaw_offset_rad)
-        elif self._is_dead_reckoning:
+        elif self._px4_is_adrift:
             return
         elif on_ground and math.hypot(*new.px4_velocity) < _AT_REST_MPS:
             self._fit.turn_rad += wrapped(new.yaw_offset_rad - last.yaw_offset_rad)
@@ -132,6 +133,12 @@ class Alignment:
     def _is_dead_reckoning(self) -> bool:
         return self._px4 is not None and self._px4.dead_reckoning
 
+    @property
+    def _px4_is_adrift(self) -> bool:
+        """Then a difference says nothing of the odometry."""
+        recovering = self._px4 is not None and abs(self._px4.time_s - self._velocity_reset_s) < _RECOVERY_S
+        return recovering or self._is_dead_reckoning
+
     def _residual(self, comparison: Comparison) -> Array:
         now = comparison.px4_position + self._lag_s * (comparison.px4_velocity - self._velocity_offset)
         return now - about_z(self._turn_rad) @ comparison.position - self._shift
@@ -157,7 +164,7 @@ class Alignment:
             self._fit.doubt_turn()
 
         if after.reset_counters[3] != before.reset_counters[3]:
-            self._velocity_offset = np.zeros(3)
+            self._velocity_offset, self._velocity_reset_s = np.zeros(3), after.time_s
         elif unaided:  # PX4 leaves its velocity as it was, and adds all later accelerations in the new frame
             earlier = self._comparer.px4_at(after.time_s - _FUSION_DELAY_S) or before
             velocity = swap_enu_ned(earlier.velocity) - self._velocity_offset

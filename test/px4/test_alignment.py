@@ -132,6 +132,13 @@ def test_px4s_settling_after_it_has_turned_back_from_its_compass_is_not_learnt_a
     assert not bench.reason and abs(bench.watch.alignment._fit.turn_rad + 0.7) < 0.15
 
 
+def test_px4s_overshoot_after_it_has_reset_its_velocity_is_not_blamed_on_the_odometry():
+    bench = flying(needs_vision=True)
+    bench.estimator.reset_counters[3] += 1
+    bench.run(4, wander_ned=lambda t: (np.interp(t, [0, 0.3, 1.2], [0, 0.7, 0]), 0, 0))
+    assert not bench.reason
+
+
 def test_a_reset_that_px4_reports_but_does_not_make_moves_nothing():
     bench = flying(needs_vision=True)
     assert bench.move([25, 0, 0], 10.0)
