@@ -176,9 +176,9 @@ class Planner:
         self._history.forget()
         self._nominal, self._now_s, self._mission.hold_position = NominalPlan(), -math.inf, None
 
-    def column_is_clear(self, height_m: float) -> bool:
-        """Whether no return lies in the take-off column above the vehicle."""
-        return self._mapper.column_is_clear(height_m)
+    def column_is_clear(self, height_m: float, climbed_m: float = 0.0) -> bool:
+        """Whether no return lies in the take-off column above the vehicle, which has climbed so far from the ground."""
+        return self._mapper.column_is_clear(height_m, climbed_m)
 
     @property
     def status(self) -> Status:

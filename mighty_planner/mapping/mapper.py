@@ -111,12 +111,12 @@ class Mapper:
         room_m = self.grid.radius_m + self.grid.window.cell_m
         self.grid.assume_free(position, room_m, room_m)
 
-    def column_is_clear(self, height_m: float) -> bool:
+    def column_is_clear(self, height_m: float, climbed_m: float) -> bool:
         if self.poses.latest is None:
             return False
         x, y, z = self.poses.latest.position.tolist()
         radius, cell = self.grid.radius_m, self.grid.window.cell_m
-        lowest = z + radius + 2 * cell  # above the ground that it stands on
+        lowest = z + max(radius + 2 * cell - climbed_m, 0.0)  # clear of the ground that it started from
         top = max(z + height_m, lowest)
         return is_clear(self.grid.occupied, SET, self.grid.window, (x, y, lowest), (x, y, top), radius)
 

@@ -23,7 +23,8 @@ _FOLLOW_MPS = 0.25  # at most, which bounds how far a diverging odometry drags t
 _SKEW_S = 0.01  # the two clocks may differ by this, so a difference within the motion of that time says nothing
 _NOISE_M, _NOISE_RAD = 0.01, 0.005
 _SETTLE_S, _LONGEST_GAP_S = 2.0, 5.0  # of comparisons before a flight, and between two of them
-_RECOVERY_S = 1.5  # for which PX4's estimate overshoots after it has reset its velocity
+# For this long after it has reset its velocity, PX4's estimate overshoots, and is followed so much faster.
+_RECOVERY_S, _HASTE = 1.5, 4.0
 _AT_REST_MPS = 0.1
 _STEP_NOISE, _STEP_MPS2, _STEP_RADPS = 0.1, 10.0, 6.0  # bound what a step of the estimate may owe to motion
 _FUSION_DELAY_S = 0.2  # EKF2_DELAY_MAX: PX4 makes a reset this far in its past
@@ -106,7 +107,8 @@ class Alignment:
             self._turn_about(about_z(self._turn_rad) @ last.position + self._shift, turn_rad)
         residual = self._residual(last)
         if gap_m := _beyond(size_m := math.hypot(*residual), _NOISE_M + _SKEW_S * math.hypot(*last.px4_velocity)):
-            self._shift = self._shift + residual / size_m * min(share * gap_m, _FOLLOW_MPS * step_s)
+            step_m = _HASTE * share * gap_m if self._is_recovering else min(share * gap_m, _FOLLOW_MPS * step_s)
+            self._shift = self._shift + residual / size_m * step_m
 
     def advance(self, step_s: float) -> None:
         """PX4's position runs on with its false velocity until something aids it again."""
@@ -134,10 +136,15 @@ class Alignment:
         return self._px4 is not None and self._px4.dead_reckoning
 
     @property
+    def _is_recovering(self) -> bool:
+        if self._px4 is None or self._px4.dead_reckoning:
+            return False
+        return abs(self._px4.time_s - self._velocity_reset_s) < _RECOVERY_S
+
+    @property
     def _px4_is_adrift(self) -> bool:
         """Then a difference says nothing of the odometry."""
-        recovering = self._px4 is not None and abs(self._px4.time_s - self._velocity_reset_s) < _RECOVERY_S
-        return recovering or self._is_dead_reckoning
+        return self._is_recovering or self._is_dead_reckoning
 
     def _residual(self, comparison: Comparison) -> Array:
         now = comparison.px4_position + self._lag_s * (comparison.px4_velocity - self._velocity_offset)

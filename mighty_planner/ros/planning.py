@@ -153,7 +153,8 @@ class Planning:
             return problem
         assert self.odometry.latest
         left_m = self._ground_m + self.config.px4.takeoff_height - self.odometry.latest.position[2]
-        return "" if self.planner.column_is_clear(max(left_m, 0.0)) else "the lidar sees something above the vehicle"
+        is_clear = self.planner.column_is_clear(max(left_m, 0.0), self._climbed_m)
+        return "" if is_clear else "the lidar sees something above the vehicle"
 
     @property
     def _waits_for_motion(self) -> bool:

@@ -21,7 +21,7 @@ from mighty_planner.types import Odometry, Scan, State, Waypoint
 
 def test_the_column_above_is_still_checked_after_the_odometry_jumps_up_in_the_climb():
     planner = create_autospec(Planner, instance=True)
-    planner.column_is_clear.side_effect = lambda height_m: height_m < 1.0  # a branch 1 m above the vehicle
+    planner.column_is_clear.side_effect = lambda height_m, _: height_m < 1.0  # a branch 1 m above the vehicle
     planning = Planning(Config(), planner)
     for step in range(40):
         now_s, height_m = 10 + step / 100, 2.0 * (step >= 30)
@@ -32,6 +32,16 @@ def test_the_column_above_is_still_checked_after_the_odometry_jumps_up_in_the_cl
         planning.replan(now_s)
         assert planning.takeoff_blocker(now_s) == "the lidar sees something above the vehicle"
     assert planning.odometry.jumps == 1
+
+
+@pytest.mark.parametrize(("ceiling_m", "is_clear"), [(2.2, True), (1.8, False)])
+def test_near_its_top_a_climb_needs_no_more_room_overhead_than_at_its_start(ceiling_m, is_clear):
+    level = np.mgrid[-2:2:0.05, -2:2:0.05].reshape(2, -1).T
+    for climbed_m in (0.0, 1.4):
+        planner = Planner()
+        planner.add_odometry(Odometry(0.0, np.array([0, 0, climbed_m]), np.array([0, 0, 0, 1.0]), np.zeros(3)))
+        planner.add_scan(Scan(0.0, np.insert(level, 2, ceiling_m, axis=1), in_sensor_frame=False))
+        assert planner.column_is_clear(1.5 - climbed_m, climbed_m) == is_clear
 
 
 def test_after_a_jump_only_the_rest_of_the_climb_must_be_clear():

@@ -136,7 +136,7 @@ def test_px4s_overshoot_after_it_has_reset_its_velocity_is_not_blamed_on_the_odo
     bench = flying(needs_vision=True)
     bench.estimator.reset_counters[3] += 1
     bench.run(4, wander_ned=lambda t: (np.interp(t, [0, 0.3, 1.2], [0, 0.7, 0]), 0, 0))
-    assert not bench.reason
+    assert not bench.reason and max(bench.errors_m) < 0.45
 
 
 def test_a_reset_that_px4_reports_but_does_not_make_moves_nothing():

@@ -35,11 +35,13 @@ def test_it_takes_off_flies_four_legs_and_lands_twice(start, figures, mode, repe
 
 @pytest.mark.skipif(not HALL.exists(), reason="the scan of the hall is in ../shared, which is absent")
 def test_it_flies_through_a_scanned_hall(start, figures):
-    place = scanned_world(HALL, [-5, 12, 0.5], [[70, 3, 0.5]])
+    """It takes off 3 m from the route's start, since clutter on the floor there is too near for an x500."""
+    place = scanned_world(HALL, [-2, 11.5, 0.5], [[-5, 12, 0.5], [70, 3, 0.5]])
     rig = start("vision", place=place, settings={"movers.track": False, "vehicle.tracking_margin": 0.45})
     rig.take_off()
+    rig.fly_to(place.goals[0])
     since_s = rig.now_s
-    rig.fly_to(place.goals[0], 200)
+    rig.fly_to(place.goals[1], 200)
     figures("seconds", rig.now_s - since_s)
     figures("clearance", rig.clearance_m(since_s))
     figures("tracking error", rig.tracking_error_m(since_s))
