@@ -119,19 +119,22 @@ def test_a_route_is_lowered_by_a_slope_unless_something_stands_there():
     assert (sloped_down(grid.view(), path, 2.0) == path).all()
 
 
-@pytest.mark.parametrize("growth_mps, lowest_m", [(0.25, 1.5), (0.0, 2.8)], ids=["predicted", "known"])
-def test_amid_predicted_traffic_it_flies_at_the_underside_and_climbs_back_to_its_goal(growth_mps, lowest_m):
+@pytest.mark.parametrize("tracked, lowest_m", [(True, 1.5), (False, 2.8)], ids=["tracked", "known"])
+def test_amid_traffic_it_flies_at_the_underside_and_climbs_back_to_its_goal(tracked, lowest_m):
     alongside = [
         ball((-1, y, z), 0.0, (2, 0, 0), id=id) for id, (y, z) in enumerate([(4, 1.5), (-4, 3), (4, 3), (-4, 4)])
     ]
-    alongside = [replace(obstacle, growth_mps=growth_mps) for obstacle in alongside]
+    alongside = [replace(obstacle, growth_mps=0.25) for obstacle in alongside]
 
     def renew(flight):
         now_s = flight.time_s
         fresh = [replace(o, times_s=o.times_s + now_s, positions=o.positions + (2 * now_s, 0, 0)) for o in alongside]
-        flight.planner.set_obstacles(fresh, now_s)
+        if tracked:
+            flight.planner._scans.predictor.set_tracks(fresh)
+        else:
+            flight.planner.set_obstacles(fresh, now_s)
 
-    flight = flown(world((20, 0, 3), start=(0, 0, 3), speed=2), on_step=renew)
+    flight = flown(world((20, 0, 3), start=(0, 0, 3), speed=2), settings={"movers.track": False}, on_step=renew)
     assert_clean(flight)
     assert flight.log.positions[:, 2].min() == pytest.approx(lowest_m, abs=0.4)
 

@@ -91,14 +91,14 @@ def test_exact_jerk_cost_is_the_integral_in_both_solvers():
 
 def test_avoidance_cost_is_the_papers_integral():
     task, guess = shaken(1, ["movers"])
-    positions, radii, step_s = task.movers
+    positions, radii, step_s = task.movers[:3]
     grid, times = np.arange(25) * step_s, np.linspace(0, 2.4, 5000)
     centres = np.array([[np.interp(times, grid, axis) for axis in mover.T] for mover in positions])
     squared = ((centres - Spline(guess.knots, guess.durations).sample(times)[:, 0].T) ** 2).sum(axis=1)
     radius = np.interp(times, grid, radii[0])
     outer = (radius + PAD_M) ** 2
     expected = (np.maximum((outer - squared) / (outer - radius**2), 0) ** 3).sum(axis=0).mean() * 2.4
-    encounters = find_encounters(*task.movers, task.start[0], 30.0, len(guess.durations))
+    encounters = find_encounters(*task.movers[:3], task.start[0], 30.0, len(guess.durations))
     assert avoidance_cost(encounters, guess.knots, guess.durations, 1.0) == pytest.approx(expected, rel=0.02)
 
 
@@ -114,7 +114,7 @@ class NewtonModel:
     def __init__(self, task, guess):
         self.task, self.guess = task, guess
         self.probes, self.bounds = constrain(task, guess)
-        self.encounters = find_encounters(*task.movers, task.start[0], 5.0, len(guess.durations))
+        self.encounters = find_encounters(*task.movers[:3], task.start[0], 5.0, len(guess.durations))
         self.fronts, self.quadratics = np.empty((len(guess.durations), 20, 21)), np.empty((len(self.probes.value), 9))
         size = 10 * len(guess.knots)
         self.zero, self.free = np.zeros(size), [*range(10, size - 10), size - 1]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from small_worlds import assert_clean, begun, box, finish, flown, fly_until, kinds, position, speeds, world
 
-from mighty_planner import hoping
+from mighty_planner.behaviors import local_planner
 from mighty_planner.errors import InputError
 from mighty_planner.optimization.solve import Solution
 from mighty_planner.types import State, Waypoint
@@ -44,7 +44,7 @@ def test_case_08_every_solve_fails_before_a_wall(monkeypatch):
     failing_s = flight.time_s
     assert speeds(flight)[-1] > 4.5
     with monkeypatch.context() as patch:
-        patch.setattr(hoping, "solve", lambda *_: Solution(None, "it did not converge", 0))
+        patch.setattr(local_planner, "solve", lambda *_: Solution(None, "it did not converge", 0))
         fly_until(flight, failing_s + 2)
     assert_clean(finish(flight))
 
@@ -53,7 +53,7 @@ def test_case_08_with_no_plan_left_it_brakes_short_of_the_wall(monkeypatch):
     flight = begun(world((10, 5, 2), speed=5, boxes=[box((16, -8, 0), (16.3, 8, 6))]), new_goals=[(0, [(14, 0, 2)])])
     fly_until(flight, 5.0, lambda flight: position(flight)[0] >= 7)
     with monkeypatch.context() as patch:
-        patch.setattr(hoping, "solve", lambda *_: Solution(None, "it did not converge", 0))
+        patch.setattr(local_planner, "solve", lambda *_: Solution(None, "it did not converge", 0))
         flight.planner.set_goals([Waypoint(np.array([10.0, 5.0, 2.0]))])
         flight.referee.set_goals([(10, 5, 2)])
         fly_until(flight, flight.time_s + 2)

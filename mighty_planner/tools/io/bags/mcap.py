@@ -18,9 +18,12 @@ class _Watched:
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream, self._zero_reads = stream, 0
-        self.has_ended = self.is_cut = False
+        self.has_ended = self.is_cut = self._padded = False
 
     def read(self, size: int) -> bytes:
+        if self.is_cut and not self._padded:  # the library skips to the record's end before it yields a cut chunk
+            self._padded = True
+            return b"\0"
         data = read_some(self._stream, size)
         self.has_ended |= len(data) < size
         self.is_cut |= len(data) < size and size > 1  # a record begins with a read of one byte
