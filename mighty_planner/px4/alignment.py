@@ -44,6 +44,7 @@ class Alignment:
         self._velocity_offset = np.zeros(3)  # what PX4 believes of a vehicle at rest
         self._last: Comparison | None = None
         self._px4: Px4Position | None = None
+        self._has_global_position = False
         self._first_s, self._velocity_reset_s = math.inf, -math.inf
 
     def to_ned(self, setpoint: Setpoint) -> Setpoint:
@@ -63,7 +64,7 @@ class Alignment:
         if self._px4 and state.reset_counters != self._px4.reset_counters:
             self._follow_reset(self._px4, state, has_global_position)
             self._comparer.forget_px4()
-        self._px4 = state
+        self._px4, self._has_global_position = state, has_global_position
         if self._px4_is_adrift:
             self.drift.forget()
         if state.valid:
@@ -77,6 +78,8 @@ class Alignment:
         if last is None or not 0 <= new.time_s - last.time_s <= _LONGEST_GAP_S:
             self._first_s, self._fit = new.time_s, FrameFit(new.yaw_offset_rad)
         elif self._px4_is_adrift:
+            if self._is_recovering and not self._has_global_position:  # its heading may have crept while it was unaided
+                self._fit.turn_rad += wrapped(new.yaw_offset_rad - self._fit.turn_rad)
             return
         elif on_ground and math.hypot(*new.px4_velocity) < _AT_REST_MPS:
             self._fit.turn_rad += wrapped(new.yaw_offset_rad - last.yaw_offset_rad)

@@ -1,5 +1,6 @@
 """The vehicle stays on its plan whatever PX4's estimator gets wrong, and only a real divergence stops it."""
 
+import cmath
 import math
 
 import numpy as np
@@ -130,6 +131,19 @@ def test_px4s_settling_after_it_has_turned_back_from_its_compass_is_not_learnt_a
     assert bench.move([0.5, 0, 0], 1.5)
     bench.run(3, wander_ned=lambda t: np.array([0.2, 0.2, 0]) * min(t, 1.0))
     assert not bench.reason and abs(bench.watch.alignment._fit.turn_rad + 0.7) < 0.15
+
+
+def test_a_heading_that_crept_while_px4_was_unaided_leaves_no_turn_behind():
+    bench = flying(needs_vision=True, compass_turn_rad=1.6)
+    bench.spoil = lambda reading: None
+    bench.run(1.5)
+    bench.estimator.compass_turn_rad = 0.8  # so the reset back reports only half of the way
+    bench.estimator._turn *= cmath.rect(1, -0.8)
+    bench.spoil = lambda reading: reading
+    bench.run(3)
+    assert bench.move([8, 0, 0], 7.0)
+    bench.run(8)
+    assert not bench.reason and bench.target.position == pytest.approx([8, 0, 1.5], abs=0.1)
 
 
 def test_px4s_overshoot_after_it_has_reset_its_velocity_is_not_blamed_on_the_odometry():

@@ -1,5 +1,6 @@
 """The planner and the adapter on real DDS, with this test in the bridge's place."""
 
+import random
 import time
 from pathlib import Path
 
@@ -22,7 +23,7 @@ NAMESPACE = "/in_gazebo"
 
 
 class Bridge(Node):
-    """Reports a vehicle that stays wherever it is put."""
+    """Reports a vehicle that stays wherever it is put. It trembles, since a dead stop is taken for frozen odometry."""
 
     def __init__(self):
         super().__init__("bridge", namespace=NAMESPACE)
@@ -36,7 +37,7 @@ class Bridge(Node):
 
     def report(self):
         message = Odometry(header=convert.header(time.time(), "odom"), child_frame_id="base_link")
-        message.pose.pose.position = convert.point(self.position)
+        message.pose.pose.position = convert.point([x + random.gauss(0, 1e-7) for x in self.position])
         self.odometry.publish(message)
 
     def until(self, condition, seconds=60):

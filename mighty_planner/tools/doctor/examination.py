@@ -91,8 +91,9 @@ def _odometry(listener: Listener) -> Iterator[Finding]:
 def _lidar(listener: Listener) -> Iterator[Finding]:
     heard, subscription, frame = listener.cloud, listener.cloud_subscription, listener.cloud_frame
     timeout_s, is_dlio = listener.config.lidar.timeout, listener.config.odometry.source == "dlio"
-    # The planner's own map is a PointCloud2 too.
-    clouds = [name for name in listener.published("PointCloud2", "CustomMsg") if not name.endswith("/occupancy")]
+    # The planner's own maps are PointCloud2 too.
+    own = "/occupancy", "/occupancy_coarse"
+    clouds = [name for name in listener.published("PointCloud2", "CustomMsg") if not name.endswith(own)]
     if trouble := _trouble("cloud", heard, clouds, "--cloud and cloud:="):
         waits = is_dlio and subscription.advertised and not heard.error
         yield trouble._replace(remedy="if it is DLIO's, set map/waitUntilMove to false") if waits else trouble
