@@ -170,6 +170,8 @@ class Alignment:
         self._turn_about(pivot, turn_rad)
         self._yaw_offset_rad += yaw_rad
         self._fit.turn_rad += turn_rad
+        if yaw_rad:
+            self.drift.on_heading_reset(after.time_s)
         if has_global_position:  # that may have been the wrong guess
             self._fit.doubt_turn()
 

@@ -16,6 +16,7 @@ _WINDOW_S, _SHORT_WINDOW_S = 15.0, 5.0  # the second is for turns, for the groun
 _WANDER_M = 0.2  # per root second: a barometer or GNSS wanders as a random walk, and a divergence outruns that
 _SHARE_OF_TRAVEL = 0.05  # for an error in scale or tilt
 _SKEW_S = 0.04  # of the two clocks, beyond the lag that was learnt
+_HEADING_SETTLES_S = 1.5  # PX4 may reset its heading to one bad reading of the compass, and then creep back
 _STILL_M, _TURN_MAX_RAD, _COMPASS_ERROR_MAX_RAD = 0.1, 0.3, 0.6
 
 
@@ -26,6 +27,7 @@ class DriftWatchdog:
         self._drift_max_m = drift_max_m
         self._window: deque[Comparison] = deque()
         self.divergence, self._found_s = "", -math.inf
+        self._heading_reset_s = -math.inf
 
     def add(self, comparison: Comparison, fit: FrameFit, on_ground: bool) -> None:
         window, now_s = self._window, comparison.time_s
@@ -43,6 +45,9 @@ class DriftWatchdog:
 
     def follow_reset(self, moved: Callable[[Comparison], Comparison]) -> None:
         self._window = deque(map(moved, self._window))
+
+    def on_heading_reset(self, time_s: float) -> None:
+        self._heading_reset_s = time_s
 
     def _parting(self, fit: FrameFit, on_ground: bool) -> str:
         times_s, positions, px4_positions, px4_velocities = map(np.array, list(zip(*self._window))[:4])
@@ -62,7 +67,10 @@ class DriftWatchdog:
 
     def _turning(self, fit: FrameFit) -> str:
         last = self._window[-1]
-        first = next(entry for entry in self._window if last.time_s - entry.time_s <= _SHORT_WINDOW_S)
+        since_reset_s = abs(last.time_s - self._heading_reset_s)
+        if (span_s := min(since_reset_s - _HEADING_SETTLES_S, _SHORT_WINDOW_S)) < 0:
+            return ""
+        first = next(entry for entry in self._window if last.time_s - entry.time_s <= span_s)
         skew_rad = _SKEW_S * abs(last.yaw_rate_radps - first.yaw_rate_radps)
         if (turned_rad := abs(wrapped(last.yaw_offset_rad - first.yaw_offset_rad))) > _TURN_MAX_RAD + skew_rad:
             return f"it turned {turned_rad:.2f} rad more or less in {last.time_s - first.time_s:.1f} s"

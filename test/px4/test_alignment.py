@@ -146,6 +146,17 @@ def test_a_heading_that_crept_while_px4_was_unaided_leaves_no_turn_behind():
     assert not bench.reason and bench.target.position == pytest.approx([8, 0, 1.5], abs=0.1)
 
 
+@pytest.mark.parametrize("reset_rad", [0.0, -0.4])
+def test_a_quick_turn_of_px4s_heading_is_a_fault_unless_it_undoes_a_reset(reset_rad):
+    bench = flying()
+    bench.px4.reset_estimate(bench.target.position, np.zeros(3), reset_rad)
+    for _ in range(8):
+        bench.run(0.1)
+        bench.estimator.compass_error_rad += 0.05
+    bench.run(3)
+    assert ("it turned" in bench.reason) == (not reset_rad)
+
+
 def test_px4s_overshoot_after_it_has_reset_its_velocity_is_not_blamed_on_the_odometry():
     bench = flying(needs_vision=True)
     bench.estimator.reset_counters[3] += 1
