@@ -62,7 +62,7 @@ class Recovery:
     ) -> bool:
         """Whether it must step aside, turn or look before it goes on. Waiting for moving obstacles is none of these."""
         validator, is_turning = self._validator, self._yaw.is_turning(start)
-        if (wants_to_move or obstacles) and self._is_pinned(start):
+        if (wants_to_move or obstacles) and self._rests_in_collision(start):
             return True
         if not wants_to_move or (obstacles and not validator.avoids(Spline.at_rest(start.position), obstacles)):
             return False
@@ -76,7 +76,7 @@ class Recovery:
     ) -> Candidate | Intent:
         """It first stops and faces the way."""
         self._manoeuvre = None
-        if not start.resting or (self._yaw.is_turning(start) and not self._is_pinned(start)):
+        if not start.resting or (self._yaw.is_turning(start) and not self._rests_in_collision(start)):
             return Intent.STOP
         self._progress.restart_clock(start.time_s)
         manoeuvre = self._choose_manoeuvre(start, path, nominal)
@@ -110,7 +110,7 @@ class Recovery:
         if not np.allclose(inside, here, atol=1e-3, rtol=0):
             inside = here + (inside - here) * (1 + 0.1 / math.dist(here, inside))
             path, nominal = np.array([here, inside]), None
-        if path is None or self._is_pinned(start) or not self._has_clearance(here):
+        if path is None or self._rests_in_collision(start) or not self._has_clearance(here):
             return self._step_away(here)
         straight = straight_move(here, np.array(point_along(path[:2], 2.0)), validator.limits)
         obstruction = validator.obstruction(straight)
@@ -136,7 +136,7 @@ class Recovery:
         if self._tries < _TRIES:
             viewpoint = find_viewpoint(grid, self._lidar, start.position, start.yaw_rad, wanted, rise_m, stay=not again)
         if viewpoint is None:
-            self._mapper.mark_occupied(wanted[:1])
+            self._mapper.add_obstacle_points(wanted[:1])
             self._reporter.add_event("unseen", "a cell on the way cannot be seen, and is taken for an obstacle")
             return None
         self._yaw.heading_rad = viewpoint.yaw_rad
@@ -163,7 +163,7 @@ class Recovery:
             return True
         return separation_m(left, obstacles) > separation_m(Spline.at_rest(left.knots[0, 0]), obstacles) + _TOO_NEAR_M
 
-    def _is_pinned(self, start: Start) -> bool:
+    def _rests_in_collision(self, start: Start) -> bool:
         """At rest so near something that no plan can start, not even one that gives way."""
         return start.resting and not self._validator.is_free(Spline.at_rest(start.position))
 

@@ -77,7 +77,7 @@ class Mapper:
         for centre, radius_m in trails:
             self.grid.erase(centre, radius_m)
 
-    def mark_occupied(self, points: Array, centre: Array | None = None) -> None:
+    def add_obstacle_points(self, points: Array, centre: Array | None = None) -> None:
         """Points (N, 3) that are not a scan's. With a centre, the grid first rolls there."""
         if centre is not None:
             self.grid.centre_on(centre)

@@ -112,4 +112,4 @@ class _MapWalk:
     def _look_from(self, position: Array) -> None:
         reach_m = (SIDE / 2 + 32) * self._cell_m  # the window's middle may lie some cells off
         first, last = np.searchsorted(self._points[:, 0], [position[0] - reach_m, position[0] + reach_m])
-        self._mapper.mark_occupied(self._points[first:last], centre=position)
+        self._mapper.add_obstacle_points(self._points[first:last], centre=position)

@@ -64,7 +64,7 @@ def test_hovering_at_its_goal_it_gives_way_to_a_ball_that_it_sees_and_returns():
 def test_resting_too_near_a_return_it_still_gives_way():
     flight = fly_until(begun(world(HOME, speed=2), linger_s=20), 1.0)
     obstacle = ball(HOME + (0.75, 0, 0), 1.0, (-0.1, 0, 0))
-    flight.planner._mapper.mark_occupied(HOME[None] + (0, 0.2, 0))
+    flight.planner._mapper.add_obstacle_points(HOME[None] + (0, 0.2, 0))
     for time_s in np.arange(1.5, 6, 0.5):
         flight.planner.set_obstacles([obstacle], flight.time_s)
         fly_until(flight, time_s)
@@ -74,7 +74,7 @@ def test_resting_too_near_a_return_it_still_gives_way():
 def test_it_does_not_step_off_a_wall_into_an_obstacle():
     flight = fly_until(begun(world(HOME, speed=2), linger_s=20), 1.0)
     obstacle, span = ball(HOME - (0, 0.65, 0), 1.0, (0, 0, 0)), np.arange(-1, 1, 0.05)
-    flight.planner._mapper.mark_occupied(HOME + np.array([(x, 0.2, z) for x in span for z in span]))
+    flight.planner._mapper.add_obstacle_points(HOME + np.array([(x, 0.2, z) for x in span for z in span]))
     for time_s in np.arange(1.5, 4, 0.5):
         flight.planner.set_obstacles([obstacle], flight.time_s)
         fly_until(flight, time_s)

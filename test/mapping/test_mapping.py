@@ -143,7 +143,7 @@ def test_what_has_gone_is_cleared():
 
 
 @pytest.mark.parametrize("settings", [{}, UNTRACKED], ids=["tracked", "untracked"])
-def test_case_10_a_trail_against_the_sky_clears_within_a_second(settings):
+def test_a_trail_against_the_sky_clears_within_a_second(settings):
     watcher = Watcher(settings).watch(scene(), 5)
     for y in np.arange(-2, 2, 0.14):
         watcher.watch(scene(cylinders=[[4, y, 0.25, 1.9]]))
@@ -151,14 +151,14 @@ def test_case_10_a_trail_against_the_sky_clears_within_a_second(settings):
     assert not len(trail[(trail[:, 1] < y - 1.4 - 0.25 - 0.3) & (trail[:, 2] > 0.6)])
 
 
-def test_case_11_zeros_and_the_airframe_make_no_phantom():
+def test_zeros_and_the_airframe_make_no_phantom():
     # Twelve seconds stand for ten minutes: no count in the map runs for longer than two.
     watcher = Watcher().watch(scene(), 120, ["airframe", "loss=0.29"])
     assert not len(watcher.occupied()) and not watcher.tracks()
     assert len(near(watcher.free(), (3, 0, 1.5), 0.5))
 
 
-def test_case_12_the_same_map_from_either_frame_while_yawing():
+def test_the_same_map_from_either_frame_while_yawing():
     world, watchers = scene([(-6, 2, 0, 6, 2.3, 4)]), [Watcher({"lidar.position": (0.1, 0, 0.08)}) for _ in range(2)]
     lidar = Lidar(world, watchers[0].config)
     for step in range(20):

@@ -25,7 +25,7 @@ def add(source, time_s, position=(0, 0, 0), twist=(0, 0, 0), orientation=FACING_
 @pytest.mark.parametrize("rate", [10, 100])
 @pytest.mark.parametrize("actual", TWISTS)
 @pytest.mark.parametrize("preset", TWISTS)
-def test_case_17_facing_y_and_moving_along_x(preset, actual, rate):
+def test_facing_y_and_moving_along_x(preset, actual, rate):
     source = source_for(preset)
     for time_s in np.arange(10, 12, 1 / rate):
         state = add(source, time_s, [2 * time_s, 0, 0], TWISTS[actual])

@@ -17,7 +17,7 @@ from mighty_planner.ros import convert
 JUDGE = Path(__file__).parents[3] / "shared/judge/score_flight.py"
 
 
-def test_case_19_the_planner_is_killed_at_full_speed(start):
+def test_the_planner_is_killed_at_full_speed(start):
     wall = {"min": [14, -6, 0], "max": [14.3, 2, 9]}
     rig = start(apart=["planner_node"], world={"boxes": [*HALL["boxes"], wall], "cylinders": []})
     rig.until_flying(2.9)
@@ -33,7 +33,7 @@ def test_case_19_the_planner_is_killed_at_full_speed(start):
     rig.until(lambda: rig.px4.mode == Mode.LAND)
 
 
-def test_case_20_trajectories_come_late_twice_and_out_of_order(start):
+def test_trajectories_come_late_twice_and_out_of_order(start):
     rig = start(world={"goals": [[21, 0, 2]]})
     planner, sent, waiting = rig.nodes["planner_node"], [], []
     planner.destroy_publisher(planner._trajectories)

@@ -53,7 +53,7 @@ def test_it_takes_off_when_asked_holds_resumes_and_lands(start):
 
 
 @pytest.mark.parametrize("mode", [Mode.POSITION, Mode.RETURN, Mode.LAND])
-def test_case_01_the_pilot_takes_over_at_speed(start, mode):
+def test_the_pilot_takes_over_at_speed(start, mode):
     rig = start(world={"start": [0, 0, 4], "goals": [[30, 0, 4]]})
     rig.until_flying(2.9)
     rig.px4.select(mode)
@@ -72,7 +72,7 @@ def test_case_01_the_pilot_takes_over_at_speed(start, mode):
         assert rig.sim.status.handover and rig.speed < 0.01
 
 
-def test_case_02_px4_in_another_namespace_refuses_offboard(start):
+def test_px4_in_another_namespace_refuses_offboard(start):
     rig = start(airborne=False, pilot=False, system_id=4, settings={"px4.namespace": "/px4_3"})
     commands = rig.listen(VehicleCommand, "/px4_3/fmu/in/vehicle_command", qos_profile_sensor_data)
     rig.px4.refuses_offboard = True
@@ -85,7 +85,7 @@ def test_case_02_px4_in_another_namespace_refuses_offboard(start):
 
 
 @pytest.mark.parametrize("topic", ["vehicle_status", "vehicle_status_v{}", "vehicle_status_v9", None])
-def test_case_03_status_under_any_name_or_none(start, topic):
+def test_status_under_any_name_or_none(start, topic):
     rig = start(airborne=False, pilot=False)
     version = getattr(VehicleStatus, "MESSAGE_VERSION", 0)
     rig.sim.destroy_publisher(rig.sim.px4_topics.publishers.pop(VehicleStatus))
@@ -106,7 +106,7 @@ def test_case_03_status_under_any_name_or_none(start, topic):
 
 
 @pytest.mark.parametrize(("shift", "turn"), [([1.2, -1.6, 0], 0), ([0, 0, 2], 0), ([0, 0, 0], 0.5)])
-def test_case_04_px4_resets_its_estimate_in_flight(start, shift, turn):
+def test_px4_resets_its_estimate_in_flight(start, shift, turn):
     rig = start(vehicle_model="quadrotor", world={"goals": [[7, 0, 2]]})
     rig.until_flying(2.0)
     rig.px4.reset_estimate(rig.position, np.array(shift, float), turn)

@@ -23,7 +23,7 @@ def goal(position, frame="odom"):
     return message
 
 
-def test_case_05_the_clock_slows_pauses_and_jumps_back(start):
+def test_the_clock_slows_pauses_and_jumps_back(start):
     # The lidar falls silent at the jump, so an empty map shows that it was reset.
     rig = start()
     maps = rig.listen(PointCloud2, "occupancy")
@@ -54,7 +54,7 @@ def test_case_05_the_clock_slows_pauses_and_jumps_back(start):
     assert not rig.sim.waits_given_up
 
 
-def test_case_13_a_2d_goal_keeps_the_height(start):
+def test_a_2d_goal_keeps_the_height(start):
     rig = start(world={"start": [0, 0, 6]}, send_goals=False)
     rig.until_flying()
     rig.publisher(PoseStamped, "goal_pose").publish(goal([3, 0, 0]))
@@ -73,7 +73,7 @@ def frozen(rig):
     return lambda state: last
 
 
-def test_case_16_sinking_odometry_forbids_the_start(start):
+def test_sinking_odometry_forbids_the_start(start):
     rig = start(airborne=False)
     rig.sim.spoil_odometry = sinking(rig, 0.1)
     rig.until(lambda: "disagrees with PX4" in rig.said)
@@ -91,7 +91,7 @@ def test_case_16_sinking_odometry_forbids_the_start(start):
     ],
     ids=["sinking", "frozen", "jumping"],
 )
-def test_case_16_odometry_fails_in_flight(start, fault, words):
+def test_odometry_fails_in_flight(start, fault, words):
     rig = start(vehicle_model="quadrotor", world={"cylinders": []})
     rig.until_flying(2.5)
     rig.sim.spoil_odometry = fault(rig)
@@ -107,7 +107,7 @@ def test_case_16_odometry_fails_in_flight(start, fault, words):
     ("preset", "actual", "advice"),
     [("dlio", "dlio", ""), ("ros", "ros", ""), ("fast_lio", "fast_lio", ""), ("dlio", "ros", "source to ros")],
 )
-def test_case_17_each_preset_flies_and_a_mismatch_is_reported(start, preset, actual, advice):
+def test_each_preset_flies_and_a_mismatch_is_reported(start, preset, actual, advice):
     """It flies along +y, so that the body's frame is not the world's."""
     world = {"start": [0, -4, 2], "goals": [[0, 4, 2]], "cylinders": [[0, 0.5, 0.3, 9]]}
     rig = start(settings={"odometry.source": preset}, world=world, cloud_format="custom")
@@ -118,7 +118,7 @@ def test_case_17_each_preset_flies_and_a_mismatch_is_reported(start, preset, act
     rig.assert_smooth()
 
 
-def test_case_18_dlio_sends_no_cloud_until_the_vehicle_moves(start):
+def test_dlio_sends_no_cloud_until_the_vehicle_moves(start):
     rig = start(airborne=False, pilot=False, cloud_format="dlio", world={"goals": [[4, 0, 2]]})
     rig.sim.sensors.withheld_at = rig.sim.vehicle.truth
     rig.until(lambda: "map/waitUntilMove" in rig.sim.status.reason)
@@ -136,7 +136,7 @@ def test_it_does_not_take_off_under_a_ceiling(start):
     assert "above the vehicle" in rig.call("takeoff").message and not rig.px4.requests
 
 
-def test_case_22_a_goal_in_another_frame(start):
+def test_a_goal_in_another_frame(start):
     rig = start(send_goals=False)
     rig.until_flying()
     goals = rig.publisher(PoseStamped, "goal_pose")
