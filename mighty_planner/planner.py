@@ -25,6 +25,7 @@ from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.safety.braking import BACKUP, brakes_within
 from mighty_planner.safety.validator import Validator
 from mighty_planner.tracking.scan_pipeline import ScanPipeline
+from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.flight_limits import flight_limits
 from mighty_planner.trajectory.separation import PredictedObstacles
@@ -223,7 +224,8 @@ class Planner:
         if odometry is None:
             self._machine.fire(Trigger.INPUT_MISSING, self._mapper.poses.absence)
             return None
-        start = measured_start(odometry, time_s, self._validator.limits)._replace(jumps=astray)
+        jumps = astray or (self._history.has_sent and not from_measured)
+        start = measured_start(odometry, time_s, self._validator.limits)._replace(jumps=jumps)
         if astray:
             self._reporter.add_event("restart", f"the vehicle is {error_m:.2f} m from its setpoint")
             self._mapper.take_own_volume_as_free(start.position)
@@ -245,10 +247,12 @@ class Planner:
         return True
 
     def _takes_new_limits(self, start: Start) -> bool:
-        """They come into force as soon as the vehicle can stop within them."""
-        limits = flight_limits(self._config)
-        if limits != self._validator.limits and any(brakes_within(start.knot, limits, BACKUP)):
-            self._validator.limits = limits
+        """They come into force once the commit in force keeps them, and the vehicle can stop within them."""
+        limits, left = flight_limits(self._config), start.committed
+        if limits != self._validator.limits:
+            is_kept = left is None or within_limits(left.knots, left.durations, limits)
+            if is_kept and any(brakes_within(start.knot, limits, BACKUP)):
+                self._validator.limits = limits
         return limits == self._validator.limits
 
     def _recover(self, answer: Candidate | Intent, start: Start, obstacles: PredictedObstacles | None) -> Candidate:

@@ -62,10 +62,11 @@ def greatest_separation(
 
 def emergency_stop(validator: Validator, grid: GridView, knot: Array, in_force: Candidate | None) -> Candidate:
     """No stop is safe: the one that keeps farthest from every return, or the commit in force if that does."""
-    stops = list(brakes_within(knot, validator.limits, EMERGENCY))
-    if in_force is None:
-        stops = stops or [Spline(*brake(knot, validator.limits, *BACKUP[0]))]
-    else:
+    # From a state that is over the limits, no stop keeps them.
+    stops = list(brakes_within(knot, validator.limits, EMERGENCY)) or [
+        Spline(*brake(knot, validator.limits, *BACKUP[0]))
+    ]
+    if in_force:
         # A stop may cross the fence only where contact is the other choice.
         fenced, kept_m = list(filter(validator.keeps_fence, stops)), validator.clearance_m(in_force.spline)
         stops = fenced if fenced or kept_m > grid.radius_m / 2 else stops

@@ -26,7 +26,7 @@ class Start(NamedTuple):
     yaw_rate_radps: float
     committed: Spline | None  # what is left of the commit in force; None for a start from the measured state
     brakes_in_s: float = 0.0  # until that commit brakes
-    jumps: bool = False  # the setpoint, from a commit that the vehicle has strayed from
+    jumps: bool = False  # the setpoint, from an earlier commit
 
     @property
     def position(self) -> Array:
@@ -52,6 +52,11 @@ class CommitHistory:
     @property
     def started(self) -> bool:
         return bool(self._commits)
+
+    @property
+    def has_sent(self) -> bool:
+        """Whether a commit has ever been made, even one that is now forgotten."""
+        return self._last_id > 0
 
     def adopt(self, commit: Commit) -> None:
         """This is what is flown; later ones are not."""

@@ -90,7 +90,7 @@ class Alignment:
 
     def start_anew(self) -> None:
         """The odometry has a new frame. The setpoints keep their place in PX4's until `snap`."""
-        self._last = None
+        self._last, self._comparer = None, Comparer()
 
     def snap(self) -> None:
         """Take what was learnt whole. Setpoints would jump, so this is for when none are sent."""

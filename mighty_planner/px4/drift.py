@@ -27,10 +27,13 @@ class DriftWatchdog:
         self._drift_max_m = drift_max_m
         self._window: deque[Comparison] = deque()
         self.divergence, self._found_s = "", -math.inf
-        self._heading_reset_s = -math.inf
+        self._heading_reset_s, self._on_ground = -math.inf, True
 
     def add(self, comparison: Comparison, fit: FrameFit, on_ground: bool) -> None:
         window, now_s = self._window, comparison.time_s
+        if on_ground != self._on_ground:  # or the landing would count as motion on the ground
+            self._on_ground = on_ground
+            window.clear()
         while window and not 0 <= now_s - window[0].time_s <= (_SHORT_WINDOW_S if on_ground else _WINDOW_S):
             window.popleft()
         window.append(comparison)

@@ -30,6 +30,7 @@ _HEARTBEAT_PERIOD_S = 0.095  # five in COM_OF_LOSS_T, and few enough for a seria
 _DESCENT_MPS = 0.6  # of a landing in Offboard; PX4's land detector needs more than LNDMC_Z_VEL_MAX
 _SETTLE_S = 0.1  # at rest before Land is asked for; a command could else overtake the last setpoints
 _LAST_WORD_S = 0.3  # after a fault, for the planner's braking commit
+_REFUSED_RESTART_S = 1.0  # of holding, while the two estimates come to agree
 _NOTE_S = 10.0  # for which something that is over stays in the status
 _ASTRAY_M, _ASTRAY_S = 5.0, 0.5  # a setpoint this far from the vehicle, plus this much flight, is not sent
 _LANDING_NOTE, _ASTRAY_NOTE = "handed over to PX4 to land", "left to PX4's failsafe"
@@ -55,7 +56,7 @@ class Offboard:
         self._held_by_request = False
         self._takeoff: Takeoff | None = None  # one that is not over
         self._descending = False  # to land without PX4's Land mode
-        self._heartbeat_s = -math.inf
+        self._heartbeat_s = self._restart_refused_s = -math.inf
         self._mode_since_us = 0
 
     def take_off(self, now_s: float) -> str:
@@ -104,9 +105,16 @@ class Offboard:
         return "stopping, then descending in Offboard, since PX4's Land mode might fly sideways"
 
     def on_commit(self, handover: int, commit: Commit) -> bool:
-        return self.receiver.offer(
-            handover, commit, may_restart=commit.restart and self._watch.confirms_restart(commit)
-        )
+        may_restart = commit.restart and self._watch.confirms_restart(commit)
+        if commit.restart and handover == self.receiver.handover:
+            # A planner that is astray offers only restarts, unless it must hold: then it brakes on what is flown.
+            self._restart_refused_s = -math.inf if may_restart else self._steady_s
+        return self.receiver.offer(handover, commit, may_restart)
+
+    def is_moving(self, now_s: float) -> bool:
+        """Whether PX4 would carry the vehicle on if the setpoints ended now."""
+        lifting = self._takeoff is not None and self._takeoff.on_ground and self._takeoff.climb_rate_mps > 0
+        return lifting or self._descending or self.receiver.is_moving(now_s)
 
     def step(self, now_s: float) -> Output:
         """Heartbeat and setpoint leave from one loop, so that a dead loop trips PX4's failsafe."""
@@ -210,7 +218,8 @@ class Offboard:
             self._enter(Phase.LANDING, f"take-off abandoned: {takeoff.failure}")
 
     def _fly(self, now_s: float) -> None:
-        self._stay_if("", now_s)
+        astray = self._steady_s - self._restart_refused_s < _REFUSED_RESTART_S
+        self._stay_if("the odometry has the vehicle far from its setpoint, and PX4 does not" if astray else "", now_s)
         if not self._hold and self._steady_s - self._since_s > _NOTE_S:
             self._note = ""
         troubled = self._watch.fault or self._watch.problem(now_s)

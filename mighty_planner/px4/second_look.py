@@ -19,11 +19,11 @@ from mighty_planner.trajectory.spline import Spline
 _TOLERANCE, _FENCE_TOLERANCE_M = 0.01, 0.01  # far above the planner's own, so that rounding refuses nothing
 _FASTEST_YAW_RADPS = 6.0  # the top of limits.yaw_rate_max
 _GENTLE_SHARE = 0.5  # of the limits, with which the longest stop that counts as one is flown
-_STEP_RADII = 4.0  # the length of the longest step away from a wall
+_STEP_RADII, _AT_REST_MPS = 4.0, 1.0  # the longest step away from a wall, and the speed that a step stays under
 _OUTWARD = np.vstack([-np.eye(3), np.eye(3)])
 
 
-def second_look(commit: Commit, config: Config) -> Verdict:
+def second_look(commit: Commit, in_force: Commit, config: Config) -> Verdict:
     """A refusal leaves the old commit in force, so the way out of danger is never refused: a stop or a short step may
     begin over the limits that were asked for, or cross the fence, as long as the vehicle can fly it.
     """
@@ -42,9 +42,21 @@ def second_look(commit: Commit, config: Config) -> Verdict:
         return Verdict(True)
     vehicle_limits = limits._replace(a_max=math.inf, j_max=float(config.vehicle.jerk_max))
     flyable = not _broken_limit(spline, _admitting(vehicle_limits, start, limits))
-    reach_m = _stopping_distance_m(start, limits) + _STEP_RADII * swept_radius_m(config)
+    step_m = _STEP_RADII * swept_radius_m(config)
+    reach_m = _stopping_distance_m(start, limits) + (step_m if math.hypot(*start[1]) < _AT_REST_MPS else 0.0)
     is_stop = _stays_in(spline, start[0] - reach_m, start[0] + reach_m)
-    return Verdict(flyable and is_stop and yaw_rate_radps <= _FASTEST_YAW_RADPS, reason)
+    # One stop after another must not carry the vehicle ever farther out.
+    farthest_m = max(
+        _stopping_distance_m(np.diag([0.0, limits.v_max, 0.0]), limits) + step_m, _outside_m(in_force, config)
+    )
+    is_bounded = commit.restart or _outside_m(commit, config) <= farthest_m + _FENCE_TOLERANCE_M
+    return Verdict(flyable and is_stop and is_bounded and yaw_rate_radps <= _FASTEST_YAW_RADPS, reason)
+
+
+def _outside_m(commit: Commit, config: Config) -> float:
+    """How far outside the fence it ends."""
+    end = commit.spline.knots[-1, 0]
+    return math.dist(end, np.clip(end, config.fence.min, config.fence.max))
 
 
 def _broken_limit(spline: Spline, limits: Limits) -> str:

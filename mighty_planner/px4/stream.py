@@ -45,7 +45,7 @@ class SetpointStream:
 
     def offer(self, commit: Commit) -> bool:
         """Accept a commit that is new and joins what is flown. A restart from the measured state need not join."""
-        verdict = second_look(commit, self._config) if self._config else Verdict(True)
+        verdict = second_look(commit, self.latest, self._config) if self._config else Verdict(True)
         self.refusal = "" if verdict.accepted else verdict.violation
         if self.refusal or commit.id <= self.latest.id:
             return False

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -37,7 +38,7 @@ class SetpointNode(node_base.NodeBase):
     def __init__(self, **node_options: Any) -> None:
         super().__init__(_NAME, **node_options)
         hover = Commit.hover(0, 0.0, np.array(self.config.fence.min), 0.0)
-        hover.state(0.0), second_look(hover, self.config)  # compiles the kernels that it runs
+        hover.state(0.0), second_look(hover, hover, self.config)  # compiles the kernels that it runs
         status_topic, position_topic, self._setpoint_topic = (
             self.resolve_topic_name(px4_topics.topic_of(kind, direction, self.config.px4.namespace))
             for kind, direction in [
@@ -166,10 +167,11 @@ class SetpointNode(node_base.NodeBase):
 
     def may_exit(self) -> bool:
         """PX4 would go on flying the last setpoint, velocity and all, so come to rest first."""
-        moving = self._offboard.receiver.is_moving(self.now_s())
+        moving = self._offboard.is_moving(self.now_s())
         if moving and self._exit_s == math.inf:
             self._exit_s = time.monotonic() + _EXIT_S
-            self._offboard.hold(self.now_s())
+            with suppress(InputError):  # a descent goes on to the ground
+                self._offboard.hold(self.now_s())
             self.get_logger().info("coming to rest before the exit")
         return not moving or time.monotonic() > min(self._exit_s, self._stepped_s + 1.0)
 

@@ -157,6 +157,16 @@ def test_a_quick_turn_of_px4s_heading_is_a_fault_unless_it_undoes_a_reset(reset_
     assert ("it turned" in bench.reason) == (not reset_rad)
 
 
+def test_px4s_wandering_in_a_landing_does_not_forbid_the_next_take_off():
+    bench = flying()
+    bench.offboard.land(bench.now_s)
+    for _ in range(40):
+        bench.estimator.wander_ned += (0.025, 0, 0)
+        bench.run(0.25)
+        assert "disagrees" not in bench.reason
+    assert not bench.px4.armed
+
+
 def test_px4s_overshoot_after_it_has_reset_its_velocity_is_not_blamed_on_the_odometry():
     bench = flying(needs_vision=True)
     bench.estimator.reset_counters[3] += 1
@@ -190,4 +200,6 @@ def test_a_restart_is_taken_only_from_where_px4_too_believes_the_vehicle_to_be()
         hover = Commit.hover(id, bench.now_s, bench.target.position + [offset_m, 0, 0], 0.0)
         restart = Commit(id, hover.start_time_s, hover.spline, 0.0, hover.yaws_rad, restart=True)
         assert bench.offboard.on_commit(bench.offboard.receiver.handover, restart) == taken
+        bench.run(0.1)
+        assert bench.offboard.report(bench.now_s).hold != taken  # or the planner would offer only restarts, and no stop
     assert not bench.reason

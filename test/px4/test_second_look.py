@@ -75,3 +75,13 @@ def test_no_stop_that_the_vehicle_can_fly_is_refused_over_the_limits_or_across_t
             tried += 1
             assert not refusal(Commit(1, 0.0, stop, 0.0, np.zeros(1), restart=True), Config().with_values(new))
     assert tried > 200
+
+
+def test_one_stop_after_another_cannot_carry_the_vehicle_out_of_the_fence():
+    config = Config().with_values({"fence.max": [1, 50, 5]})
+    stream, time_s = SetpointStream(Commit.hover(0, 0.0, HERE, 0.0), config), 0.0
+    for id in range(1, 30):
+        end = stream.latest.spline.knots[-1, 0]
+        stream.offer(replace(move(end, end + (1, 0, 0), 3), id=id, start_time_s=time_s))
+        time_s += 3
+    assert 2 <= stream.latest.spline.knots[-1, 0, 0] < 5 and "fence" in stream.refusal

@@ -108,3 +108,14 @@ def test_fast_lio_needs_the_lidars_imu_and_is_told_the_true_mount():
     bench.imu = 9.81 * np.array([-math.sin(0.31), 0, math.cos(0.31)])
     bench.run(2)
     assert not bench.reason
+
+
+def test_the_setpoints_may_not_end_while_they_ask_the_vehicle_to_lift():
+    bench = Bench()
+    bench.offboard.take_off(bench.now_s)
+    while not bench.offboard.is_moving(bench.now_s):
+        bench.run(0.01)
+    assert not bench.offboard.receiver.is_moving(bench.now_s) and bench.px4.setpoint.velocity[2] < 0
+    bench.offboard.hold(bench.now_s)
+    bench.run(0.01)
+    assert not bench.offboard.is_moving(bench.now_s) and bench.px4.setpoint.velocity[2] > 0

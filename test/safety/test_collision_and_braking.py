@@ -154,6 +154,14 @@ def test_where_contact_cannot_be_avoided_it_still_brakes(sideways_mps2):
     assert np.linalg.norm(states[states[:, 0, 0] < 2.5][-1, 1]) < 3.5
 
 
+def test_a_blocked_commit_is_braked_from_even_above_the_limits():
+    limits, grid = flight_limits(Config().with_values({"limits.v_max": 2})), open_grid()
+    cruise = Spline(np.array([[MIDDLE + (x, 0, 0), (4, 0, 0), (0, 0, 0)] for x in (0, 8)], float), np.array([2.0]))
+    grid.add_returns(np.array([(6, y, z) for y in np.arange(-3, 3, 0.05) for z in np.arange(0, 4, 0.05)]))
+    stop = emergency_stop(Validator(grid.view, limits), grid.view(), cruise.knots[0], Candidate(cruise))
+    assert stop.last_resort and stop.spline.knots[-1, 0, 0] < 5
+
+
 def test_a_gap_that_later_returns_have_narrowed_is_left():
     grid = open_grid()
     size, radius = grid.window.cell_m, grid.radius_m

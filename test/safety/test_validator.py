@@ -129,6 +129,13 @@ def test_a_restart_is_counted_and_shown_as_unverified():
     assert "unverified" in kinds(flight)
 
 
+def test_the_jump_after_a_reset_in_flight_is_not_verified():
+    flight = fly_until(begun(world((12, 0, 2), speed=3)), 2.0)
+    flight.planner.reset()
+    fly_until(flight, 2.3)
+    assert flight.work.restarts == 1 <= flight.work.unverified_commits
+
+
 def test_the_proofs_with_all_that_they_import_can_be_read_in_a_sitting():
     program = (
         "import sys, mighty_planner.safety.validator, mighty_planner.safety.braking;"

@@ -36,5 +36,5 @@ def _on_gnss(flags: Any, external_vision: bool) -> Iterator[Finding]:
     yield Finding(OK, f"PX4 navigates by GNSS, {'with' if aided else 'without'} the odometry's help")
     if external_vision and not aided:
         yield Finding(WARN, "PX4 ignores the odometry that it is sent: see EKF2_EV_CTRL", _GNSS)
-    if flags.cs_ev_pos:
-        yield Finding(WARN, "PX4 fuses the odometry's position, which a compass error turns against GNSS", _GNSS)
+    if flags.cs_ev_pos or flags.cs_ev_vel:
+        yield Finding(WARN, "PX4 fuses the odometry's position or velocity, which a compass error turns", _GNSS)
