@@ -30,7 +30,8 @@ def actions(arguments: launching.Arguments) -> list[Any]:
         )
     ]
     if px4_folder:
-        parameters = px4_programs.sitl_parameters(Path(launching.shared_file("config")), export.config)
+        mode = "vision" if export.config.px4.external_vision else "gnss"
+        parameters = px4_programs.sitl_parameters(Path(launching.shared_file("config")), mode)
         namespace = export.config.px4.namespace or arguments["namespace"]
         programs += px4_programs.px4(px4_folder, Path(folder.name, "px4"), parameters, namespace), px4_programs.agent()
         nodes = launching.flight_nodes(arguments, export.config, use_sim_time=True)

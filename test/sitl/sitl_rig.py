@@ -33,8 +33,6 @@ from mighty_planner.tools.io.parameters import format_parameters
 
 CONFIG = Path(__file__).parents[2] / "config"
 SPEED = os.environ.get("SITL_SPEED", "1")
-# A mode is a parameter file, and whether the odometry is sent to PX4.
-MODES = {"vision": (True, True), "gnss": (False, False), "gnss_and_vision": (False, True)}
 # A yard with a wall round it, and two pillars on each side of a square of 25 m.
 _PILLARS = [(8, 0.3), (17, -0.4), (25.4, 8), (24.7, 17), (17, 25.3), (8, 24.6), (-0.3, 17), (0.4, 8), (12.5, 12.5)]
 YARD = {
@@ -64,9 +62,9 @@ class SitlRig:
         self.commits, self.stops = [], []  # what the stream has held, and why it has stopped the vehicle
 
     def start(self):
-        on_vision, sends_vision = MODES[self._mode]
+        on_vision, sends_vision = self._mode == "vision", "vision" in self._mode
         export = self._export({"px4.external_vision": on_vision, **(self._settings or {})})
-        parameters = px4_programs.sitl_parameters(CONFIG, export.config) | (self._px4_parameters or {})
+        parameters = px4_programs.sitl_parameters(CONFIG, self._mode) | (self._px4_parameters or {})
         corners = ODOM_FROM_WORLD.apply(self.world.fence)
         fence = {"fence.min": corners.min(axis=0), "fence.max": corners.max(axis=0)}
         self.config = export.config.with_values(

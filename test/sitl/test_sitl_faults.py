@@ -44,8 +44,8 @@ def vision_worker(rig):
 
 @pytest.mark.parametrize(
     ("mode", "px4_parameters"),
-    [("vision", {}), ("vision", {"EKF2_MAG_TYPE": 0}), ("gnss", {}), ("gnss_and_vision", {})],
-    ids=["vision", "vision_with_compass", "gnss", "gnss_and_vision"],
+    [("vision", {}), ("vision", {"EKF2_MAG_TYPE": 0}), ("gnss", {}), ("gnss_vision", {})],
+    ids=["vision", "vision_with_compass", "gnss", "gnss_vision"],
 )
 def test_it_stops_where_it_planned_to_when_the_odometry_pauses(start, figures, mode, px4_parameters):
     rig = start(mode, px4_parameters=px4_parameters)

@@ -12,7 +12,7 @@ HALL = Path(__file__).parents[3] / "shared/clouds/livox_mid40_building_map.pcd"
 
 
 @pytest.mark.parametrize("repeat", range(int(os.environ.get("SITL_REPEATS", 1))))
-@pytest.mark.parametrize("mode", ["vision", "gnss", "gnss_and_vision"])
+@pytest.mark.parametrize("mode", ["vision", "gnss", "gnss_vision"])
 def test_it_takes_off_flies_four_legs_and_lands_twice(start, figures, mode, repeat):
     rig = start(mode, source="ros")
     for speeds_mps in ((2, 4, 2, 4), (4, 2, 4, 2)):

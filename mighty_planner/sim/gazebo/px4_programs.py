@@ -8,7 +8,6 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.sim.gazebo.elements import WORLD_NAME
 from mighty_planner.sim.gazebo.gazebo_programs import PX4_BUILD, Program, transport_environment
@@ -16,9 +15,9 @@ from mighty_planner.sim.gazebo.sensors import VEHICLE_NAME
 from mighty_planner.tools.io.px4_parameters import read_px4_parameters
 
 
-def sitl_parameters(config_folder: Path, config: Config) -> dict[str, int | float]:
-    """The file that a vehicle would be given, under the overlay for a simulator."""
-    files = "px4_vision.params" if config.px4.external_vision else "px4_gnss.params", "px4_simulation.params"
+def sitl_parameters(config_folder: Path, mode: str) -> dict[str, int | float]:
+    """The file that a vehicle would be given in a mode, such as `gnss`, under the overlay for a simulator."""
+    files = f"px4_{mode}.params", "px4_simulation.params"
     return {name: value for file in files for name, value in read_px4_parameters(config_folder / file).items()}
 
 

@@ -9,6 +9,7 @@ from mighty_planner.tools.doctor.findings import FAIL, OK, WARN, Finding
 
 _VISION = "load config/px4_vision.params and restart PX4"
 _GNSS = "load config/px4_gnss.params and restart PX4"
+_BOTH = "load config/px4_gnss_vision.params and restart PX4"
 
 
 def estimator_findings(flags: Any, external_vision: bool) -> Iterator[Finding]:
@@ -35,6 +36,6 @@ def _on_gnss(flags: Any, external_vision: bool) -> Iterator[Finding]:
     aided = flags.cs_ev_vel or flags.cs_ev_hgt or flags.cs_ev_pos
     yield Finding(OK, f"PX4 navigates by GNSS, {'with' if aided else 'without'} the odometry's help")
     if external_vision and not aided:
-        yield Finding(WARN, "PX4 ignores the odometry that it is sent: see EKF2_EV_CTRL", _GNSS)
+        yield Finding(WARN, "PX4 ignores the odometry that it is sent: see EKF2_EV_CTRL", _BOTH)
     if flags.cs_ev_pos or flags.cs_ev_vel:
-        yield Finding(WARN, "PX4 fuses the odometry's position or velocity, which a compass error turns", _GNSS)
+        yield Finding(WARN, "PX4 fuses the odometry's position or velocity, which a compass error turns", _BOTH)
