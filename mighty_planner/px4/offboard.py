@@ -193,7 +193,8 @@ class Offboard:
         elif armed:
             self._enter(Phase.CLIMBING)
             self.receiver.fly(self._hover_as_measured(now_s))
-            self._takeoff = Takeoff(self._watch.measured.position[2], self._steady_s, self._config)
+            ground_m, px4_climb_mps = self._watch.measured.position[2], self._watch.px4.climb_rate_mps
+            self._takeoff = Takeoff(ground_m, px4_climb_mps, self._steady_s, self._config)
         elif self._watch.px4.position_age_s(self._steady_s) > POSITION_TIMEOUT_S:
             self._since_s = self._steady_s  # the link has stalled, so PX4 has not had the heartbeats
         elif self._steady_s - self._since_s >= _PRIME_S:

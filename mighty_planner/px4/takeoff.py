@@ -22,7 +22,7 @@ class Takeoff:
     has left the ground. `steady_s` is on a clock that never steps.
     """
 
-    def __init__(self, ground_m: float, steady_s: float, config: Config) -> None:
+    def __init__(self, ground_m: float, px4_climb_mps: float, steady_s: float, config: Config) -> None:
         self._config, self._ground_m = config, ground_m
         self.top_m = ground_m + config.px4.takeoff_height
         self.on_ground, self.has_settled, self.failure = True, False, ""
@@ -30,6 +30,7 @@ class Takeoff:
         self._steady_s = steady_s
         self._waiting_since_s = self._unsettled_s = steady_s + _SPOOL_S
         self._px4_rise_m = 0.0
+        self._px4_bias_mps = max(px4_climb_mps, 0.0)  # on GNSS, PX4 may report 0.2 m/s while it stands
 
     def pause(self, steady_s: float) -> None:
         self.climb_rate_mps, self._px4_rise_m, self.failure = -_LIFT_MPS, 0.0, ""
@@ -48,7 +49,7 @@ class Takeoff:
         if steady_s < self._waiting_since_s:
             return None
         if self.on_ground:
-            self._px4_rise_m = max(self._px4_rise_m + px4_climb_mps * step_s, 0.0)
+            self._px4_rise_m = max(self._px4_rise_m + (px4_climb_mps - self._px4_bias_mps) * step_s, 0.0)
             return self._lift(held, measured.position[2], now_s)
         if now_s < held.end_time_s:
             self._waiting_since_s = self._unsettled_s = steady_s

@@ -8,10 +8,14 @@ import pytest
 from px4_bench import LEVEL, Bench
 from scipy.spatial.transform import Rotation
 
+from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.px4.link import Mode
 from mighty_planner.px4.phases import Phase
+from mighty_planner.px4.takeoff import Takeoff
 from mighty_planner.sim.px4_estimator import Estimator
+from mighty_planner.trajectory.commit import Commit
+from mighty_planner.types import Odometry
 
 
 def refusal(bench):
@@ -52,6 +56,15 @@ def test_a_climb_that_the_odometry_does_not_show_ends_in_a_landing():
     bench.spoil = lambda reading: replace(reading, position=bench.random.normal(0, 1e-3, 3), velocity=np.zeros(3))
     bench.take_off(9)
     assert not bench.px4.armed and "odometry does not show" in bench.reason and np.max(bench.flown) < 0.5
+
+
+@pytest.mark.parametrize("px4_climb_mps, is_abandoned", [(0.2, False), (0.4, True)], ids=["standing", "rising"])
+def test_a_climb_rate_that_px4_reports_while_it_stands_is_no_climb(px4_climb_mps, is_abandoned):
+    takeoff, held = Takeoff(0.0, 0.2, 0.0, Config()), Commit.hover(0, 0.0, np.zeros(3), 0.0)
+    for time_s in np.arange(0, 5, 0.05):
+        standing = Odometry(time_s, np.zeros(3), np.array([0.0, 0, 0, 1]), np.zeros(3))
+        takeoff.step(held, standing, px4_climb_mps, time_s, time_s)
+    assert ("odometry does not show" in takeoff.failure) == is_abandoned
 
 
 @pytest.mark.parametrize("position", [(0, 0, 0), (1.5, -2, 0.3)])
