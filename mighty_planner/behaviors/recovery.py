@@ -19,7 +19,6 @@ from mighty_planner.common.jit import Array
 from mighty_planner.common.vectors import point_of
 from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.mapper import Mapper
-from mighty_planner.mapping.queries import SET, is_clear
 from mighty_planner.safety.validator import Validator
 from mighty_planner.search.path import point_along
 from mighty_planner.search.viewpoint import AHEAD_M, find_viewpoint, is_unknown, unknown_along
@@ -29,7 +28,6 @@ from mighty_planner.trajectory.spline import Spline
 _GAZE_S = 0.55  # for enough scans to arrive
 _TOO_NEAR_M = 0.01
 _NOISE_M = 0.03  # by which new returns may narrow a step off an obstacle
-_LEVEL_M = 0.5  # a path that rises or falls more needs the height that a look gains
 _TRIES = 2  # at seeing a cell, before it is taken for an obstacle
 
 
@@ -39,7 +37,6 @@ class _Manoeuvre(NamedTuple):
     reason: str
     move: Spline
     wait_s: float = 0.0  # after it
-    ends_on_seeing: Array | None = None  # an unknown cell
     clearance_m: float | None = None  # of a step off an obstacle, which starts too near it to be verified
 
 
@@ -61,25 +58,21 @@ class Recovery:
         self, start: Start, wants_to_move: bool, nominal: Spline | None, obstacles: PredictedObstacles | None
     ) -> bool:
         """Whether it must step aside, turn or look before it goes on. Waiting for moving obstacles is none of these."""
-        validator, is_turning = self._validator, self._yaw.is_turning(start)
+        validator = self._validator
         if (wants_to_move or obstacles) and self._rests_in_collision(start):
             return True
-        if not wants_to_move or (obstacles and not validator.avoids(Spline.at_rest(start.position), obstacles)):
+        if not wants_to_move:
             return False
-        if start.resting and is_turning:
-            return True
-        is_stalled = self._progress.is_stalled(start, validator.limits, is_turning)
+        is_stalled = self._progress.is_stalled(start, validator.limits, self._yaw.is_turning(start))
         return is_stalled and not (obstacles and nominal and validator.is_free(nominal))
 
-    def begin(
-        self, start: Start, path: Array | None, nominal: Spline | None, obstacles: PredictedObstacles | None
-    ) -> Candidate | Intent:
+    def begin(self, start: Start, path: Array | None, obstacles: PredictedObstacles | None) -> Candidate | Intent:
         """It first stops and faces the way."""
         self._manoeuvre = None
         if not start.resting or (self._yaw.is_turning(start) and not self._rests_in_collision(start)):
             return Intent.STOP
         self._progress.restart_clock(start.time_s)
-        manoeuvre = self._choose_manoeuvre(start, path, nominal)
+        manoeuvre = self._choose_manoeuvre(start, path)
         if manoeuvre is None or not self._minds_obstacles(manoeuvre, manoeuvre.move, obstacles):
             self.cancel()
             return Intent.CONTINUE
@@ -87,7 +80,7 @@ class Recovery:
         return Candidate(manoeuvre.move, manoeuvre.move.duration, last_resort=manoeuvre.clearance_m is not None)
 
     def carry_on(self, start: Start, obstacles: PredictedObstacles | None) -> Candidate | Intent | None:
-        """None, unless a manoeuvre is under way, and still sound and of use."""
+        """None, unless a manoeuvre is under way, and still sound."""
         manoeuvre, left = self._manoeuvre, start.committed
         if manoeuvre and left and start.time_s < self._manoeuvre_ends_s and self._goes_on(manoeuvre, left, obstacles):
             self._progress.restart_clock(start.time_s)
@@ -103,19 +96,17 @@ class Recovery:
     def reason(self) -> str:
         return self._manoeuvre.reason if self._manoeuvre else "facing the way"
 
-    def _choose_manoeuvre(self, start: Start, path: Array | None, nominal: Spline | None) -> _Manoeuvre | None:
+    def _choose_manoeuvre(self, start: Start, path: Array | None) -> _Manoeuvre | None:
         """From rest: step off an obstacle, go straight where the optimiser did not, or go and look."""
         here, grid, validator = start.position, self._grid.view(), self._validator
         inside = np.clip(here, *grid.fence)
         if not np.allclose(inside, here, atol=1e-3, rtol=0):
             inside = here + (inside - here) * (1 + 0.1 / math.dist(here, inside))
-            path, nominal = np.array([here, inside]), None
-        if path is None or self._rests_in_collision(start) or not self._has_clearance(here):
+            path = np.array([here, inside])
+        if path is None or self._rests_in_collision(start):
             return self._step_away(here)
         straight = straight_move(here, np.array(point_along(path[:2], 2.0)), validator.limits)
         obstruction = validator.obstruction(straight)
-        if obstruction is None and nominal and math.dist(here, path[1]) <= 0.3:
-            obstruction = validator.obstruction(nominal)
         if obstruction is None or not is_unknown(grid, point_of(obstruction)):
             return self._if_safe(_Manoeuvre("going straight along the route", straight))
         wanted = np.vstack([obstruction, unknown_along(grid, path)])
@@ -142,13 +133,10 @@ class Recovery:
         self._yaw.heading_rad = viewpoint.yaw_rad
         move = straight_move(start.position, viewpoint.position, self._validator.limits)
         wait_s = max(self._yaw.turning_time_s(start) + 0.3 - move.duration, 0) + _GAZE_S
-        enough = wanted[0] if abs(rise_m) < _LEVEL_M else None
-        return self._if_safe(_Manoeuvre("the way ahead has not been seen", move, wait_s, enough))
+        return self._if_safe(_Manoeuvre("the way ahead has not been seen", move, wait_s))
 
     def _goes_on(self, manoeuvre: _Manoeuvre, left: Spline, obstacles: PredictedObstacles | None) -> bool:
-        clearance_m, cell = self._validator.clearance_m, manoeuvre.ends_on_seeing
-        if cell is not None and not is_unknown(self._grid.view(), point_of(cell)):
-            return False
+        clearance_m = self._validator.clearance_m
         if manoeuvre.clearance_m is not None:
             narrowed = clearance_m(left) < manoeuvre.clearance_m - _NOISE_M
             if narrowed or clearance_m(Spline.at_rest(left.knots[-1, 0])) < self._grid.radius_m - _NOISE_M:
@@ -166,10 +154,6 @@ class Recovery:
     def _rests_in_collision(self, start: Start) -> bool:
         """At rest so near something that no plan can start, not even one that gives way."""
         return start.resting and not self._validator.is_free(Spline.at_rest(start.position))
-
-    def _has_clearance(self, position: Array) -> bool:
-        grid, point = self._grid, point_of(position)
-        return is_clear(grid.occupied, SET, grid.window, point, point, grid.radius_m + _TOO_NEAR_M)
 
     def _if_safe(self, manoeuvre: _Manoeuvre) -> _Manoeuvre | None:
         is_safe = self._validator.is_free(manoeuvre.move) and self._validator.keeps_limits(manoeuvre.move)

@@ -15,7 +15,6 @@ from mighty_planner.behaviors.candidates import (
     safe_stop,
 )
 from mighty_planner.behaviors.commit_history import Start
-from mighty_planner.behaviors.evasion import without_gap
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.mapping.queries import GridView
 from mighty_planner.safety.validator import Validator
@@ -60,8 +59,10 @@ class TrajectorySelector:
         """Best first. Each is worked out only if those before it gave None."""
         validator, fire, following = self._validator, self._machine.fire, intent is Intent.FOLLOW
 
-        # 1. A prefix of the new plan, or of the last one.
-        yield self._prefix(start, nominal, obstacles) if following else None
+        # 1. A prefix of the nominal plan.
+        if following and nominal and (prefix := longest_prefix(validator, self._grid(), nominal, obstacles)):
+            self._plan = start.time_s, nominal
+            yield prefix
         if following and start.brakes_in_s < _SOON_S:
             fire(Trigger.BLOCKED, failure or "the way ahead is not known to be free")
 
@@ -69,7 +70,7 @@ class TrajectorySelector:
         in_force = unchanged(start)
         free = in_force if in_force and (start.resting or validator.is_free(in_force.spline)) else None
         if intent in (Intent.FOLLOW, Intent.CONTINUE) or start.brakes_in_s <= 0 or start.resting:
-            yield self._if_avoiding(free, obstacles)
+            yield free if free and validator.avoids(free.spline, obstacles) else None
         if in_force and not free:
             fire(Trigger.BLOCKED, "the committed trajectory is blocked")
         elif following and obstacles:
@@ -78,22 +79,16 @@ class TrajectorySelector:
         # 3. A stop.
         yield None if in_force and start.resting else safe_stop(validator, start.knot, obstacles)
 
+        # 4. Whatever keeps farthest from the moving obstacles.
         if obstacles and intent in (Intent.FOLLOW, Intent.WAIT):
-            # 4. The first two again, without the least gap to moving obstacles.
-            bodies = without_gap(obstacles)
-            yield self._prefix(start, nominal, bodies) if following else None
-            yield self._if_avoiding(free, bodies)
-
-            # 5. Whatever keeps farthest from them.
             fire(Trigger.OBSTACLE_NEAR, _NEAR)
             onward = longest_prefix(validator, self._grid(), nominal, None) if nominal else None
-            yield greatest_separation(validator, start.knot, (onward, free), bodies)
+            yield greatest_separation(validator, start.knot, (onward, free), obstacles)
 
-        # 6. The commit in force, or a stop, whatever moves.
+        # 5. The commit in force, whatever moves.
         yield free
-        yield safe_stop(validator, start.knot, None) if obstacles else None
 
-        # 7. An emergency stop, which breaks the safety rule.
+        # 6. An emergency stop, which may break the safety rule.
         yield emergency_stop(validator, self._grid(), start.knot, in_force)
 
     def plan_left(self, start: Start) -> Spline | None:
@@ -106,16 +101,6 @@ class TrajectorySelector:
 
     def drop_plan(self) -> None:
         self._plan = None
-
-    def _prefix(self, start: Start, nominal: Spline | None, obstacles: PredictedObstacles | None) -> Candidate | None:
-        if nominal and (candidate := longest_prefix(self._validator, self._grid(), nominal, obstacles)):
-            self._plan = start.time_s, nominal
-            return candidate
-        last = self.plan_left(start)
-        return longest_prefix(self._validator, self._grid(), last, obstacles) if last else None
-
-    def _if_avoiding(self, candidate: Candidate | None, obstacles: PredictedObstacles | None) -> Candidate | None:
-        return candidate if candidate and self._validator.avoids(candidate.spline, obstacles) else None
 
 
 def unchanged(start: Start) -> Candidate | None:

@@ -14,7 +14,7 @@ from mighty_planner.mapping.global_map import GlobalMap, block_of
 from mighty_planner.mapping.inflation import BLOCK
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.queries import SET, GridView, is_clear
-from mighty_planner.search.block_lines import block_in, blocks_along, line_cost
+from mighty_planner.search.block_lines import blocks_along
 from mighty_planner.search.detour import detour, spot_in
 from mighty_planner.search.path import first_ahead, length_of, repair, shorten, split
 from mighty_planner.search.staged_search import StagedSearch
@@ -29,7 +29,7 @@ _NEIGHBOURS = sorted(np.ndindex(3, 3, 3), key=lambda shift: sum((k - 1) ** 2 for
 class Route(NamedTuple):
     path: Array | None  # (L + 1, 3) from the start, or None
     at_goal: bool = False  # whether the last segment ends there, and not at the horizon
-    reason: str = ""  # why there are no path
+    reason: str = ""  # why there is no path
     no_way: bool = False  # the map has no way to the goal, as against none from this very spot
 
     @property
@@ -59,9 +59,8 @@ class GlobalPlanner:
             self._end, self._near, self._searched_s = end, None, -math.inf
         if self._near is not None:
             self._near = np.vstack([start, self._near[first_ahead(self._near, tuple(start)) :]])
-            far_blocked = not _is_open(self._global_map.flags, self._far)
-            if far_blocked or now_s - self._searched_s >= _REVIEW_S:
-                self._review(space, self._near, end, speed_mps * _DECIDED_S, far_blocked, now_s)
+            if now_s - self._searched_s >= _REVIEW_S:
+                self._review(space, self._near, end, speed_mps * _DECIDED_S, now_s)
         elif self._failure.no_way and now_s - self._searched_s < _RETRY_S:
             return self._failure
         route = self._path(space, end, horizon_m)
@@ -80,11 +79,11 @@ class GlobalPlanner:
         blocks = blocks_along(self._search.toward(self._global_map.flags, bounds, first, last))
         return np.array(spot_in(space, *blocks[max(len(blocks) - 3, 0)].tolist()))
 
-    def _review(self, space: GridView, near: Array, end: Array, decided_m: float, blocked: bool, now_s: float) -> None:
+    def _review(self, space: GridView, near: Array, end: Array, decided_m: float, now_s: float) -> None:
         """Search again from a little way ahead."""
         if len(self._far) or not self._complete or length_of(near) > decided_m + 2:
             kept = 1 + int(decided_m / (0.75 * BLOCK * space.window.cell_m))
-            self._search_from(space, near[:kept], end, blocked or not self._complete and not len(self._far), now_s)
+            self._search_from(space, near[:kept], end, not self._complete and not len(self._far), now_s)
 
     def _search_from(self, space: GridView, kept: Array, end: Array, must: bool, now_s: float) -> Route:
         """Continue the points `kept` to the end. Unless it must, it leaves the old route where that is hard."""
@@ -159,11 +158,3 @@ def _spots(space: GridView, blocks: Array, last: tuple[float, float, float], wan
         if n % 6 == 5:  # measured by chords, since the blocks are a staircase
             gone, last = gone + norm(minus(spot, last)), spot
     return out
-
-
-@lean_kernel
-def _is_open(flags: Array, blocks: Array) -> bool:
-    cost = 0.0
-    for n in range(len(blocks) - 1):
-        cost += line_cost(flags, block_in(blocks, n), block_in(blocks, n + 1))
-    return cost < np.inf

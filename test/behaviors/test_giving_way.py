@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from small_worlds import assert_clean, begun, finish, flown, fly_until, position, world
 
+from mighty_planner.behaviors import local_planner
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
+from mighty_planner.optimization.solve import Solution
 from mighty_planner.planner import Planner
 from mighty_planner.search.space_time_search import AvoidanceCost, danger_along
 from mighty_planner.search.underside import sloped_down, underside_m
@@ -142,7 +144,14 @@ def test_amid_traffic_it_flies_at_the_underside_and_climbs_back_to_its_goal(trac
 def test_it_gives_way_while_its_goal_is_unreachable():
     obstacle = ball(HOME, 3.0, (-1.5, 0, 0))
     flight = fly_until(begun(world((0, 20, 2), speed=2), linger_s=20, **told_of(obstacle)), 4.5)
-    assert least_gap(flight, obstacle) > 0.2
+    assert least_gap(flight, obstacle) > 0.5
+
+
+def test_stalled_without_a_plan_it_still_swerves(monkeypatch):
+    monkeypatch.setattr(local_planner, "solve", lambda *_: Solution(None, "it did not converge", 0))
+    obstacle = ball(HOME, 2.5, (-1.5, 0, 0))
+    flight = fly_until(begun(world((10, 0, 2), speed=2), **told_of(obstacle)), 4.0)
+    assert least_gap(flight, obstacle) > 0
 
 
 def test_it_waits_for_a_ball_that_fills_the_way():

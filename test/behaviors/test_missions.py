@@ -34,6 +34,14 @@ def test_a_waypoint_with_a_velocity_is_flown_through():
     assert math.dist(flight.log.setpoints[nearest, 1], velocity) < 0.5
 
 
+def test_a_waypoint_before_a_wall_is_still_flown_through():
+    through = np.array([5.0, 0.0, 2.0])
+    flight = begun(world(through, (5, 4, 2), boxes=[box((6.5, -5, 0), (6.8, 7, 6))]))
+    flight.planner.set_goals([Waypoint(through, np.array([3.0, 0.0, 0.0])), Waypoint(np.array([5.0, 4.0, 2.0]))])
+    assert_clean(finish(flight))
+    assert flight.log.setpoints[np.argmax(flight.log.positions[:, 0] > 4.95), 1, 0] > 1.5
+
+
 def test_no_goals_cancel_the_flight():
     flight = fly_until(begun(world((20, 0, 2))), 1.5)
     flight.planner.set_goals([])

@@ -177,3 +177,13 @@ def test_a_gap_that_later_returns_have_narrowed_is_left():
     gaps = (np.abs(path[:, None] - grid.occupied_points()) - size / 2).clip(0)
     room = np.linalg.norm(gaps, axis=2).min(axis=1)
     assert room[0] < radius and room.min() >= room[0] - 0.02 and room[-1] >= radius + 0.05
+
+
+@pytest.mark.parametrize("wall_m, crosses", [(3.05, False), (2.6, True)], ids=["near a wall", "or else contact"])
+def test_an_emergency_stop_crosses_the_fence_only_to_avoid_contact(wall_m, crosses):
+    """The commit curves away from the fence, so a straight stop would cross it."""
+    limits, grid = flight_limits(Config().with_values({"limits.v_max": 4})), open_grid(((-9, -9, 0.5), (9, 0.3, 3.5)))
+    knots = np.array([[MIDDLE, (2, 1.5, 0), (0, 0, 0)], [MIDDLE + (2.8, 0, 0), (0, 0, 0), (0, 0, 0)]], float)
+    in_force = Candidate(Spline(knots, np.array([2.0])))
+    grid.add_returns(np.array([(wall_m, y, z) for y in np.arange(-3, 3, 0.05) for z in np.arange(0, 4, 0.05)]))
+    assert (emergency_stop(Validator(grid.view, limits), grid.view(), knots[0], in_force) is not in_force) == crosses

@@ -55,6 +55,15 @@ def test_the_search_agrees_with_dijkstra_in_random_mazes():
     assert 20 < found < 75
 
 
+def test_a_sealed_goal_is_told_from_a_far_one_in_a_fence_too_large_to_search():
+    flags, bounds = np.full(SHAPE, SEEN, np.uint8), np.array([(0, 0, 0), (900, 900, 40)])
+    start, goal = np.array([400, 400, 20]), np.array([430, 400, 20])
+    for axis in range(3):
+        flags[tuple(goal)] += 1 << axis
+        flags[tuple(goal - np.eye(3, dtype=int)[axis])] += 1 << axis
+    assert StagedSearch().find(flags, bounds, start, goal, 0, True)[0] == NO_WAY
+
+
 def routed(points, radius_m):
     grid = OccupancyGrid(radius_m, 0.2, FENCE)
     grid.centre_on(START)
