@@ -62,6 +62,13 @@ def test_a_goal_inside_an_obstacle_is_unreachable():
     assert flight.summary["reason"]
 
 
+def test_a_near_barrier_is_looked_at_from_its_sides_before_the_goal_is_given_up():
+    fence, barrier = ((-2, -3, 1.2), (14, 3, 2.8)), box((8, -20, 0), (8.2, 20, 6))
+    flight = flown(world((12, 0, 2), fence=fence, boxes=[barrier], reachable=False))
+    assert_clean(flight, "unreachable")
+    assert np.abs(flight.log.positions[:, 1]).max() > 1
+
+
 def test_a_shut_way_that_opens_is_found():
     fence, opens_s = ((-2, -2, 1.2), (8, 2, 2.8)), 7.0
     flight = begun(world((6, 0, 2), fence=fence, boxes=[box((3.5, -5, 0), (3.7, 5, 6), until=opens_s)]), linger_s=20)

@@ -1,6 +1,7 @@
 """A vehicle that is stuck, and the guards that only rare cases need."""
 
 import numpy as np
+import pytest
 from small_worlds import assert_clean, begun, box, flown, fly_until, kinds, position, speeds, world
 
 from mighty_planner.behaviors import recovery
@@ -54,11 +55,12 @@ def test_a_step_off_one_wall_ends_when_another_appears_in_its_way():
     assert end[1] < -0.2 and flight.log.positions[:, 1].min() > end[1] / 2
 
 
-def test_after_a_restart_in_unseen_space_it_can_prove_a_hover():
+@pytest.mark.parametrize("from_measured", [False, True], ids=["astray", "replayed"])
+def test_after_a_restart_in_unseen_space_it_can_prove_a_hover(from_measured):
     flight = fly_until(begun(world((6, 0, 5), start=(0, 0, 5), fence=((-8, -8, 0.8), (8, 8, 6)))), 0.3)
     planner, now_s = flight.planner, flight.time_s
     planner.add_odometry(Odometry(now_s + 0.01, np.array([0.0, 0.0, 3.0]), np.array([0.0, 0, 0, 1]), np.zeros(3)))
-    assert planner.replan(now_s + 0.01).restart
+    assert planner.replan(now_s + 0.01, from_measured).restart
     assert planner._validator.is_free(Spline.at_rest(np.array([0.0, 0.0, 3.0])))
 
 

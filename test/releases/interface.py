@@ -28,6 +28,9 @@ def interface(root):
         lines = (" ".join(line.partition("#")[0].split()) for line in file.read_text().splitlines())
         found[f"fields of {file.name}"] = list(filter(None, lines))
     found["executables"] = sorted(file.stem for file in root.glob("mighty_planner/**/*_node.py"))
+    # From the manual, since the nodes need ROS. The tests over DDS use these names on the nodes themselves.
+    rows = re.findall(r"^\| (`.*?`) \|", (root / "docs/topics.md").read_text(), re.MULTILINE)
+    found["nodes, topics and services"] = sorted(set(re.findall(r"`(.*?)`", " ".join(rows))))
     return found
 
 

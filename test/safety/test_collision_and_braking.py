@@ -130,14 +130,15 @@ def test_straight_moves_keep_the_limits(settings):
         )
 
 
-def test_a_prefix_follows_the_plan_and_rests_short_of_the_unknown():
+@pytest.mark.parametrize("seen_m", [4.5, 3.6])
+def test_a_prefix_follows_the_plan_and_rests_short_of_the_unknown(seen_m):
     limits, grid = flight_limits(Config().with_values({"limits.v_max": 5})), OccupancyGrid(0.3, 0.2, Config().fence)
     grid.centre_on(MIDDLE)
-    grid.assume_free(MIDDLE, 4.5, 1.0)
+    grid.assume_free(MIDDLE, seen_m, 1.0)
     plan = Spline(np.array([[MIDDLE + (x, 0, 0), (4, 0, 0), (0, 0, 0)] for x in (0, 20)], float), np.array([5.0]))
     part = longest_prefix(Validator(grid.view, limits), grid.view(), plan, None)
     np.testing.assert_allclose(part.spline.state(part.brakes_at_s), plan.state(part.brakes_at_s), atol=1e-9)
-    assert not part.spline.knots[-1, 1:].any() and 2 < part.spline.knots[-1, 0, 0] <= 4.5 - 0.3 + 0.05
+    assert not part.spline.knots[-1, 1:].any() and 2 < part.spline.knots[-1, 0, 0] <= seen_m - 0.3 + 0.05
     assert_within(part.spline, limits)
 
 
