@@ -16,7 +16,6 @@ from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import Spline
 
 _PREFIXES_S = (0.8, 0.5, 0.3, 0.18, 0.1)  # tried in turn
-_WHOLE_S = 2.0  # a plan that ends sooner is committed whole
 _TIE_M = 0.01
 
 
@@ -81,7 +80,7 @@ def emergency_stop(validator: Validator, grid: GridView, knot: Array, in_force: 
 
 
 def _free_prefixes(validator: Validator, plan: Spline) -> Iterator[Candidate]:
-    whole = plan.duration <= _WHOLE_S
+    whole = plan.duration <= _PREFIXES_S[0]
     free_s = validator.free_time_s(plan if whole else plan.until(_PREFIXES_S[0]))
     if whole and free_s == math.inf:
         yield Candidate(plan, plan.duration)

@@ -12,6 +12,7 @@ from mighty_planner.types import Odometry
 _SPOOL_S = 1.0  # PX4's COM_SPOOLUP_TIME
 _LIFT_MPS, _LIFTED_M = 0.4, 0.1
 _UNSEEN_RISE_M = 0.3  # by PX4's climb rate, which rests on its IMU, while the odometry shows none
+_MOST_BIAS_MPS = 0.25  # on GNSS, PX4 may report such a climb while it stands, and then raises its thrust too slowly
 _SETTLED_M, _SETTLED_MPS, _SETTLED_S = 0.1, 0.15, 0.3
 _GUSTY_S, _GUSTY_M = 4.0, 0.15  # after this long, this much beyond the tracking margin will do
 _STALLED_S = 8.0  # twice what PX4's thrust ramp and integrator need for a vehicle that is heavier than it believes
@@ -30,7 +31,7 @@ class Takeoff:
         self._steady_s = steady_s
         self._waiting_since_s = self._unsettled_s = steady_s + _SPOOL_S
         self._px4_rise_m = 0.0
-        self._px4_bias_mps = max(px4_climb_mps, 0.0)  # on GNSS, PX4 may report 0.2 m/s while it stands
+        self._px4_bias_mps = min(max(px4_climb_mps, 0.0), _MOST_BIAS_MPS)
 
     def pause(self, steady_s: float) -> None:
         self.climb_rate_mps, self._px4_rise_m, self.failure = -_LIFT_MPS, 0.0, ""
@@ -60,7 +61,7 @@ class Takeoff:
         return None
 
     def _lift(self, held: Commit, height_m: float, now_s: float) -> Commit | None:
-        self.climb_rate_mps = min(_LIFT_MPS, gentle_limits(self._config)[0])
+        self.climb_rate_mps = min(_LIFT_MPS, gentle_limits(self._config)[0]) + self._px4_bias_mps
         if height_m - self._ground_m >= _LIFTED_M:
             self.on_ground = False
             return climb_from(held, now_s, height_m, self.top_m, self._config)

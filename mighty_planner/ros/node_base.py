@@ -30,7 +30,7 @@ except ImportError:  # Humble
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP  # the last comes when an SSH session is lost
-_DISCOVERY_S = 1.0
+_DISCOVERY_S = 4.0  # DDS announces a node every 3 s, and the first announcements may be missed
 _PRIORITY = 20  # below the kernel's interrupt threads
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

@@ -42,6 +42,12 @@ def test_a_waypoint_before_a_wall_is_still_flown_through():
     assert flight.log.setpoints[np.argmax(flight.log.positions[:, 0] > 4.95), 1, 0] > 1.5
 
 
+def test_it_does_not_turn_round_for_a_short_step_back():
+    flight = flown(world((-0.4, 0, 2)))
+    assert_clean(flight)
+    assert np.abs(flight.log.yaws_rad).max() < 0.01
+
+
 def test_no_goals_cancel_the_flight():
     flight = fly_until(begun(world((20, 0, 2))), 1.5)
     flight.planner.set_goals([])

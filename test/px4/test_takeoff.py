@@ -65,6 +65,7 @@ def test_a_climb_rate_that_px4_reports_while_it_stands_is_no_climb(px4_climb_mps
         standing = Odometry(time_s, np.zeros(3), np.array([0.0, 0, 0, 1]), np.zeros(3))
         takeoff.step(held, standing, px4_climb_mps, time_s, time_s)
     assert ("odometry does not show" in takeoff.failure) == is_abandoned
+    assert takeoff.climb_rate_mps == pytest.approx(0.6)
 
 
 @pytest.mark.parametrize("position", [(0, 0, 0), (1.5, -2, 0.3)])
