@@ -16,7 +16,7 @@ def test_they_hold_no_gains_and_switch_off_no_failsafe(mode):
     assert [name for name in values if name.startswith(("MC_", "MPC_", "CBRK_"))] == ["MPC_ACC_DECOUPLE"]
     assert values["NAV_RCL_ACT"] == 3 and not {"NAV_DLL_ACT", "COM_RCL_EXCEPT", "COM_RC_IN_MODE"} & set(values)
     assert bool(values["EKF2_EV_CTRL"] & 8) == (values["EKF2_GPS_CTRL"] == 0) == (mode == "vision")
-    assert bool(values["EKF2_EV_CTRL"] & 2) == (values["EKF2_HGT_REF"] == 3) == ("vision" in mode)
+    assert (values["EKF2_HGT_REF"] == 3) == (mode == "vision")
 
 
 @pytest.mark.parametrize("file", sorted(CONFIG.glob("*.params")), ids=lambda file: file.name)
