@@ -30,7 +30,7 @@ class Takeoff:
         self.climb_rate_mps = -_LIFT_MPS  # to send on the ground; a descent keeps the vehicle there
         self._steady_s = steady_s
         self._waiting_since_s = self._unsettled_s = steady_s + _SPOOL_S
-        self._px4_rise_m = 0.0
+        self._px4_rise_m, self._lift_mps = 0.0, min(_LIFT_MPS, gentle_limits(config)[0])
         self._px4_bias_mps = min(max(px4_climb_mps, 0.0), _MOST_BIAS_MPS)
 
     def pause(self, steady_s: float) -> None:
@@ -50,7 +50,9 @@ class Takeoff:
         if steady_s < self._waiting_since_s:
             return None
         if self.on_ground:
-            self._px4_rise_m = max(self._px4_rise_m + (px4_climb_mps - self._px4_bias_mps) * step_s, 0.0)
+            # Without the odometry's help, PX4's bias grows as its motors speed up. A real climb has the whole rate.
+            doubt_mps = 0.0 if self._config.px4.external_vision else self._lift_mps / 2
+            self._px4_rise_m = max(self._px4_rise_m + (px4_climb_mps - self._px4_bias_mps - doubt_mps) * step_s, 0.0)
             return self._lift(held, measured.position[2], now_s)
         if now_s < held.end_time_s:
             self._waiting_since_s = self._unsettled_s = steady_s
@@ -61,7 +63,7 @@ class Takeoff:
         return None
 
     def _lift(self, held: Commit, height_m: float, now_s: float) -> Commit | None:
-        self.climb_rate_mps = min(_LIFT_MPS, gentle_limits(self._config)[0]) + self._px4_bias_mps
+        self.climb_rate_mps = self._lift_mps + self._px4_bias_mps
         if height_m - self._ground_m >= _LIFTED_M:
             self.on_ground = False
             return climb_from(held, now_s, height_m, self.top_m, self._config)

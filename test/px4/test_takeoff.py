@@ -58,9 +58,13 @@ def test_a_climb_that_the_odometry_does_not_show_ends_in_a_landing():
     assert not bench.px4.armed and "odometry does not show" in bench.reason and np.max(bench.flown) < 0.5
 
 
-@pytest.mark.parametrize("px4_climb_mps, is_abandoned", [(0.2, False), (0.4, True)], ids=["standing", "rising"])
-def test_a_climb_rate_that_px4_reports_while_it_stands_is_no_climb(px4_climb_mps, is_abandoned):
-    takeoff, held = Takeoff(0.0, 0.2, 0.0, Config()), Commit.hover(0, 0.0, np.zeros(3), 0.0)
+@pytest.mark.parametrize(
+    "on_vision, px4_climb_mps, is_abandoned",
+    [(True, 0.2, False), (True, 0.3, True), (False, 0.35, False), (False, 0.6, True)],
+)
+def test_a_climb_rate_that_px4_reports_while_it_stands_is_no_climb(on_vision, px4_climb_mps, is_abandoned):
+    config = Config().with_values({"px4.external_vision": on_vision})
+    takeoff, held = Takeoff(0.0, 0.2, 0.0, config), Commit.hover(0, 0.0, np.zeros(3), 0.0)
     for time_s in np.arange(0, 5, 0.05):
         standing = Odometry(time_s, np.zeros(3), np.array([0.0, 0, 0, 1]), np.zeros(3))
         takeoff.step(held, standing, px4_climb_mps, time_s, time_s)
