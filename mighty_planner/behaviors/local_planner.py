@@ -14,14 +14,14 @@ from mighty_planner.common.jit import Array
 from mighty_planner.common.vectors import point_of
 from mighty_planner.config import Config
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
-from mighty_planner.mapping.queries import SET, GridView, is_clear
+from mighty_planner.mapping.queries import SET, GridView, in_fence, is_clear
 from mighty_planner.optimization.problem import Problem, Reference
 from mighty_planner.optimization.solve import solve
 from mighty_planner.safety.braking import brake
 from mighty_planner.search.corridor import decompose
 from mighty_planner.search.global_planner import Route
 from mighty_planner.search.passing import Passage, pass_through
-from mighty_planner.search.path import split
+from mighty_planner.search.path import first_ahead, merge_short_segments, repair, shorten, split
 from mighty_planner.search.space_time_search import AvoidanceCost
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, rest_knot
@@ -29,6 +29,7 @@ from mighty_planner.trajectory.spline import Spline, rest_knot
 _MOST_SEGMENTS = 6
 _SEGMENT_S = 1.5  # of flight at full speed
 _SHORTEST_SPLIT_M = 4.0
+_MOMENTUM_S = 0.5
 _UNAVOIDABLE_S = np.array([0.0, 0.1, 0.2])
 
 
@@ -63,18 +64,29 @@ class LocalPlanner:
         limits = self._speed_limiter.limits(
             limits, start, avoidance and avoidance.obstacles, nears_occlusion(space.occupied, space.window, start.knot)
         )
-        way = Passage(split(route.path, max(_SHORTEST_SPLIT_M, _SEGMENT_S * limits.v_max))[: _MOST_SEGMENTS + 1], last)
+        way = _few_segments(space, route.path, limits, last)
         if avoidance:
             way = pass_through(space, avoidance, way.path, start.knot, limits, last)
         self._reporter.lap("search")
+        plan = self._optimise(space, start, way, route, through, limits)
+        if plan.spline is None and way.path_durations is None and start.speed_mps > 0:
+            # The route may turn off sooner than the vehicle can.
+            path = _with_momentum(space, route.path, start, last, limits)
+            if path is not None:
+                way = _few_segments(space, path, limits, last)._replace(movers=way.movers)
+                plan = self._optimise(space, start, way, route, through, limits)
+        return plan
 
+    def _optimise(
+        self, space: GridView, start: Start, way: Passage, route: Route, through: Array | None, limits: Limits
+    ) -> NominalPlan:
         vertices, references = way.path, list[Reference]()
-        ends_at_goal = route.at_goal and way.path_durations is None and (vertices[-1] == route.path[-1]).all()
-        if through is not None and ends_at_goal:
-            vertices, references = _through(space, vertices, through, limits)
+        if through is not None and route.at_goal and route.path is not None and (vertices[-1] == route.path[-1]).all():
+            vertices, references = (
+                _through(space, vertices, through, limits) if way.path_durations is None else (vertices, [])
+            )
         corridor = decompose(space, vertices, _unavoidable(start, way, limits))
         self._reporter.lap("corridor")
-
         smoothness, end = self._settings.smoothness, rest_knot(vertices[-1])
         problem = Problem(
             start.knot, end, vertices, corridor, limits, smoothness, references, way.movers, way.path_durations
@@ -84,10 +96,32 @@ class LocalPlanner:
         return NominalPlan(vertices, corridor, solution.spline, solution.reason)
 
 
+def _few_segments(space: GridView, path: Array, limits: Limits, last: Spline | None) -> Passage:
+    longest_m = max(_SHORTEST_SPLIT_M, _SEGMENT_S * limits.v_max)
+    return Passage(split(merge_short_segments(space, path), longest_m)[: _MOST_SEGMENTS + 1], last)
+
+
+def _with_momentum(space: GridView, path: Array, start: Start, last: Spline | None, limits: Limits) -> Array | None:
+    """Segments that first go where the vehicle is heading anyway, and join the route from there."""
+    ahead = last.state(_MOMENTUM_S)[0] if last else _gentle_stop(start, limits)[-1]
+    if not is_clear(space.occupied, SET, space.window, point_of(start.position), point_of(ahead), space.radius_m):
+        return None
+    points = split(path, 4 * space.window.cell_m)
+    chain = repair(space, np.vstack([ahead, points[first_ahead(points, point_of(ahead)) :]]), True)
+    if len(chain) < 2 or not in_fence(space, point_of(ahead)):
+        return None
+    return np.vstack([start.position, shorten(space, chain)])
+
+
 def _unavoidable(start: Start, way: Passage, limits: Limits) -> Array:
     """Places (N, 3) that the vehicle's motion will carry it to, whatever the plan."""
     if way.warm and way.path_durations is None:
         return np.ascontiguousarray(way.warm.sample(_UNAVOIDABLE_S)[:, 0])
+    return _gentle_stop(start, limits)
+
+
+def _gentle_stop(start: Start, limits: Limits) -> Array:
+    """The places (N, 3) of its knots."""
     return np.ascontiguousarray(brake(start.knot, limits, 0.7, 0.8, False)[0][:, 0])
 
 

@@ -28,6 +28,7 @@ from mighty_planner.trajectory.spline import Spline
 _GAZE_S = 0.55  # for enough scans to arrive
 _TOO_NEAR_M = 0.01
 _NOISE_M = 0.03  # by which new returns may narrow a step off an obstacle
+_LEVEL_M = 0.5  # a path that rises or falls more needs the height that a look gains
 _TRIES = 2  # at seeing a cell, before it is taken for an obstacle
 
 
@@ -37,6 +38,7 @@ class _Manoeuvre(NamedTuple):
     reason: str
     move: Spline
     wait_s: float = 0.0  # after it
+    ends_on_seeing: Array | None = None  # an unknown cell
     clearance_m: float | None = None  # of a step off an obstacle, which starts too near it to be verified
 
 
@@ -80,7 +82,7 @@ class Recovery:
         return Candidate(manoeuvre.move, manoeuvre.move.duration, last_resort=manoeuvre.clearance_m is not None)
 
     def carry_on(self, start: Start, obstacles: PredictedObstacles | None) -> Candidate | Intent | None:
-        """None, unless a manoeuvre is under way, and still sound."""
+        """None, unless a manoeuvre is under way, and still sound and of use."""
         manoeuvre, left = self._manoeuvre, start.committed
         if manoeuvre and left and start.time_s < self._manoeuvre_ends_s and self._goes_on(manoeuvre, left, obstacles):
             self._progress.restart_clock(start.time_s)
@@ -133,10 +135,13 @@ class Recovery:
         self._yaw.heading_rad = viewpoint.yaw_rad
         move = straight_move(start.position, viewpoint.position, self._validator.limits)
         wait_s = max(self._yaw.turning_time_s(start) + 0.3 - move.duration, 0) + _GAZE_S
-        return self._if_safe(_Manoeuvre("the way ahead has not been seen", move, wait_s))
+        enough = wanted[0] if abs(rise_m) < _LEVEL_M else None
+        return self._if_safe(_Manoeuvre("the way ahead has not been seen", move, wait_s, enough))
 
     def _goes_on(self, manoeuvre: _Manoeuvre, left: Spline, obstacles: PredictedObstacles | None) -> bool:
-        clearance_m = self._validator.clearance_m
+        clearance_m, cell = self._validator.clearance_m, manoeuvre.ends_on_seeing
+        if cell is not None and not is_unknown(self._grid.view(), point_of(cell)):
+            return False
         if manoeuvre.clearance_m is not None:
             narrowed = clearance_m(left) < manoeuvre.clearance_m - _NOISE_M
             if narrowed or clearance_m(Spline.at_rest(left.knots[-1, 0])) < self._grid.radius_m - _NOISE_M:

@@ -59,10 +59,12 @@ class TrajectorySelector:
         """Best first. Each is worked out only if those before it gave None."""
         validator, fire, following = self._validator, self._machine.fire, intent is Intent.FOLLOW
 
-        # 1. A prefix of the nominal plan.
+        # 1. A prefix of the new plan, or of the last one.
         if following and nominal and (prefix := longest_prefix(validator, self._grid(), nominal, obstacles)):
             self._plan = start.time_s, nominal
             yield prefix
+        if following and (last := self.plan_left(start)):
+            yield longest_prefix(validator, self._grid(), last, obstacles)
         if following and start.brakes_in_s < _SOON_S:
             fire(Trigger.BLOCKED, failure or "the way ahead is not known to be free")
 

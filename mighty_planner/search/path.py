@@ -7,12 +7,13 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.common.vectors import Point, along, clamped, minus, norm, point_of
-from mighty_planner.mapping.queries import SET, GridView, is_clear, nearest
+from mighty_planner.common.vectors import Point, along, clamped, dot, minus, norm, point_of
+from mighty_planner.mapping.queries import SET, GridView, in_fence, is_clear, nearest
 from mighty_planner.search.detour import detour
 
 _NUDGES = 5
 _SHORTCUT_SHARE = 0.8  # of the room beyond the radius, that a shortcut keeps
+_SHORT_SEGMENT_M = 1.5
 _OFF_START_M = 0.5  # the start is where it is, and says nothing of how near the first segment may pass
 _MOST_DETOUR_POINTS = 600
 
@@ -101,6 +102,41 @@ def shorten(space: GridView, chain: Array) -> Array:
             good, bad = (trial, bad) if _can_shortcut(space, chain, first, trial) else (good, trial)
             trial = (good + bad) // 2
         first = good
+
+
+@lean_kernel
+def _meeting_point(ends: Array, first: int) -> Point:
+    """Where the segments before and after the one from ends[first] would meet, if that is close by; or else NaN."""
+    a, b = point_of(ends[first]), point_of(ends[first + 1])
+    before, after, between = minus(a, point_of(ends[first - 1])), minus(b, point_of(ends[first + 2])), minus(b, a)
+    aa, ab, bb = dot(before, before), dot(before, after), dot(after, after)
+    if aa * bb - ab * ab < 1e-3 * aa * bb:
+        return along(a, between, 0.5)
+    s = (bb * dot(before, between) - ab * dot(after, between)) / (aa * bb - ab * ab)
+    t = (ab * dot(before, between) - aa * dot(after, between)) / (aa * bb - ab * ab)
+    p, q = along(a, before, s), along(b, after, t)
+    close = max(norm(minus(p, a)), norm(minus(q, b))) <= norm(between)
+    return along(p, minus(q, p), 0.5) if close else (np.nan, np.nan, np.nan)
+
+
+@kernel
+def merge_short_segments(space: GridView, path: Array) -> Array:
+    """A path (L + 1, 3) with a corner in place of each short one that rounds a bend, where that loses no room."""
+    ends, count, first = path.copy(), len(path), 1
+    while first < count - 2:
+        a, b, corner = point_of(ends[first]), point_of(ends[first + 1]), _meeting_point(ends, first)
+        fits = norm(minus(b, a)) < _SHORT_SEGMENT_M and in_fence(space, corner)
+        for row in (first - 1, first + 2):
+            if fits:
+                old, new = point_of(ends[row]), point_of(ends[first + (row > first)])
+                room = nearest(space.occupied, SET, space.window, old, new, space.radius_m + space.comfort_m, 0.0)[0]
+                fits = is_clear(space.occupied, SET, space.window, old, corner, (3 * room + space.radius_m) / 4)
+        if fits:
+            ends[first, 0], ends[first, 1], ends[first, 2] = corner
+            for row in range(first + 1, count - 1):
+                ends[row, 0], ends[row, 1], ends[row, 2] = point_of(ends[row + 1])
+        count, first = count - fits, first + (not fits)
+    return ends[:count]
 
 
 @kernel
