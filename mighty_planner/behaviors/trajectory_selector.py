@@ -15,6 +15,7 @@ from mighty_planner.behaviors.candidates import (
     safe_stop,
 )
 from mighty_planner.behaviors.commit_history import Start
+from mighty_planner.behaviors.evasion import without_gap
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.mapping.queries import GridView
 from mighty_planner.safety.validator import Validator
@@ -60,11 +61,7 @@ class TrajectorySelector:
         validator, fire, following = self._validator, self._machine.fire, intent is Intent.FOLLOW
 
         # 1. A prefix of the new plan, or of the last one.
-        if following and nominal and (prefix := longest_prefix(validator, self._grid(), nominal, obstacles)):
-            self._plan = start.time_s, nominal
-            yield prefix
-        if following and (last := self.plan_left(start)):
-            yield longest_prefix(validator, self._grid(), last, obstacles)
+        yield self._prefix(start, nominal, obstacles) if following else None
         if following and start.brakes_in_s < _SOON_S:
             fire(Trigger.BLOCKED, failure or "the way ahead is not known to be free")
 
@@ -72,7 +69,7 @@ class TrajectorySelector:
         in_force = unchanged(start)
         free = in_force if in_force and (start.resting or validator.is_free(in_force.spline)) else None
         if intent in (Intent.FOLLOW, Intent.CONTINUE) or start.brakes_in_s <= 0 or start.resting:
-            yield free if free and validator.avoids(free.spline, obstacles) else None
+            yield self._if_avoiding(free, obstacles)
         if in_force and not free:
             fire(Trigger.BLOCKED, "the committed trajectory is blocked")
         elif following and obstacles:
@@ -81,16 +78,21 @@ class TrajectorySelector:
         # 3. A stop.
         yield None if in_force and start.resting else safe_stop(validator, start.knot, obstacles)
 
-        # 4. Whatever keeps farthest from the moving obstacles.
         if obstacles and intent in (Intent.FOLLOW, Intent.WAIT):
+            # 4. The first two again, without the least gap to moving obstacles.
+            bodies = without_gap(obstacles)
+            yield self._prefix(start, nominal, bodies) if following else None
+            yield self._if_avoiding(free, bodies)
+
+            # 5. Whatever keeps farthest from them.
             fire(Trigger.OBSTACLE_NEAR, _NEAR)
             onward = longest_prefix(validator, self._grid(), nominal, None) if nominal else None
-            yield greatest_separation(validator, start.knot, (onward, free), obstacles)
+            yield greatest_separation(validator, start.knot, (onward, free), bodies)
 
-        # 5. The commit in force, whatever moves.
+        # 6. The commit in force, whatever moves.
         yield free
 
-        # 6. An emergency stop, which may break the safety rule.
+        # 7. An emergency stop, which may break the safety rule.
         yield emergency_stop(validator, self._grid(), start.knot, in_force)
 
     def plan_left(self, start: Start) -> Spline | None:
@@ -103,6 +105,16 @@ class TrajectorySelector:
 
     def drop_plan(self) -> None:
         self._plan = None
+
+    def _prefix(self, start: Start, nominal: Spline | None, obstacles: PredictedObstacles | None) -> Candidate | None:
+        if nominal and (candidate := longest_prefix(self._validator, self._grid(), nominal, obstacles)):
+            self._plan = start.time_s, nominal
+            return candidate
+        last = self.plan_left(start)
+        return longest_prefix(self._validator, self._grid(), last, obstacles) if last else None
+
+    def _if_avoiding(self, candidate: Candidate | None, obstacles: PredictedObstacles | None) -> Candidate | None:
+        return candidate if candidate and self._validator.avoids(candidate.spline, obstacles) else None
 
 
 def unchanged(start: Start) -> Candidate | None:

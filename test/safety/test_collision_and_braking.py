@@ -12,7 +12,10 @@ from mighty_planner.behaviors.candidates import (
     longest_prefix,
     safe_stop,
 )
+from mighty_planner.behaviors.commit_history import Start
+from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.straight_moves import straight_move, way_out
+from mighty_planner.behaviors.trajectory_selector import Intent, TrajectorySelector
 from mighty_planner.config import Config, FenceConfig
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.safety.braking import brake
@@ -73,6 +76,16 @@ def test_it_swerves_from_what_no_stop_avoids(speed_mps):
     assert np.linalg.norm(swerve.sample(fine)[:, 0] - path[0] - np.outer(fine, (-2, 0, 0)), axis=1).min() > 0.7
     assert np.array_equal(swerve.knots[0], knot) and not swerve.knots[-1, 1:].any()
     assert_within(swerve, limits)
+
+
+def test_a_plan_that_only_lacks_the_least_gap_goes_before_a_swerve():
+    grid, limits = open_grid(), flight_limits(Config().with_values({"limits.v_max": 3}))
+    plan = Spline(np.array([[MIDDLE + (x, 0, 0), (2, 0, 0), (0, 0, 0)] for x in (0, 8)], float), np.array([4.0]))
+    beside = PredictedObstacles(np.tile(MIDDLE + (0, 0.9, 0), (1, 13, 1)), np.full((1, 13), 1.0), 0.25)
+    selector = TrajectorySelector(Validator(grid.view, limits), grid.view, StateMachine())
+    selector._machine.fire(Trigger.READY)
+    chosen = selector.select(Intent.FOLLOW, Start(0.0, plan.knots[0], 0.0, 0.0, None), beside, plan)
+    np.testing.assert_allclose(chosen.spline.state(0.5), plan.state(0.5), atol=1e-9)
 
 
 def test_clear_time_accepts_what_dense_sampling_does_and_no_more():
