@@ -10,7 +10,6 @@ import pytest
 from small_worlds import begun, fly_until, kinds, world
 
 from mighty_planner import Commit, Config, SetpointStream, Spline
-from mighty_planner.behaviors import trajectory_selector
 from mighty_planner.behaviors.candidates import Candidate
 from mighty_planner.behaviors.straight_moves import straight_move
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
@@ -115,10 +114,10 @@ def test_the_way_back_into_the_fence_is_flown_but_not_verified(grid):
 def test_a_fault_in_the_selector_ends_in_a_stop_and_not_in_a_commit(monkeypatch):
     flight = fly_until(begun(world((20, 0, 2), speed=3)), 2.0)
 
-    def wild(validator, grid, plan, obstacles):
-        return Candidate(Spline(np.array([plan.knots[0], rest_knot(plan.knots[0, 0] + (9, 0, 0))]), np.ones(1)))
+    def wild(start, *_):
+        return Candidate(Spline(np.array([start.knot, rest_knot(start.position + (9, 0, 0))]), np.ones(1)))
 
-    monkeypatch.setattr(trajectory_selector, "longest_prefix", wild)
+    monkeypatch.setattr(flight.planner._selector, "_prefix", wild)
     fly_until(flight, 3.5)
     assert "refused" in kinds(flight) and np.linalg.norm(flight.vehicle.truth.velocity) < 0.01
     assert flight.work.refused_commits == flight.work.unverified_commits == 0
