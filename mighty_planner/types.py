@@ -28,6 +28,7 @@ class Scan:
     points: Array  # (N, 3)
     in_sensor_frame: bool = True  # or else already deskewed, in the odometry frame
     offsets_s: Array | None = None  # (N,), each point's time after time_s; without them all share time_s
+    intensities: Array | None = None  # (N,), on any scale; they help to tell a wire from dust
 
 
 @dataclass(frozen=True, eq=False)
