@@ -15,7 +15,7 @@ _PUBLIC = {
     "px4.stream": ("Setpoint", "SetpointStream"),
     "trajectory.commit": ("Commit",),
     "trajectory.spline": ("Spline",),
-    "types": ("Event", "MovingObstacle", "Odometry", "Scan", "State", "Status", "Waypoint"),
+    "types": ("Calibration", "Event", "MovingObstacle", "Odometry", "Scan", "State", "Status", "Waypoint"),
 }
 __all__ = sorted(name for names in _PUBLIC.values() for name in names)
 

@@ -62,6 +62,11 @@ class LidarConfig:
     elevation_min: float = _parameter(-7.0, "Lower edge of its view", "deg", (-90, 0))
     elevation_max: float = _parameter(52.0, "Upper edge of its view", "deg", (0, 90))
     miss_range: float = _parameter(15.0, "How far no return means free; 0 trusts returns alone", "m", (0, 20))
+    thinnest_obstacle: float = _parameter(
+        0.005, "The vehicle flies slowly enough to stop for a wire or twig this thick", "m", (0.0005, 1)
+    )
+    open_sky: bool = _parameter(False, "Fly on where nothing returns; only for a position that does not need the lidar")
+    time_offset: float = _parameter(0.0, "Added to the cloud's stamps, to put them on the odometry's clock", "s", (-0.3, 0.3))
     timeout: float = _parameter(0.5, "Time without a usable scan after which the vehicle stops", "s", (0.1, 5))
 
     @property

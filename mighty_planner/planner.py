@@ -15,6 +15,8 @@ from mighty_planner.behaviors.local_planner import LocalPlanner, NominalPlan
 from mighty_planner.behaviors.mission import Mission
 from mighty_planner.behaviors.mission_executor import MissionExecutor
 from mighty_planner.behaviors.recovery import Recovery
+from mighty_planner.behaviors.sensing_limits import limits_for_sensing
+from mighty_planner.behaviors.sensing_warnings import sensing_warnings
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.status_reporter import StatusReporter
 from mighty_planner.behaviors.trajectory_selector import Intent, TrajectorySelector
@@ -30,7 +32,7 @@ from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.flight_limits import flight_limits
 from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import Spline
-from mighty_planner.types import Event, MovingObstacle, Odometry, Scan, State, Status, Waypoint
+from mighty_planner.types import Calibration, Event, MovingObstacle, Odometry, Scan, State, Status, Waypoint
 
 _RESTART_M = 0.3  # of tracking error beyond the margin
 _CLOCK_JUMP_S = 0.5
@@ -81,6 +83,7 @@ class Planner:
         start = self._start(now_s + lead_s, from_measured)
         commit = start and self._commit(start, self._plan(start, read_s, may_recover=not from_measured))
         self._reporter.lap("check")
+        self._reporter.warn(sensing_warnings(self._scans))
         self._reporter.end_replan(self._machine.state, self._machine.reason)
         return commit
 
@@ -98,12 +101,15 @@ class Planner:
         self._machine.fire(Trigger.READY)
 
         # Search for a route, and face along it.
-        route = self._executor.route(start, self._mission, self._validator.limits, avoidance)
+        limits, slowed = limits_for_sensing(self._validator.limits, start, self._scans, self._config)
+        route = self._executor.route(start, self._mission, limits, avoidance, self._scans.lidar.ceiling.height_m)
+        if slowed and not self._machine.reason:
+            self._machine.fire(Trigger.SLOWED, slowed)
         self._yaw.face_along(route.path, start)
         self._reporter.lap("search")
 
         # Grow a corridor around the route, and optimise the nominal plan in it.
-        last, limits = self._selector.plan_left(start), self._validator.limits
+        last = self._selector.plan_left(start)
         self._nominal = plan = self._local_planner.plan(start, route, self._mission.velocity, limits, last, avoidance)
 
         # Select a recovery if the vehicle is stuck, and else the plan or a fallback.
@@ -183,7 +189,12 @@ class Planner:
 
     @property
     def status(self) -> Status:
-        return Status(self._machine.state, self._machine.reason, self._mission.reached)
+        return Status(self._machine.state, self._machine.reason, self._mission.reached, self._reporter.warnings)
+
+    @property
+    def calibration(self) -> Calibration:
+        """The lidar's mount and clock, as the scans have shown them. The map already allows for both."""
+        return self._scans.lidar.calibrator.estimate
 
     @property
     def limits(self) -> LimitsConfig:
@@ -236,8 +247,8 @@ class Planner:
         return start
 
     def _must_stop(self, start: Start, read_s: float) -> bool:
-        if reason := self._hold_reason or self._mapper.fault(read_s):
-            was_ready = self._hold_reason or self._mapper.ready
+        if reason := self._hold_reason or self._scans.lidar.fault(read_s):
+            was_ready = self._hold_reason or self._scans.lidar.ready
             self._machine.fire(Trigger.STOP_REQUIRED if was_ready else Trigger.INPUT_MISSING, reason)
         elif not self._takes_new_limits(start):
             self._machine.fire(Trigger.LIMITS_LOWERED, "slowing to the new limits")

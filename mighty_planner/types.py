@@ -66,6 +66,19 @@ class Status:
     state: State
     reason: str = ""
     goal_index: int = 0  # how many goals have been reached
+    warnings: tuple[str, ...] = ()  # what is wrong with the air, the lens, the mount or the clocks
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What the scans show of the lidar's mount and clock. A doubt is a standard deviation."""
+
+    mount_rad: tuple[float, float, float]  # the values for lidar.roll, lidar.pitch and lidar.yaw
+    time_offset_s: float  # and for lidar.time_offset
+    mount_error_rad: float  # the angle between that mount and the one that is set
+    mount_doubt_rad: float  # about the axis that is least known
+    clock_error_s: float  # what that offset adds to the one that is set
+    clock_doubt_s: float
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mighty_planner.behaviors.evasion import separation_m, swerves
-from mighty_planner.behaviors.lone_returns import nears_lone_return
 from mighty_planner.common.jit import Array
 from mighty_planner.mapping.queries import GridView
 from mighty_planner.safety.braking import BACKUP, EMERGENCY, brake, brakes_within
@@ -28,14 +27,10 @@ class Candidate(NamedTuple):
     in_force: bool = False  # it is what is left of the last commit
 
 
-def longest_prefix(
-    validator: Validator, grid: GridView, plan: Spline, obstacles: PredictedObstacles | None
-) -> Candidate | None:
+def longest_prefix(validator: Validator, plan: Spline, obstacles: PredictedObstacles | None) -> Candidate | None:
     """The longest start of a plan that, with its braking trajectory, is in free space and within the limits."""
     for candidate in _free_prefixes(validator, plan):
-        spline = candidate.spline
-        wary = not nears_lone_return(spline.knots, spline.durations, grid.occupied, grid.window, grid.radius_m)
-        if wary and validator.keeps_limits(spline) and validator.avoids(spline, obstacles):
+        if validator.keeps_limits(candidate.spline) and validator.avoids(candidate.spline, obstacles):
             return candidate
     return None
 

@@ -22,6 +22,8 @@ from mighty_planner.trajectory.limits import Limits
 
 _APPROACH_M = 4.0  # of a place to rest, from which it matters whether something is heading there
 _AT_HOLD_M = 0.01
+_OVER_CEILING_M = 0.7  # that a goal may lie, since the ceiling is set while returns remain
+_TOO_HIGH = "it climbs no higher, since too little would return to the lidar; see lidar.open_sky"
 
 
 class MissionExecutor:
@@ -32,8 +34,10 @@ class MissionExecutor:
         self._reinspection = Reinspection(mapper)
         self._refuge = np.zeros(3)
 
-    def route(self, start: Start, mission: Mission, limits: Limits, avoidance: AvoidanceCost | None) -> Route:
-        """No path and no reason mean that it is where it should be."""
+    def route(
+        self, start: Start, mission: Mission, limits: Limits, avoidance: AvoidanceCost | None, ceiling_m: float
+    ) -> Route:
+        """No path and no reason mean that it is where it should be. A goal above the ceiling is flown under."""
         self._note_arrival(start, mission)
         goal = mission.goal.position if mission.goal else mission.hold_position
         arriving = goal is not None and mission.stops_at_goal and math.dist(start.position, goal) < _APPROACH_M
@@ -43,9 +47,14 @@ class MissionExecutor:
         if goal is None or (settled and math.dist(start.position, goal) < _AT_HOLD_M):
             self._machine.fire(Trigger.LAST_GOAL_REACHED if mission.complete else Trigger.NO_GOAL)
             return Route(None)
+        too_high = mission.goal is not None and goal[2] > ceiling_m + _OVER_CEILING_M
+        goal = np.append(goal[:2], ceiling_m) if too_high else goal
+        if too_high and math.dist(start.position, goal) < _OVER_CEILING_M:
+            self._machine.fire(Trigger.NO_WAY, _TOO_HIGH)
+            return Route(None, reason=_TOO_HIGH, no_way=True)
         route = self._reinspection.route(start.position, start.speed_mps, goal, horizon_m(limits), start.time_s)
         if route.path is not None:
-            self._machine.fire(Trigger.PATH_FOUND)
+            self._machine.fire(Trigger.PATH_FOUND, _TOO_HIGH if too_high else "")
             return route
         if route.no_way and mission.goal is None:
             mission.hold_position = None  # something stands there now

@@ -1,4 +1,4 @@
-"""Every cap on speed below `limits.v_max`: for moving obstacles, for a short view, and for a slow computer.
+"""Caps on speed below `limits.v_max`: for moving obstacles, for a short view, and for a slow computer.
 
 No proof rests on these. The safety rule alone would have the vehicle spurt and brake in turn.
 """
@@ -37,7 +37,7 @@ class SpeedLimiter:
 
     def _speed_among_tracks(self, start: Start, obstacles: PredictedObstacles | None, near_occlusion: bool) -> float:
         """Where some things are tracked, others are yet to be, and a faster vehicle meets them too soon."""
-        tracks = np.count_nonzero(obstacles.tracked) if obstacles else 0
+        tracks = round(float(obstacles.tracked.sum())) if obstacles else 0
         if tracks >= _TRACKS[0]:
             self._among_tracks_s = start.time_s
         if start.time_s - self._among_tracks_s >= _WARY_S:
@@ -50,12 +50,16 @@ class SpeedLimiter:
         This cap is never one that the start must break.
         """
         speed = start.speed_mps
-        gaining = max(float(start.knot[1] @ start.knot[2]), 0.0) / max(speed, 1e-6)
-        unavoidable = speed + 0.6 * gaining**2 / limits.j_max + 0.01
         step_s, self._time_s = min(max(start.time_s - self._time_s, 0.0), 0.1), start.time_s
         raised = self._cap_mps + step_s * float(np.interp(start.brakes_in_s, _BRAKES_IN_S, _GAIN_MPS2))
         self._cap_mps = max(min(raised, speed + _LEAD_MPS), speed, _UNLIMITED_MPS)
-        return max(self._cap_mps, unavoidable)
+        return max(self._cap_mps, unavoidable_speed_mps(start, limits))
+
+
+def unavoidable_speed_mps(start: Start, limits: Limits) -> float:
+    """What the vehicle reaches even if it stops accelerating at once."""
+    gaining = max(float(start.knot[1] @ start.knot[2]), 0.0) / max(start.speed_mps, 1e-6)
+    return start.speed_mps + 0.6 * gaining**2 / limits.j_max + 0.01
 
 
 def speed_for_reaction(asked: LimitsConfig, usual_s: float, reaction_s: float) -> float:

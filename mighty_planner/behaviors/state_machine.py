@@ -15,6 +15,7 @@ class Trigger(Enum):
     NO_GOAL = auto()
     LAST_GOAL_REACHED = auto()
     PATH_FOUND = auto()
+    SLOWED = auto()  # by what the lidar can see
     PATH_LOST = auto()  # for now
     NO_WAY = auto()
     OBSTACLE_NEAR = auto()  # one that moves
@@ -35,6 +36,7 @@ TRANSITIONS: dict[Trigger, tuple[frozenset[State], State]] = {
     Trigger.NO_GOAL: (_NAVIGATING, State.IDLE),
     Trigger.LAST_GOAL_REACHED: (_NAVIGATING, State.REACHED),
     Trigger.PATH_FOUND: (_NAVIGATING, State.FLYING),
+    Trigger.SLOWED: (frozenset({State.FLYING}), State.FLYING),
     Trigger.PATH_LOST: (_NAVIGATING, State.BRAKING),
     Trigger.NO_WAY: (_NAVIGATING, State.UNREACHABLE),
     Trigger.OBSTACLE_NEAR: (_NAVIGATING, State.FLYING),

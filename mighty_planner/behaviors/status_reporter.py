@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable
 
 from mighty_planner.types import Event, State
 
 _MOST_EVENTS = 1000  # that wait to be taken
+_REPEAT_S = 5.0
 
 
 class StatusReporter:
@@ -19,6 +21,8 @@ class StatusReporter:
         self._time_s = 0.0
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self._reported, self._violation = (state, reason), ""
+        self._warned_s: dict[str, tuple[str, float]] = {}
+        self.warnings: tuple[str, ...] = ()
 
     def begin_replan(self, time_s: float) -> None:
         self._time_s, self.stage_ms = time_s, {}
@@ -38,6 +42,15 @@ class StatusReporter:
         if violation and violation != self._violation:
             self.add_event("unverified", f"a commit is not verified: {violation}")
         self._violation = violation
+
+    def warn(self, warnings: dict[str, str]) -> None:
+        """Those that hold now, by kind. Their figures change, so each kind becomes an event only now and then."""
+        self.warnings = tuple(warnings.values())
+        for kind, text in warnings.items():
+            last, time_s = self._warned_s.get(kind, ("", -math.inf))
+            if text != last and abs(self._time_s - time_s) >= _REPEAT_S:
+                self._warned_s[kind] = text, self._time_s
+                self.add_event("warning", text)
 
     def end_replan(self, state: State, reason: str) -> None:
         """The state becomes an event, if it is news."""

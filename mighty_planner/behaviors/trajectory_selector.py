@@ -86,7 +86,7 @@ class TrajectorySelector:
 
             # 5. Whatever keeps farthest from them.
             fire(Trigger.OBSTACLE_NEAR, _NEAR)
-            onward = longest_prefix(validator, self._grid(), nominal, None) if nominal else None
+            onward = longest_prefix(validator, nominal, None) if nominal else None
             yield greatest_separation(validator, start.knot, (onward, free), bodies)
 
         # 6. The commit in force, whatever moves.
@@ -107,11 +107,11 @@ class TrajectorySelector:
         self._plan = None
 
     def _prefix(self, start: Start, nominal: Spline | None, obstacles: PredictedObstacles | None) -> Candidate | None:
-        if nominal and (candidate := longest_prefix(self._validator, self._grid(), nominal, obstacles)):
+        if nominal and (candidate := longest_prefix(self._validator, nominal, obstacles)):
             self._plan = start.time_s, nominal
             return candidate
         last = self.plan_left(start)
-        return longest_prefix(self._validator, self._grid(), last, obstacles) if last else None
+        return longest_prefix(self._validator, last, obstacles) if last else None
 
     def _if_avoiding(self, candidate: Candidate | None, obstacles: PredictedObstacles | None) -> Candidate | None:
         return candidate if candidate and self._validator.avoids(candidate.spline, obstacles) else None

@@ -8,10 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.vectors import Point, minus, point_of
 
 AZIMUTHS = 128
 ELEVATIONS = 64
 BIN_RAD = 2 * math.pi / AZIMUTHS  # a Mid-360 sends about eight rays a scan through a bin
+ELEVATIONS_RAD = (np.arange(ELEVATIONS) + 0.5) * BIN_RAD - math.pi / 2  # of the bins' middles
+BIN_SR = BIN_RAD**2 * np.cos(ELEVATIONS_RAD)  # the solid angle of a bin at each
+AROUND, UP, LEVEL, RANGE = range(4)  # polar coordinates: two angles in bins, the level distance, and the distance
 _RAY_SPACING = 0.3  # in bins
 _FINE_M = 4.0  # within this, rays are under a cell apart
 
@@ -24,8 +28,12 @@ class Bins(NamedTuple):
     rows: Array  # of one of the returns, where there are any
 
 
-def binned(points: Array, viewpoint: Array) -> Bins:
-    return Bins(*_binned(points, viewpoint))
+def binned(polar: Array, chosen: Array | None = None) -> Bins:
+    """Returns in polar coordinates (N, 4), or those that a mask (N,) chooses."""
+    shape = AZIMUTHS, ELEVATIONS
+    bins = Bins(np.full(shape, np.inf), np.zeros(shape, np.int32), np.zeros(shape, np.int32))
+    _add_to_bins(polar, np.ones(len(polar), bool) if chosen is None else chosen, *bins)
+    return bins
 
 
 @kernel
@@ -40,15 +48,30 @@ def quick_atan2(y: float, x: float) -> float:
 
 
 @kernel
-def _binned(points: Array, viewpoint: Array) -> tuple[Array, Array, Array]:
-    """Points (N, 3) -> the fields of Bins."""
-    depths = np.full((AZIMUTHS, ELEVATIONS), np.inf)
-    counts, rows = np.zeros((AZIMUTHS, ELEVATIONS), np.int32), np.zeros((AZIMUTHS, ELEVATIONS), np.int32)
+def polar_of(offset: Point) -> tuple[float, float, float, float]:
+    """The polar coordinates of an offset from the viewpoint. Their whole parts name a bin off the poles."""
+    x, y, z = offset
+    level = math.sqrt(x * x + y * y)
+    around, up = (quick_atan2(y, x) + math.pi) / BIN_RAD, (quick_atan2(z, level) + math.pi / 2) / BIN_RAD
+    return min(around, AZIMUTHS - 1e-3), min(max(up, 1.0), ELEVATIONS - 1.001), level, math.sqrt(level * level + z * z)
+
+
+@kernel
+def to_polar(points: Array, viewpoint: Array) -> Array:
+    """Points (N, 3) -> polar coordinates (N, 4)."""
+    polar, eye = np.empty((len(points), 4), np.float32), point_of(viewpoint)
     for n in range(len(points)):
-        x, y, z = points[n, 0] - viewpoint[0], points[n, 1] - viewpoint[1], points[n, 2] - viewpoint[2]
-        level = math.sqrt(x * x + y * y)
-        around, up = (quick_atan2(y, x) + math.pi) / BIN_RAD, (quick_atan2(z, level) + math.pi / 2) / BIN_RAD
-        a, e = min(int(around), AZIMUTHS - 1), min(max(int(up), 1), ELEVATIONS - 2)
+        polar[n, 0], polar[n, 1], polar[n, 2], polar[n, 3] = polar_of(minus(point_of(points[n]), eye))
+    return polar
+
+
+@kernel
+def _add_to_bins(polar: Array, chosen: Array, depths: Array, counts: Array, rows: Array) -> None:
+    for n in range(len(polar)):
+        if not chosen[n]:
+            continue
+        around, up, level = polar[n, AROUND], polar[n, UP], polar[n, LEVEL]
+        a, e = int(around), int(up)
         depths[a, e], rows[a, e] = min(depths[a, e], level), n
         counts[a, e] += 1
         # A surface may reach as far as the next ray. Far off that is cells wide, so the bin beside it counts it too.
@@ -56,7 +79,6 @@ def _binned(points: Array, viewpoint: Array) -> tuple[Array, Array, Array]:
         above = e + (up - e > 1 - _RAY_SPACING) - (up - e < _RAY_SPACING)
         depths[beside, e] = min(depths[beside, e], max(level, _FINE_M))
         depths[a, above] = min(depths[a, above], max(level, _FINE_M))
-    return depths, counts, rows
 
 
 @kernel

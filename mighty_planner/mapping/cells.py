@@ -14,9 +14,12 @@ from mighty_planner.mapping.queries import cell_of, centre_of
 
 @kernel
 def mark(
-    occupied: Array, free: Array, hit: Array, counters: Array, window: Window, points: Array, slots: Array
+    occupied: Array, free: Array, flags: Array, counters: Array, window: Window, points: Array, slots: Array
 ) -> Array:
-    """A return makes a cell occupied and resets its counters. Points (N, 3) -> rows i, j, word of new cells."""
+    """A return makes a cell occupied, sets its flags and resets its counters, which are both (K, SIDE, SIDE).
+
+    Points (N, 3) -> rows i, j, word of new cells.
+    """
     added = np.empty((len(points), 3), np.int64)
     count = 0
     for n in range(len(points)):
@@ -24,7 +27,8 @@ def mark(
         if not has_cell(window, i, j, k):
             continue
         u, v, bit = i & WRAP, j & WRAP, 1 << (k - window.z)
-        hit[u, v] |= bit
+        for plane in range(len(flags)):
+            flags[plane, u, v] |= bit
         for plane in range(len(counters)):
             counters[plane, u, v] &= ~bit
         if occupied[u, v] & bit:

@@ -44,6 +44,15 @@ def lowest_bit(word: int) -> int:
 
 
 @kernel
+def bit_count(word: int) -> int:
+    count = 0
+    while word:
+        word &= word - 1
+        count += 1
+    return count
+
+
+@kernel
 def lowest_run(word: int) -> tuple[int, int]:
     """The first and last bit of the lowest run of ones."""
     low = lowest_bit(word)

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
-from mighty_planner.mapping.bins import AZIMUTHS, ELEVATIONS, Bins, binned, least_around
+from mighty_planner.mapping.bins import AZIMUTHS, ELEVATIONS, Bins, binned, least_around, to_polar
 
 _SCANS = 4
 _STRAY_RETURNS = 3  # at most, in a bin
@@ -21,7 +21,7 @@ class DarkSurfaces:
     def depths_m(self, points: Array, bins: Bins, viewpoint: Array) -> Array:
         """Take in a scan's points (N, 3). For each of its bins, how far off a dark surface is; else infinite."""
         self._strays.append(points[bins.rows[_strays_in(bins.counts)]])
-        strays = binned(np.concatenate(self._strays), viewpoint)
+        strays = binned(to_polar(np.concatenate(self._strays), viewpoint))
         dim = (strays.counts > 0) & (bins.counts <= _STRAY_RETURNS)
         return least_around(_in_areas(strays.depths_m, dim), 1)
 

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.mapping.columns import HEIGHT, WRAP, Window, has_cell, lowered, lowest_bit, span
+from mighty_planner.mapping.columns import HEIGHT, WRAP, Window, bit_count, has_cell, lowered, lowest_bit, span
 from mighty_planner.mapping.inflation import BLOCK, BLOCKS
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 
@@ -102,15 +102,6 @@ def _inside_fence(fence_cells: Array, block: tuple[int, int, int]) -> int:
 
 
 @kernel
-def _bit_count(word: int) -> int:
-    count = 0
-    while word:
-        word &= word - 1
-        count += 1
-    return count
-
-
-@kernel
 def _flood(seed: int, within: int) -> int:
     """The cells of a block that are joined to the seed by faces."""
     while True:
@@ -134,7 +125,7 @@ def main_piece(inflated: Array, window: Window, fence_cells: Array, x: int, y: i
     while left:
         piece = _flood(left & -left, left)
         left &= ~piece
-        if best == 0 or _bit_count(piece) > _bit_count(best):
+        if best == 0 or bit_count(piece) > bit_count(best):
             best = piece
     return best
 

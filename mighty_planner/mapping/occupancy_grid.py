@@ -37,10 +37,11 @@ class OccupancyGrid:
         # The cells whose centres are inside the fence, inclusive.
         self.fence_cells = np.array([lowest, np.maximum(np.floor(self.fence[1] / size - 0.5), lowest)], np.int64)
         self.window = Window(size, 0, 0, 0)
-        self._layers = np.zeros((4 + _PERIODS + FREE_VOTE_PLANES + CLEAR_VOTE_PLANES, SIDE, SIDE), np.int64)
-        self.occupied, self.free, self.inflated, self.settled = self._layers[:4]
+        self._layers = np.zeros((5 + _PERIODS + FREE_VOTE_PLANES + CLEAR_VOTE_PLANES, SIDE, SIDE), np.int64)
+        # A cell is thin once a stray has marked it: most rays may pass what it holds.
+        self.occupied, self.free, self.inflated, self.settled, self._thin = self._layers[:5]
         self._hits, self._free_votes, self._clear_votes = np.split(
-            self._layers[4:], [_PERIODS, _PERIODS + FREE_VOTE_PLANES]
+            self._layers[5:], [_PERIODS, _PERIODS + FREE_VOTE_PLANES]
         )
         self.once_empty, self.observed = self._free_votes[:2]
         self._counters = self._layers[
@@ -69,14 +70,14 @@ class OccupancyGrid:
                 self.window = Window(size, *corner)
                 self._forget_edge(axis, old, new)
 
-    def update_free_space(self, image: RangeImage, viewpoint: Array) -> None:
-        layers = self.occupied, self.free, self._free_votes, self._clear_votes
-        self._reinflate(
-            self._columns[: self._free_space.update_free_space(layers, self.window, image, viewpoint, self._columns)]
-        )
+    def update_free_space(self, image: RangeImage) -> None:
+        layers = self.occupied, self._thin, self.free, self._free_votes, self._clear_votes
+        self._reinflate(self._columns[: self._free_space.update_free_space(layers, self.window, image, self._columns)])
 
-    def add_returns(self, points: Array) -> None:
-        self._inflate(mark(self.occupied, self.free, self._hits[0], self._counters, self.window, points, self._slots))
+    def add_returns(self, points: Array, thin: bool = True) -> None:
+        """Points (N, 3) that are not thin lie on surfaces, whose cells clear sooner."""
+        flags = self._layers[5 - thin : 6]  # `_thin`, and the hits of this period
+        self._inflate(mark(self.occupied, self.free, flags, self._counters, self.window, points, self._slots))
 
     def assume_free(self, centre: Array, radius_m: float, half_height_m: float) -> None:
         """Take an upright cylinder as free, but for its occupied cells."""

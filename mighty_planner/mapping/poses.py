@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -15,12 +16,23 @@ from mighty_planner.errors import InputError
 from mighty_planner.types import Odometry
 
 _KEPT_S = 2.0
+_SCAN_S = 0.1
 _EXTRAPOLATION_S, _SURE_S = 0.25, 0.12
 
 
+class Motion(NamedTuple):
+    """The body's attitude, and its mean motion through a scan, in the odometry frame."""
+
+    rotation: Array  # (3, 3)
+    velocity: Array  # (3,), of the lidar
+    turn_radps: Array  # (3,)
+
+
 class PoseHistory:
+    """Holds the last seconds of odometry, and interpolates between its samples."""
+
     def __init__(self, lidar: LidarConfig) -> None:
-        self._mount = lidar.rotation
+        self.mount = lidar.rotation  # from the lidar's frame to the body's
         self._lever_m = np.array(lidar.position)
         self.absence = "no odometry yet"  # why there may be no latest
         self._times_s: list[float] = []
@@ -66,7 +78,14 @@ class PoseHistory:
         """Times (K,) -> rotations (K, 3, 3) and origins (K, 3) of the lidar in the odometry frame."""
         positions, quaternions = zip(*(self._body_pose(time) for time in times_s.tolist()))
         body = Rotation.from_quat(np.array(quaternions)).as_matrix()
-        return body @ self._mount, np.array(positions) + body @ self._lever_m
+        return body @ self.mount, np.array(positions) + body @ self._lever_m
+
+    def motion(self, time_s: float) -> Motion:
+        """Of the scan whose middle is then."""
+        rotations, origins = self.lidar_poses(time_s + np.array([-_SCAN_S, 0.0, _SCAN_S]) / 2)
+        turn = rotations[2] @ rotations[0].T
+        sines = np.array([turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1]]) / 2
+        return Motion(rotations[1] @ self.mount.T, (origins[2] - origins[0]) / _SCAN_S, sines / _SCAN_S)
 
     def _body_pose(self, time_s: float) -> tuple[Array, Array]:
         index = min(max(bisect_left(self._times_s, time_s), 1), len(self._samples) - 1)

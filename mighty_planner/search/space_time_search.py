@@ -65,7 +65,7 @@ def _danger_from(avoidance: AvoidanceCost, k: int, sample: int, a: Point, b: Poi
     gap = along(before, back, -nearest_share(before, back))
     least, comfortable = avoidance.obstacles.radii[k, sample + 1], avoidance.comfortable[k, sample + 1]
     tracked = avoidance.obstacles.tracked[k]
-    watched = comfortable + (_WATCHED_M if tracked else 0.0)  # a known path needs no watching
+    watched = comfortable + (_WATCHED_M if tracked == 1 else 0.0)  # a known path or a tall body needs no watching
     if dot(gap, gap) >= watched * watched:
         return 0.0
     distance = norm(gap)

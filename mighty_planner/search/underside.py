@@ -23,7 +23,8 @@ _ROOM_M = 0.2  # beyond the swept radius, so that the lower way is not a tighter
 def underside_m(avoidance: AvoidanceCost, path: Array, floor_m: float) -> float:
     """The height of the lower tracks, where the route leads through traffic and not over it; else infinite."""
     route_m, heights = path[-1, 2], avoidance.obstacles.positions[:, 0, 2]
-    near = avoidance.obstacles.tracked & (np.abs(heights - route_m) < _AMID_M)
+    # People and vehicles, which take several balls, stand on the ground and have no underside.
+    near = (avoidance.obstacles.tracked == 1) & (np.abs(heights - route_m) < _AMID_M)
     in_the_way = near & (heights + avoidance.obstacles.radii[:, 0] > route_m)
     looks_up = sum(avoidance.sight) > 0  # as it does unless it hangs upside down
     if not looks_up or np.count_nonzero(in_the_way) < TRAFFIC_TRACKS or length_of(path) < _CLIMB_BACK_M:

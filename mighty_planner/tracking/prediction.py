@@ -39,6 +39,7 @@ class ObstaclePredictor:
         self._oldest_s = np.inf
         self._tracks: Sequence[MovingObstacle] = ()
         self._known_paths = self._track_paths = _packed(())
+        self._track_shares = np.empty(0)
 
     @property
     def obstacles(self) -> tuple[MovingObstacle, ...]:
@@ -48,9 +49,12 @@ class ObstaclePredictor:
         """Bad input changes nothing."""
         self._keep(self._known | {obstacle.id: (now_s, _own_copy(obstacle)) for obstacle in obstacles})
 
-    def set_tracks(self, tracks: Sequence[MovingObstacle]) -> None:
-        if tracks or self._tracks:
-            self._tracks, self._track_paths = tracks, _packed(tracks)
+    def set_tracks(self, bodies: Sequence[Sequence[MovingObstacle]]) -> None:
+        """Each tracked body is one ball or several."""
+        if bodies or self._tracks:
+            self._tracks = [ball for balls in bodies for ball in balls]
+            self._track_paths = _packed(self._tracks)
+            self._track_shares = np.array([1 / len(balls) for balls in bodies for _ in balls])
 
     def near(self, position: Array, time_s: float, reach_m: float, speed_mps: float) -> PredictedObstacles | None:
         """From a time on, the paths that a vehicle leaving a position at a speed could come within reach of."""
@@ -60,13 +64,15 @@ class ObstaclePredictor:
         if not sets:
             return None
         parts = [_sample(paths, point_of(position), time_s, reach_m, speed_mps) for paths in sets]
-        positions, radii = (np.concatenate(part) for part in zip(*parts))
-        tracked = np.repeat([paths is self._track_paths for paths in sets], [len(part[0]) for part in parts])
+        positions, radii, rows = (np.concatenate(part) for part in zip(*parts))
+        tracked = np.zeros(len(rows))
+        if self._tracks and (count := len(parts[-1][0])):
+            tracked[-count:] = self._track_shares[rows[-count:]]
         return PredictedObstacles(positions, radii, STEP_S, tracked) if len(radii) else None
 
-    def without_known(self, points: Array, time_s: float) -> Array:
-        """Returns (N, 3), less those from obstacles whose paths are known."""
-        return _outside(self._known_paths, points, time_s) if self._known else points
+    def outside_known(self, points: Array, time_s: float) -> Array:
+        """Which returns (N, 3) are not from obstacles whose paths are known."""
+        return _outside(self._known_paths, points, time_s) if self._known else np.ones(len(points), bool)
 
     def _keep(self, known: dict[int, tuple[float, MovingObstacle]]) -> None:
         self._known_paths = _packed([obstacle for _, obstacle in known.values()])
@@ -122,11 +128,11 @@ def _position_at(times_s: Array, positions: Array, first: int, end: int, time_s:
 
 
 @kernel
-def _sample(paths: _Paths, here: Point, time_s: float, reach_m: float, speed_mps: float) -> tuple[Array, Array]:
-    """Positions (K', S, 3) and radii (K', S) of the paths that come near."""
+def _sample(paths: _Paths, here: Point, time_s: float, reach_m: float, speed_mps: float) -> tuple[Array, Array, Array]:
+    """Positions (K', S, 3), radii (K', S) and rows (K',) of the paths that come near."""
     steps = int(HORIZON_S / STEP_S) + 1
     positions, radii = np.empty((len(paths.sizes), steps, 3)), np.empty((len(paths.sizes), steps))
-    count = 0
+    rows, count = np.empty(len(paths.sizes), np.int64), 0
     for k in range(len(paths.sizes)):
         first, end, near = paths.starts[k], paths.starts[k + 1], False
         before = _position_at(paths.times_s, paths.positions, first, end, time_s)
@@ -140,8 +146,9 @@ def _sample(paths: _Paths, here: Point, time_s: float, reach_m: float, speed_mps
             before = centre
         if near:
             _cover_bends(paths, k, time_s, positions[count], radii[count])
+            rows[count] = k
             count += 1
-    return positions[:count], radii[:count]
+    return positions[:count], radii[:count], rows[:count]
 
 
 @lean_kernel
@@ -159,7 +166,7 @@ def _cover_bends(paths: _Paths, k: int, time_s: float, positions: Array, radii: 
 
 @kernel
 def _outside(paths: _Paths, points: Array, time_s: float) -> Array:
-    """The points (N, 3) that lay in no obstacle during the scan."""
+    """Which points (N, 3) lay in no obstacle during the scan."""
     count = len(paths.sizes)
     balls = np.empty((4, count))
     for k in range(count):
@@ -168,13 +175,11 @@ def _outside(paths: _Paths, points: Array, time_s: float) -> Array:
         step = minus(_position_at(paths.times_s, paths.positions, first, end, time_s + _SCAN_HALF_S), early)
         balls[0, k], balls[1, k], balls[2, k] = along(early, step, 0.5)
         balls[3, k] = (paths.sizes[k, 0] + _OWN_RETURNS_M + norm(step) / 2) ** 2
-    out, kept = np.empty_like(points), 0
+    outside = np.empty(len(points), np.bool_)
     for n in range(len(points)):
         point, inside = point_of(points[n]), 0
         for k in range(count):
             offset = minus(point, (balls[0, k], balls[1, k], balls[2, k]))
             inside += dot(offset, offset) < balls[3, k]
-        if not inside:
-            out[kept, 0], out[kept, 1], out[kept, 2] = point
-            kept += 1
-    return out[:kept]
+        outside[n] = not inside
+    return outside

@@ -11,7 +11,6 @@ from mighty_planner.common.jit import Array, kernel
 from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
 
 _ROUND_M = 0.06  # the misfit under which a thing counts as round
-_LEVEL = 0.07  # height over breadth, under which it is a patch of ground that a grazing view took for free
 _SKIN_M = 0.12  # around a ball's surface, within which a return lies on it
 _HOLD = 1.0  # in returns: how firmly a ball stays where it was expected, along what the returns leave open
 
@@ -20,7 +19,6 @@ class Shape(NamedTuple):
     centre: Array
     radius_m: float  # of a ball around the centre that holds the returns
     noise_m: float  # of the centre
-    breadth_m: float  # across its second longest axis; a wire has none, nor has level ground
     roundness: float  # 1 where the returns lie on that ball's surface, down to 0
 
 
@@ -33,7 +31,7 @@ def ball_among(points: Array, expected: Array, radius_m: float) -> Shape:
     """A ball of known size. This is not misled by a view of only its rim, nor by the returns of a neighbour."""
     centre = expected.copy()
     on_it, inside = _fit_ball(points, radius_m, centre)
-    return Shape(centre, radius_m, 0.06 + 0.2 / math.sqrt(on_it + 1), radius_m, on_it / (on_it + inside + 1))
+    return Shape(centre, radius_m, 0.06 + 0.2 / math.sqrt(on_it + 1), on_it / (on_it + inside + 1))
 
 
 @kernel
@@ -108,7 +106,7 @@ def _distances(points: Array, centre: Point) -> tuple[float, float, float]:
 
 
 @kernel
-def _measure(points: Array, origin: Array, centre: Array) -> tuple[float, float, float, float]:
+def _measure(points: Array, origin: Array, centre: Array) -> tuple[float, float, float]:
     """Write the centre (3,), and return the other fields of a Shape.
 
     Only the near side is seen, and often part of that. A sphere's fit is not misled by this, so round things
@@ -118,13 +116,12 @@ def _measure(points: Array, origin: Array, centre: Array) -> tuple[float, float,
     adjugate = _adjugate(second)
     spread = second[0, 0] + second[1, 1] + second[2, 2]
     breadth = 2 * math.sqrt(max(adjugate[0, 0] + adjugate[1, 1] + adjugate[2, 2], 0.0) / max(spread, 1e-9))
-    breadth = breadth if second[2, 2] > (_LEVEL * breadth) ** 2 else 0.0
     shift, sight = _solved(second, point_of(third)), minus(mean, point_of(origin))
     fitted = along(mean, shift, 0.5)
     radius, misfit, _ = _distances(points, fitted)
     if len(points) >= 8 and misfit < _ROUND_M and dot(shift, sight) > 0 and radius < 3.5 * math.sqrt(spread):
         centre[0], centre[1], centre[2] = fitted
-        return radius, 0.02 + 0.12 * radius / math.sqrt(spread * len(points)), breadth, 1.0
+        return radius, 0.02 + 0.12 * radius / math.sqrt(spread * len(points)), 1.0
     middle = along(mean, sight, 0.5 * breadth / norm(sight))
     centre[0], centre[1], centre[2] = middle
-    return _distances(points, middle)[2], 0.1 + 0.3 / math.sqrt(len(points)), breadth, 0.0
+    return _distances(points, middle)[2], 0.1 + 0.3 / math.sqrt(len(points)), 0.0

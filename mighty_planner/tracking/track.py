@@ -1,4 +1,4 @@
-"""One moving thing: a constant-velocity Kalman filter, its size, and the evidence that it moves."""
+"""One moving thing: a constant-velocity Kalman filter, its body, and the evidence that it moves."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array
-from mighty_planner.tracking.shapes import Shape, ball_among, shape_of
+from mighty_planner.tracking.bodies import Ball, Measurement, first_measurement
 from mighty_planner.types import MovingObstacle
 
 FEWEST_POINTS = 4
@@ -16,93 +16,93 @@ _ACCELERATION_MPS2 = 2.0  # the filter's process noise
 _FIRST_SPEED_MPS = 2.0  # the doubt about a new track's velocity
 _GROWTH_MPS = 0.25
 _OWN_M = 0.2  # within the least gap that plans keep from it
-_LARGEST_M = 1.3  # anything wider is left to the grid
-_THINNEST_M = 0.1  # as is a wire
 _SIGHTINGS = 3  # before it can be confirmed
 _PROVING, _KEEPING = 0.5, 0.1  # the evidence that a track needs to be confirmed, and to stay so
 _MOVING_MPS = 0.25
 _CREEP_M = 0.08  # a slower thing has moved once it has gone so far, beyond the noise
-_ROUND, _RESIZE = 0.6, 0.25  # the roundness of a ball, and the share by which its fitted radius may change
 _STOPPED_S = 2.0  # at rest for so long, it becomes an ordinary obstacle
 _COASTING_S = 1.5
 
 
-def is_trackable(shape: Shape) -> bool:
-    return shape.radius_m <= _LARGEST_M and shape.breadth_m >= _THINNEST_M
-
-
 class Track:
-    def __init__(self, id: int, shape: Shape, time_s: float) -> None:
-        self.id, self.position, self.velocity, self.radius_m = id, shape.centre, np.zeros(3), shape.radius_m
+    """It is confirmed once most of its returns have arrived in empty space, scan after scan, and it has moved."""
+
+    def __init__(self, id: int, returns: Array, origin: Array, time_s: float) -> None:
+        first = first_measurement(returns, origin)
+        self.id, self.position, self.velocity, self.body = id, first.centre, np.zeros(3), first.body
         self.seen_s = self._moved_s = time_s
-        self.trail = [shape.centre]  # where it left cells in the grid, until it is confirmed
-        self.confirmed = self._ended = False
-        self._roundness = shape.roundness / 2  # the recent mean of its shapes'
-        self._anchor = shape.centre  # where it was when it last moved
+        self.trail = [first.centre]  # where it left cells in the grid, until it is confirmed
+        self.confirmed = False
+        self._anchor = first.centre  # where it was when it last moved
         self._evidence = _PROVING  # the recent share of dynamic points among its returns
-        self._variances = shape.noise_m**2, 0.0, _FIRST_SPEED_MPS**2  # position, cross, velocity; alike on each axis
+        self._variances = first.noise_m**2, 0.0, _FIRST_SPEED_MPS**2  # position, cross, velocity; alike on each axis
+
+    @property
+    def reach_m(self) -> float:
+        """Of its body, from its centre."""
+        return self.body.radius_m + math.hypot(*self.body.half_sizes_m)
 
     def gate(self, time_s: float) -> tuple[float, ...]:
-        """The expected centre, the radius, and how far from that centre its returns may lie."""
-        doubt = min(math.sqrt(self._predicted(time_s - self.seen_s)[0]), 0.4)
-        return *self._expected(time_s).tolist(), self.radius_m, self.radius_m + GATE_M + doubt
+        """Where its returns may lie, as a row for `label_points`."""
+        return self._gate(time_s, GATE_M + min(math.sqrt(self._predicted(time_s - self.seen_s)[0]), 0.4))
 
-    def follow(self, returns: Array, dynamic_counts: int, origin: Array, time_s: float) -> bool:
-        """Take in the returns (N, 3) in its gate, and how many are dynamic points. Returns whether that confirms it."""
+    def own_space(self, time_s: float) -> tuple[float, ...]:
+        """Where returns are its own, in the same form."""
+        return self._gate(time_s, _OWN_M)
+
+    def is_moving(self, time_s: float) -> bool:
+        return self.confirmed and self._evidence > _KEEPING and time_s - self._moved_s < _STOPPED_S / 2
+
+    def follow(self, returns: Array, dynamic_count: int, origin: Array, time_s: float, error_m: float) -> bool:
+        """Take in the returns (N, 3) in its gate, and how many are dynamic points. Returns whether that confirms it.
+
+        The pose's error may move a still thing there by `error_m`.
+        """
         # The edge of a shadow also seems to move, but it uncovers only cells that were never free.
-        self._evidence += 0.3 * (dynamic_counts / len(returns) - self._evidence) if len(returns) else 0.0
-        if (len(returns) if self.confirmed else dynamic_counts) < FEWEST_POINTS or self._evidence <= _KEEPING:
+        self._evidence += 0.3 * (dynamic_count / len(returns) - self._evidence) if len(returns) else 0.0
+        if (len(returns) if self.confirmed else dynamic_count) < FEWEST_POINTS or self._evidence <= _KEEPING:
             return False
-        shape = self._measure(returns, origin, time_s)
-        self._correct(shape, time_s)
+        self._correct(self.body.measure(returns, origin, self._expected(time_s)), time_s)
         if self.confirmed:
             return False
         self.trail.append(self.position)
-        moving = self._moved_s == time_s and self._evidence > _PROVING
-        self.confirmed = moving and len(self.trail) >= _SIGHTINGS and is_trackable(shape)
+        moved = self._moved_s == time_s and math.dist(self.position, self.trail[0]) > error_m
+        self.confirmed = moved and self._evidence > _PROVING and len(self.trail) >= _SIGHTINGS
         return self.confirmed
 
-    def end(self) -> None:
-        """Give up its returns to new tracks. It is still predicted for this scan, until they are."""
-        self._ended = True
+    def shrink_to(self, returns: Array, origin: Array, time_s: float) -> None:
+        """It held several things, and these returns are one of them."""
+        first = first_measurement(returns, origin)
+        self.position, self.body = first.centre - self.velocity * (time_s - self.seen_s), first.body
+        self._variances = first.noise_m**2, 0.0, _FIRST_SPEED_MPS**2 / 4
 
-    def prediction(self) -> MovingObstacle:
-        path = np.array([self.position, self.position + 2 * self.velocity])
-        return MovingObstacle(self.id, np.array([self.seen_s, self.seen_s + 2]), path, self.radius_m, _GROWTH_MPS)
-
-    def ball(self, time_s: float) -> tuple[float, ...]:
-        """The centre and radius within which returns are its own, and 1 if it is moving."""
-        moving = self.confirmed and self._evidence > _KEEPING and time_s - self._moved_s < _STOPPED_S / 2
-        return *self._expected(time_s).tolist(), -1.0 if self._ended else self.radius_m + _OWN_M, float(moving)
+    def prediction(self) -> list[MovingObstacle]:
+        """The balls that cover its body."""
+        offsets, radius_m = self.body.cover()
+        times_s, path = np.array([self.seen_s, self.seen_s + 2]), np.array([self.position, self._expected(self.seen_s + 2)])
+        return [MovingObstacle(self.id + n, times_s, path + offset, radius_m, _GROWTH_MPS) for n, offset in enumerate(offsets)]
 
     def is_over(self, time_s: float) -> bool:
-        unseen_s = time_s - self.seen_s
-        lost = unseen_s > (_COASTING_S if self.confirmed else 0.25)
-        return self._ended or lost or time_s - self._moved_s > _STOPPED_S
+        lost = time_s - self.seen_s > (_COASTING_S if self.confirmed else 0.25)
+        return lost or time_s - self._moved_s > _STOPPED_S or time_s <= self.seen_s
 
-    def _measure(self, returns: Array, origin: Array, time_s: float) -> Shape:
-        """What has been round is taken to keep its size."""
-        shape = shape_of(returns, origin)
-        if self._roundness < _ROUND or (shape.roundness and abs(shape.radius_m / self.radius_m - 1) < _RESIZE):
-            return shape
-        return ball_among(returns, self._expected(time_s), self.radius_m)
+    def _gate(self, time_s: float, slack_m: float) -> tuple[float, ...]:
+        return *self._expected(time_s).tolist(), *self.body.half_sizes_m.tolist(), self.body.radius_m, slack_m
 
-    def _correct(self, shape: Shape, time_s: float) -> None:
-        step_s = time_s - self.seen_s
-        position, cross, velocity = self._predicted(step_s)
-        total = position + shape.noise_m**2
+    def _correct(self, measured: Measurement, time_s: float) -> None:
+        position, cross, velocity = self._predicted(time_s - self.seen_s)
+        total = position + measured.noise_m**2
         expected = self._expected(time_s)
-        surprise = shape.centre - expected
-        self.position, self.velocity = expected + position / total * surprise, self.velocity + cross / total * surprise
+        surprise = measured.centre - expected
+        # A box is put right around its returns, so that all of them are covered.
+        share = position / total if isinstance(measured.body, Ball) else 1.0
+        self.position = expected + share * surprise + measured.recentring
+        self.velocity = self.velocity + cross / total * surprise
         kept = 1 - position / total
         self._variances = position * kept, cross * kept, velocity - cross * cross / total
-        # A part of it may be hidden, so the radius is quick to grow and slow to shrink.
-        change = min(shape.radius_m, _LARGEST_M) - self.radius_m
-        self.radius_m += change * (0.4 if change > 0 else 0.15)
-        self._roundness += 0.2 * (shape.roundness - self._roundness)
-        self.seen_s = time_s
+        self.body, self.seen_s = measured.body, time_s
         brisk = math.hypot(*self.velocity) > _MOVING_MPS + (0 if self.confirmed else math.sqrt(self._variances[2]) / 2)
-        if brisk or math.dist(self.position, self._anchor) > _CREEP_M + 2 * shape.noise_m:
+        if brisk or math.dist(self.position, self._anchor) > _CREEP_M + 2 * measured.noise_m:
             self._moved_s, self._anchor = time_s, self.position
 
     def _expected(self, time_s: float) -> Array:

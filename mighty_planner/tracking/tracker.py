@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import math
-from itertools import combinations, compress
+from itertools import compress
 
 import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
-from mighty_planner.tracking.dynamic_points import STILL, clusters, groups, label_points
-from mighty_planner.tracking.shapes import shape_of
-from mighty_planner.tracking.track import FEWEST_POINTS, GATE_M, Track, is_trackable
+from mighty_planner.mapping.returns import SURFACE, Returns
+from mighty_planner.tracking.arrivals import POSE_ERROR_M, ArrivalDetector
+from mighty_planner.tracking.bodies import MOST_BALLS, Box
+from mighty_planner.tracking.clusters import clusters, groups
+from mighty_planner.tracking.dynamic_points import RADIUS, STILL, inside_own_gates, label_points
+from mighty_planner.tracking.track import FEWEST_POINTS, GATE_M, Track
 from mighty_planner.types import TRAFFIC_TRACKS, MovingObstacle
 
 _FIRST_ID = 1_000_000  # tracks' ids stay clear of those that users choose
 _MOST_TRACKS = 100
-_WARY = 2  # sightings, from which it is avoided although its returns still go into the grid
-_PAIR_M = 0.7  # the radius from which a track may hold two things that met
-_SAME = 0.4  # of its radius, by which a track may stick out of an older one and still be the same thing
+_PART = 0.2  # of a box's returns, from which a cluster that lies apart is another thing
+_SAME = 0.4  # of its size, by which a track may stick out of an older one and still be the same thing
 _PASSING_MPS = 1.0  # a difference of velocity that one thing's two tracks do not have
 
 
 class Tracker:
-    """Until a track is confirmed its returns go into the grid, so nothing is ever in neither."""
+    """Until a track is confirmed its returns go into the grid and it is not predicted, so nothing is in neither."""
 
     def __init__(self, grid: OccupancyGrid) -> None:
-        self._grid = grid
+        self._grid, self.arrivals = grid, ArrivalDetector()
         self._tracks: list[Track] = []
         self._next_id = _FIRST_ID
 
@@ -34,61 +36,69 @@ class Tracker:
     def sees_traffic(self) -> bool:
         return sum(track.confirmed for track in self._tracks) >= TRAFFIC_TRACKS
 
-    def update(self, points: Array, origin: Array, time_s: float) -> tuple[Array, list[tuple[Array, float]]]:
-        """Take in a scan's returns (N, 3). Gives back those that no moving thing accounts for, and the centres and
-        radii of the balls in which newly confirmed tracks have left a trail in the map.
+    def update(self, returns: Returns, static: Array, pointing_error_rad: float) -> list[tuple[Array, float]]:
+        """Take in a scan, and unset static (N,) for the returns of moving things.
+
+        Gives back the centres and radii of the balls in which newly confirmed tracks have left a trail in the map.
         """
-        grid, trails = self._grid, list[tuple[Array, float]]()
-        self._tracks = [track for track in self._tracks if not track.is_over(time_s) and time_s > track.seen_s]
-        gates = np.array([track.gate(time_s) for track in self._tracks]).reshape(-1, 5)
+        grid, scan = self._grid, returns.scan
+        labels, afloat = label_points(scan.points, grid.settled, grid.once_empty, grid.window, self._gates(scan.time_s))
+        (rows,) = np.nonzero((labels != STILL) & static)
+        points, labels, afloat = scan.points[rows], labels[rows], afloat[rows]
+        arrived = self.arrivals.have_arrived(points, pointing_error_rad) & (returns.kinds[rows] == SURFACE)
+
+        trails = list[tuple[Array, float]]()
+        for track, own in zip(self._tracks, groups(labels, len(self._tracks))):
+            own = _one_thing(track, points, own, scan.origin, scan.time_s)
+            dynamic_count = int(np.count_nonzero((afloat if track.confirmed else arrived)[own]))
+            error_m = POSE_ERROR_M + pointing_error_rad * math.dist(track.position, scan.origin)
+            if track.follow(points[own], dynamic_count, scan.origin, scan.time_s, error_m):
+                trails += [(place, track.reach_m + 2 * GATE_M) for place in track.trail[-4:]]
+
+        # What lies outside a track's body, or has paused, goes into the grid.
+        spaces = np.array([track.own_space(scan.time_s) for track in self._tracks]).reshape(-1, 8)
+        owned = inside_own_gates(points, labels, spaces)
+        moving = np.array([*(track.is_moving(scan.time_s) for track in self._tracks), False])
+        static[rows[owned & moving[labels]]] = False
+        self._start_tracks(points[arrived & ~owned], scan.origin, scan.time_s)
+        return trails
+
+    def predictions(self) -> list[list[MovingObstacle]]:
+        """The balls of each confirmed track."""
+        return [track.prediction() for track in self._tracks if track.confirmed]
+
+    def _gates(self, time_s: float) -> Array:
+        """Of the tracks that go on."""
+        self._tracks = [track for track in self._tracks if not track.is_over(time_s)]
+        gates = np.array([track.gate(time_s) for track in self._tracks]).reshape(-1, 8)
         if len(gates) > 1:
             kept = ~_repeats_older(self._tracks, gates)
             self._tracks, gates = list(compress(self._tracks, kept)), gates[kept]
-        labels, dynamic_counts = label_points(points, origin, grid.settled, grid.once_empty, grid.window, gates)
-        (suspects,) = np.nonzero(labels != STILL)
-        if not len(suspects):
-            return points, trails
-        suspect_points, labels = points[suspects], labels[suspects]
-        claimed = groups(suspect_points, labels, len(self._tracks))
-        for track, returns, count in zip(self._tracks, claimed, dynamic_counts.tolist()):
-            if track.radius_m > _PAIR_M and _are_two_things(returns, origin):
-                track.end()
-            elif track.follow(returns, count, origin, time_s):
-                trails += [(place, track.radius_m + 2 * GATE_M) for place in track.trail[-4:]]
-        # The last row is for UNCLAIMED. What lies outside a track's ball, or has paused, goes into the grid.
-        balls = np.array([track.ball(time_s) for track in self._tracks] + [(0.0, 0.0, 0.0, -1.0, 0.0)])[labels]
-        inside = np.linalg.norm(suspect_points - balls[:, :3], axis=1) <= balls[:, 3]
-        if np.count_nonzero(~inside) >= FEWEST_POINTS:
-            self._start_tracks(suspect_points[~inside], origin, time_s)
-        moving = suspects[inside & (balls[:, 4] > 0)]
-        return np.delete(points, moving, axis=0) if len(moving) else points, trails
-
-    def predictions(self) -> list[MovingObstacle]:
-        return [track.prediction() for track in self._tracks if len(track.trail) >= _WARY]
+        return gates
 
     def _start_tracks(self, points: Array, origin: Array, time_s: float) -> None:
-        for cluster in clusters(points):
-            if len(cluster) >= FEWEST_POINTS and len(self._tracks) < _MOST_TRACKS:
-                shape = shape_of(cluster, origin)
-                if is_trackable(shape):
-                    self._tracks.append(Track(self._next_id, shape, time_s))
-                    self._next_id += 1
+        for rows in clusters(points) if len(points) >= FEWEST_POINTS else ():
+            if len(rows) >= FEWEST_POINTS and len(self._tracks) < _MOST_TRACKS:
+                self._tracks.append(Track(self._next_id, points[rows], origin, time_s))
+                self._next_id += MOST_BALLS
 
 
-def _are_two_things(returns: Array, origin: Array) -> bool:
-    """Each must be round, since a shadow also cuts one thing's returns (N, 3) in two."""
-    parts = [part for part in clusters(returns) if len(part) >= 4 * FEWEST_POINTS] if len(returns) else []
-    if len(parts) < 2:
-        return False
-    balls = [shape for part in parts if (shape := shape_of(part, origin)).roundness]
-    return any(math.dist(a.centre, b.centre) > a.radius_m + b.radius_m for a, b in combinations(balls, 2))
+def _one_thing(track: Track, points: Array, rows: Array, origin: Array, time_s: float) -> Array:
+    """Of the rows of points in a track's gate, those that it keeps. Things that met and have parted are split."""
+    if isinstance(track.body, Box) and len(rows) >= 8 * FEWEST_POINTS:
+        largest, *others = clusters(points[rows] / 1.5)
+        if others and len(others[0]) >= _PART * len(rows):
+            track.shrink_to(points[rows[largest]], origin, time_s)
+            return rows[largest]
+    return rows
 
 
 def _repeats_older(tracks: list[Track], gates: Array) -> Array:
-    """For tracks and their gates (K, 5), oldest first: whether each lies within an older one, and is not passing it."""
-    apart = np.linalg.norm(gates[:, None, :3] - gates[None, :, :3], axis=2)
-    within = np.triu(apart + gates[None, :, 3] < (1 + _SAME) * gates[:, None, 3], 1)
+    """For tracks and their gates (K, 8), oldest first: whether each lies within an older one, and is not passing it."""
+    sizes = gates[:, 3:6] + gates[:, RADIUS, None]
+    room = (1 + _SAME) * np.maximum(sizes, GATE_M)[:, None] - sizes[None]
+    within = np.triu((np.abs(gates[:, None, :3] - gates[None, :, :3]) < room).all(axis=2), 1)
     for older, newer in zip(*np.nonzero(within)):
-        if tracks[newer].confirmed and math.dist(tracks[older].velocity, tracks[newer].velocity) > _PASSING_MPS:
-            within[older, newer] = False
+        passing = math.dist(tracks[older].velocity, tracks[newer].velocity) > _PASSING_MPS
+        within[older, newer] = not (tracks[newer].confirmed and (passing or not tracks[older].confirmed))
     return within.any(axis=0)

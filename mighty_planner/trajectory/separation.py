@@ -20,7 +20,7 @@ class PredictedObstacles(NamedTuple):
     positions: Array  # (K, S, 3)
     radii: Array  # (K, S)
     step_s: float
-    tracked: Array = np.empty(0, bool)  # (K,): estimated by our tracker, and not a path that was given
+    tracked: Array = np.empty(0)  # (K,): the share of a tracked body that each ball is; 0 for a path that was given
 
 
 @kernel

@@ -1,0 +1,50 @@
+"""Lowers the limits to what the lidar can see: a thin obstacle must be in the map before the stopping distance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mighty_planner.behaviors.commit_history import Start
+from mighty_planner.common.jit import Array, kernel
+from mighty_planner.config import Config
+from mighty_planner.mapping.false_returns import SCANS, FalseReturns
+from mighty_planner.mapping.lines import reach_at, returns_for_a_line
+from mighty_planner.safety.braking import greatest_acceleration
+from mighty_planner.tracking.scan_pipeline import ScanPipeline
+from mighty_planner.trajectory.limits import Limits
+
+_SPEEDS_MPS = np.geomspace(0.5, 20.5, 76)
+_SCAN_S = 0.1
+_REACTION_S = 0.2  # from a return to the start of braking
+_SURPLUS = 2.0  # of the mean count of returns over the count that is needed, so that chance seldom falls short
+
+
+def limits_for_sensing(limits: Limits, start: Start, scans: ScanPipeline, config: Config) -> tuple[Limits, str]:
+    """The limits to plan with, and why the speed is lower; or an empty string."""
+    false, thickness_m = scans.strays.false_returns, config.lidar.thinnest_obstacle
+    speed_mps = speed_to_see(thickness_m, scans.lidar.rays.per_sr_s, false, limits, scans.mapper.grid.radius_m)
+    if speed_mps >= limits.v_max:
+        return limits, ""
+    air = f" through {false.cause}" if false.cause else ""
+    reason = f"slowed, to see obstacles {1e3 * thickness_m:g} mm thick in time{air}; see lidar.thinnest_obstacle"
+    return limits._replace(v_max=speed_mps), reason
+
+
+def speed_to_see(thickness_m: float, rays_per_sr_s: float, false: FalseReturns, limits: Limits, radius_m: float) -> float:
+    """For a wire across the way, and a vehicle that sweeps that radius."""
+    braking = greatest_acceleration((1.0, 0.0, 0.0), limits)
+    stops_m = radius_m + _SPEEDS_MPS * (_REACTION_S + braking / limits.j_max / 2 + _SPEEDS_MPS / braking / 2)
+    # As the vehicle nears the wire, the remembered scans see its place from ever nearer.
+    ranges_m = stops_m[:, None] + np.outer(_SPEEDS_MPS, _SCAN_S * np.arange(SCANS))
+    hits_per_m = thickness_m * rays_per_sr_s * _SCAN_S * (ranges_m**-2).sum(axis=1)
+    return _fastest(stops_m, hits_per_m, false.density_at(ranges_m).sum(axis=1))
+
+
+@kernel
+def _fastest(stops_m: Array, hits_per_m: Array, densities: Array) -> float:
+    """All are (S,), one for each speed. Dust lies near, so a faster vehicle may see what a slower one does not."""
+    for n in range(len(stops_m) - 1, 0, -1):
+        trials = 10 * max(densities[n] * stops_m[n] ** 3 / SCANS, 1.0)
+        if 2 * reach_at(stops_m[n]) * hits_per_m[n] >= _SURPLUS * returns_for_a_line(stops_m[n], densities[n], trials):
+            return _SPEEDS_MPS[n]
+    return _SPEEDS_MPS[0]

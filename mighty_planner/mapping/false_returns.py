@@ -1,0 +1,100 @@
+"""How many returns come from dust, rain or glare at each range, and how much company rules out chance.
+
+False returns are the strays that nothing has explained. They are taken to be spread evenly over the open air at
+their range, and independent of each other.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner.common.jit import Array, kernel, lean_kernel
+from mighty_planner.common.vectors import Point, minus, norm, point_of
+from mighty_planner.mapping.bins import AZIMUTHS, BIN_SR, ELEVATIONS, ELEVATIONS_RAD
+
+SCANS = 16  # that are remembered
+SHELLS = 19  # of range
+_FIRST_M, _GROWTH = 0.15, 1.3
+_EDGES_M = _FIRST_M * _GROWTH ** np.arange(SHELLS + 1)
+_MIDDLES_M = np.sqrt(_EDGES_M[:-1] * _EDGES_M[1:])
+REACH_M = float(_EDGES_M[-1])
+_STEP_M = 0.025
+_SHELL_AT = np.searchsorted(_EDGES_M[1:], np.arange(0, REACH_M + 2 * _STEP_M, _STEP_M)).astype(np.uint8)
+_LEAST_OPEN_SR = 0.3
+_UNEVEN = 1.5  # by which the density in one place may exceed its shell's mean
+_MISTAKES = 2e-4  # false returns a scan that one test may let through, in each shell
+_MOST_COMPANY = 200
+_NOTICED = 3.0  # false returns a scan, from which the status names them
+_GLARE_M = 6.0  # dust returns come from nearer; sunlight sets off the detector at any range
+
+
+class FalseReturns:
+    """For each of the last scans, its unexplained strays and its open air, by shell of range."""
+
+    def __init__(self) -> None:
+        self.counts = np.zeros((SCANS, SHELLS + 1))  # the last shell is out of reach, and stays empty
+        self.volumes_m3 = np.ones((SCANS, SHELLS + 1))
+        self.origins = np.zeros((SCANS, 3))
+        self.slot, self._scans = 0, 0  # the newest scan's row
+
+    def begin_scan(self, origin: Array, surfaces_m: Array, sectors: Array, heights_m: tuple[float, float]) -> None:
+        """Its strays count between two heights. It takes the place of the oldest scan."""
+        self.slot, self._scans = (self.slot + 1) % SCANS, min(self._scans + 1, SCANS)
+        rises_m = origin[2] + np.outer(_MIDDLES_M, np.sin(ELEVATIONS_RAD))
+        inside = (heights_m[0] <= rises_m) & (rises_m <= heights_m[1])
+        open_sr = np.maximum((_open_bins(surfaces_m, sectors) * inside) @ BIN_SR, _LEAST_OPEN_SR)
+        self.volumes_m3[self.slot, :SHELLS] = open_sr * np.diff(_EDGES_M**3) / 3 / _UNEVEN
+        self.counts[self.slot], self.origins[self.slot] = 0, origin
+
+    def density_at(self, ranges_m: Array) -> Array:
+        """False returns in a cubic metre, in one scan."""
+        densities = (self.counts / self.volumes_m3).sum(axis=0)[:SHELLS] / max(self._scans, 1)
+        return np.interp(ranges_m, _MIDDLES_M, densities, right=0.0)
+
+    @property
+    def cause(self) -> str:
+        """What fills the air, or an empty string."""
+        counts = self.counts.sum(axis=0)[:SHELLS]
+        if counts.sum() < _NOTICED * SCANS:
+            return ""
+        return "glare" if 2 * counts[_MIDDLES_M > _GLARE_M].sum() > counts.sum() else "dust"
+
+
+@kernel
+def shell_of(range_m: float) -> int:
+    return _SHELL_AT[min(int(range_m / _STEP_M), len(_SHELL_AT) - 1)]
+
+
+@lean_kernel
+def remembered_density(counts: Array, volumes_m3: Array, origins: Array, place: Point) -> float:
+    """The false returns that all remembered scans together have left in a cubic metre at a place."""
+    density = 0.0
+    for slot in range(SCANS):
+        shell = shell_of(norm(minus(place, point_of(origins[slot]))))
+        density += counts[slot, shell] / volumes_m3[slot, shell]
+    return density
+
+
+@kernel
+def company_needed(expected: float, trials: float) -> int:
+    """The least count that chance hardly ever reaches, in so many trials a scan with this Poisson mean."""
+    count, term, tail = 0, math.exp(-expected), 1.0
+    while trials * tail > _MISTAKES and count < _MOST_COMPANY:
+        count, tail = count + 1, tail - term
+        term *= expected / count
+    return count
+
+
+@kernel
+def _open_bins(surfaces_m: Array, sectors: Array) -> Array:
+    """(SHELLS, ELEVATIONS): how many bins were in view with no surface nearer than the shell."""
+    bins = np.zeros((SHELLS + 1, ELEVATIONS))
+    for a in range(AZIMUTHS):
+        for e in range(ELEVATIONS):
+            bins[shell_of(min(surfaces_m[a, e], 2 * REACH_M)), e] += sectors[a, e] >= 0
+    for shell in range(SHELLS - 1, -1, -1):
+        for e in range(ELEVATIONS):
+            bins[shell, e] += bins[shell + 1, e]
+    return bins[1:]

@@ -1,0 +1,101 @@
+"""Finds a wire from a few returns in a row, and fills the gaps between them, which a plan would otherwise find."""
+
+from __future__ import annotations
+
+import math
+
+from mighty_planner.common.jit import Array, kernel, lean_kernel
+from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
+from mighty_planner.mapping.columns import bit_count, lowest_bit
+from mighty_planner.mapping.false_returns import company_needed
+
+_TRIES = 10  # directions
+_FEWEST = 4  # returns on a line
+_ALONG_SIGHT = 0.9  # the cosine from which a line may be the trail of an edge
+_SLEEVE = 3.0  # in tubes: returns there show clutter, through which some line always runs
+_LIKELY_GAP = 0.02  # a gap that a wire would leave more seldom is a real one
+_FILL_STEP_M = 0.06
+
+
+@kernel
+def reach_at(range_m: float) -> float:
+    """How far either way from a return a line is looked for."""
+    return min(max(0.25 * range_m, 0.4), 3.0)
+
+
+@kernel
+def _tube_at(range_m: float) -> float:
+    """How far range noise and the pose's wander scatter a wire's returns."""
+    return 0.045 + 0.005 * range_m
+
+
+@kernel
+def returns_for_a_line(range_m: float, density: float, trials: float) -> int:
+    """How many returns in a row rule out chance, amid so many others in a cubic metre."""
+    tube_m3 = 2 * math.pi * _tube_at(range_m) ** 2 * reach_at(range_m)
+    return max(2 + company_needed(density * tube_m3, trials), _FEWEST)  # any two are in a row
+
+
+@lean_kernel
+def _slots_on(points: Array, near: Array, start: Point, way: Point, tube_m: float) -> tuple[int, int]:
+    """A word with a bit for each stretch of a line that holds one of points[near], and the count in its sleeve.
+
+    Stretches are as long as the tube is wide, so that a clump counts once. The start lies in stretch 31.
+    """
+    slots, sleeve = 0, 0
+    for n in near:
+        offset = minus(point_of(points[n]), start)
+        station = dot(offset, way)
+        aside2 = dot(offset, offset) - station * station
+        if aside2 < tube_m * tube_m:
+            slots |= 1 << int(station / (2 * tube_m) + 31.5)
+        else:
+            sleeve += aside2 < (_SLEEVE * tube_m) ** 2
+    return slots, sleeve
+
+
+@lean_kernel
+def find_line(points: Array, near: Array, start: Point, sight: Point, density: float, trials: float) -> tuple[Point, int]:
+    """The direction and stretches of a line through a return, among points[near] in its reach; else no stretches.
+
+    `sight` runs from the lidar to the return. The density and trials are those of the false returns there.
+    """
+    range_m = norm(sight)
+    tube_m, reach_m = _tube_at(range_m), reach_at(range_m)
+    best_way, best_slots, best_sleeve, tries = sight, 0, 0, 0
+    for n in near[:: 1 + len(near) // (2 * _TRIES)]:
+        offset = minus(point_of(points[n]), start)
+        length_m = norm(offset)
+        if tries < _TRIES and length_m > reach_m / 3 and abs(dot(offset, sight)) < _ALONG_SIGHT * length_m * range_m:
+            way, tries = along((0.0, 0.0, 0.0), offset, 1 / length_m), tries + 1
+            slots, sleeve = _slots_on(points, near, start, way, tube_m)
+            if bit_count(slots) > bit_count(best_slots):
+                best_way, best_slots, best_sleeve = way, slots, sleeve
+    in_ball = len(near) / (4 / 3 * math.pi * reach_m**3)
+    in_sleeve = best_sleeve / (2 * math.pi * _SLEEVE * tube_m**2 * reach_m)  # as if they lay in a plane with it
+    needed = returns_for_a_line(range_m, max(density, in_ball, in_sleeve), tries * max(trials, 1.0))
+    return best_way, best_slots if bit_count(best_slots) >= needed else 0
+
+
+@lean_kernel
+def is_on_line(point: Point, start: Point, way: Point, range_m: float) -> bool:
+    offset = minus(point, start)
+    return dot(offset, offset) - dot(offset, way) ** 2 < _tube_at(range_m) ** 2
+
+
+@lean_kernel
+def fill_line(start: Point, way: Point, slots: int, range_m: float, out: Array, count: int) -> int:
+    """Write points along the gaps between a line's stretches to out (M, 3), from row `count`. Returns the new count."""
+    slot_m, hits, first = 2 * _tube_at(range_m), bit_count(slots), lowest_bit(slots)
+    last = 62
+    while not slots >> last & 1:
+        last -= 1
+    while slots & (slots - 1):
+        low = lowest_bit(slots)
+        slots &= slots - 1
+        gap = lowest_bit(slots) - low - 1
+        if gap and (1 - (hits - 1) / (last - first + 1 - gap)) ** gap >= _LIKELY_GAP / hits:
+            for step in range(min(int((gap + 1) * slot_m / _FILL_STEP_M) + 1, len(out) - count)):
+                out[count, 0], out[count, 1], out[count, 2] = along(start, way, (low - 31) * slot_m + step * _FILL_STEP_M)
+                count += 1
+    return count

@@ -1,0 +1,96 @@
+"""Sorts a scan's returns by the company that they have in that one scan: surfaces, strays, and the trails of edges."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner.common.jit import Array, kernel, lean_kernel
+from mighty_planner.config import LidarConfig
+from mighty_planner.mapping.bins import AROUND, AZIMUTHS, BIN_RAD, ELEVATIONS, RANGE, UP, to_polar
+from mighty_planner.mapping.false_returns import FalseReturns, company_needed
+from mighty_planner.mapping.scan_filter import FilteredScan
+from mighty_planner.mapping.view import sectors_in_view
+
+SURFACE, STRAY, TRAIL = range(3)
+_COMPANY = 3  # other returns that make a surface, in clean air
+_TRAIL_M = 2.5  # a pulse that straddles an edge mixes two ranges only if they are this close
+
+# Layers of range: as deep as the noise near by, and deep enough for ground seen at a slant far off.
+_STEP_M = 0.02
+_ranges_m = np.arange(0, 100, _STEP_M)
+_depths_m = np.clip(0.12 * _ranges_m, 0.04, 0.04 + 0.01 * _ranges_m**2)
+_LAYER_AT = (np.cumsum(_STEP_M / _depths_m) + 1).astype(np.float32)
+_LAYERS = int(_LAYER_AT[-1]) + 2
+_LAYER_RANGES_M = np.interp(np.arange(_LAYERS) + 0.5, _LAYER_AT, _ranges_m)
+_BLOCKS_M3 = 8 * (BIN_RAD * _LAYER_RANGES_M) ** 2 * np.interp(_LAYER_RANGES_M, _ranges_m, _depths_m)
+
+
+class Returns(NamedTuple):
+    """A scan as seen from one viewpoint."""
+
+    scan: FilteredScan
+    viewpoint: Array  # (3,)
+    polar: Array  # (N, 4)
+    kinds: Array  # (N,)
+    surfaces_m: Array  # (AZIMUTHS, ELEVATIONS), the range of the nearest surface; infinite without one
+    sectors: Array  # (AZIMUTHS, ELEVATIONS), the part of the lens that each bin was seen through; -1 out of view
+
+
+class ReturnSorter:
+    """Counts the returns in voxels of direction and range, and sorts each by the count in the eight around it."""
+
+    def __init__(self, lidar: LidarConfig) -> None:
+        self._lidar = lidar
+        self._counts = np.zeros((AZIMUTHS, ELEVATIONS, _LAYERS), np.uint8)
+
+    def sort(self, scan: FilteredScan, viewpoint: Array, false_returns: FalseReturns) -> Returns:
+        polar = to_polar(scan.points, viewpoint)
+        needed = _company_of_surfaces(_BLOCKS_M3 * false_returns.density_at(_LAYER_RANGES_M))
+        self._counts.fill(0)
+        _count(polar, _LAYER_AT, self._counts)
+        kinds, surfaces_m = _kinds(polar, _LAYER_AT, self._counts, needed)
+        return Returns(scan, viewpoint, polar, kinds, surfaces_m, sectors_in_view(scan.rotations, self._lidar))
+
+
+@kernel
+def _company_of_surfaces(expected: Array) -> Array:
+    """For each layer, from the false returns that eight of its voxels hold on average."""
+    needed = np.empty(len(expected), np.int64)
+    for layer in range(len(expected)):
+        needed[layer] = max(company_needed(expected[layer], 1000 * expected[layer]), _COMPANY)
+    return needed
+
+
+@lean_kernel
+def _layer(range_m: float, layer_at: Array) -> float:
+    return layer_at[min(int(range_m / _STEP_M), len(layer_at) - 1)]
+
+
+@lean_kernel
+def _count(polar: Array, layer_at: Array, counts: Array) -> None:
+    for n in range(len(polar)):
+        a, e, layer = int(polar[n, AROUND]), int(polar[n, UP]), int(_layer(polar[n, RANGE], layer_at))
+        counts[a, e, layer] += counts[a, e, layer] < 255
+
+
+@kernel
+def _kinds(polar: Array, layer_at: Array, counts: Array, needed: Array) -> tuple[Array, Array]:
+    """The fields `kinds` and `surfaces_m` of Returns."""
+    kinds, surfaces_m = np.full(len(polar), STRAY, np.uint8), np.full((AZIMUTHS, ELEVATIONS), np.inf)
+    for n in range(len(polar)):
+        around, up, depth = polar[n, AROUND], polar[n, UP], _layer(polar[n, RANGE], layer_at)
+        e, layer, company = int(up - 0.5), int(depth - 0.5), -1
+        for side in range(2):
+            a = (math.floor(around - 0.5) + side) & (AZIMUTHS - 1)
+            company += np.int64(counts[a, e, layer]) + np.int64(counts[a, e, layer + 1])
+            company += np.int64(counts[a, e + 1, layer]) + np.int64(counts[a, e + 1, layer + 1])
+        if company >= needed[layer]:
+            kinds[n] = SURFACE
+            surfaces_m[int(around), int(up)] = min(surfaces_m[int(around), int(up)], polar[n, RANGE])
+    for n in range(len(polar)):
+        if kinds[n] == STRAY and 0 < polar[n, RANGE] - surfaces_m[int(polar[n, AROUND]), int(polar[n, UP])] < _TRAIL_M:
+            kinds[n] = TRAIL
+    return kinds, surfaces_m
