@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array, inline_kernel, kernel
+from mighty_planner.sim.actors import PART_WIDTH, PARTS, place_parts
 
 _BATCH = 64  # neighbouring points that share one list of nearby shapes
 
@@ -43,6 +44,32 @@ def mover_distances(movers: Array, points: Array, times_s: Array) -> Array:
                 x, y, z = mover_position(movers, m, times_s[n])
                 gap = _norm(points[n, 0] - x, points[n, 1] - y, points[n, 2] - z) - movers[m, 8]
                 out[n] = min(out[n], gap)
+    return out
+
+
+@kernel
+def actor_distances(actors: Array, points: Array, times_s: Array) -> Array:
+    """Actors (A, 10), points (N, 3), times (N,) -> (N,)."""
+    out, parts = np.full(len(points), np.inf), np.empty((PARTS, PART_WIDTH))
+    for n in range(len(points)):
+        x, y, z = points[n, 0], points[n, 1], points[n, 2]
+        for i in range(len(actors)):
+            place_parts(actors, i, times_s[n], parts)
+            for part in range(PARTS):
+                gap = _to_block(parts, part, x, y, z) if parts[part, 7] else _to_wire(parts, part, x, y, z)
+                out[n] = min(out[n], gap)
+    return out
+
+
+@kernel
+def foliage_distances(foliage: Array, points: Array) -> Array:
+    """Foliage (F, 6), points (N, 3) -> (N,), to the balls that hold the leaves."""
+    out = np.full(len(points), np.inf)
+    for n in range(len(points)):
+        for i in range(len(foliage)):
+            x, y, z = points[n, 0] - foliage[i, 0], points[n, 1] - foliage[i, 1], points[n, 2] - foliage[i, 2]
+            if abs(x) - foliage[i, 3] < out[n]:
+                out[n] = min(out[n], _norm(x, y, z) - foliage[i, 3])
     return out
 
 
@@ -102,6 +129,14 @@ def _to_box(boxes: Array, i: int, x: float, y: float, z: float) -> float:
         max(boxes[i, 1] - y, y - boxes[i, 4]),
         max(boxes[i, 2] - z, z - boxes[i, 5]),
     )
+
+
+@kernel
+def _to_block(parts: Array, i: int, x: float, y: float, z: float) -> float:
+    ax, ay, px, py = parts[i, 3] - parts[i, 0], parts[i, 4] - parts[i, 1], x - parts[i, 0], y - parts[i, 1]
+    length = math.hypot(ax, ay)
+    ahead, left = (px * ax + py * ay) / length, (py * ax - px * ay) / length
+    return _to_solid(max(-ahead, ahead - length), abs(left) - parts[i, 6], abs(z - parts[i, 2]) - parts[i, 7])
 
 
 @kernel

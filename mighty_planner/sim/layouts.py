@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mighty_planner.sim.actors import PERSON, VAN
 from mighty_planner.sim.geometry import mover_positions
 
 Row = Sequence[float]
 _WALL_M, _HEIGHT_M = 0.3, 6.0
 _CLEARING_M = 2.0  # around the start and each goal
+_DOOR_WIDTHS_M, _DOOR_HEIGHT_M, _WINDOW_M = (1.0, 0.9), 2.1, 1.4
 _PEOPLE_FLIGHT_S = 490.0
 
 
@@ -23,7 +25,7 @@ class Order(NamedTuple):
 
     random: np.random.Generator
     length: float  # of the course
-    gap: float  # no opening is narrower
+    gap: float  # the least between things that are placed at random
     speed: float
     density: float  # of obstacles, relative to the usual
 
@@ -39,6 +41,8 @@ class Layout:
     boxes: list[Row] = field(default_factory=list)
     wires: list[Row] = field(default_factory=list)
     movers: list[Row] = field(default_factory=list)
+    foliage: list[Row] = field(default_factory=list)
+    actors: list[Row] = field(default_factory=list)
 
 
 def forest(order: Order) -> Layout:
@@ -47,6 +51,19 @@ def forest(order: Order) -> Layout:
 
 def fast_forest(order: Order) -> Layout:
     return _plant(_course(order.length, 20, (1, 3, 5)), order, 0.045, (0.2, 0.5))
+
+
+def leafy_forest(order: Order) -> Layout:
+    """Thin trunks with crowns at the height of the flight, and bushes, all swaying."""
+    layout = _plant(_course(order.length, 10, (0.8, 2, 4)), order, 0.04, (0.9, 1.7))
+    layout.way_m *= 1.3
+    places, layout.cylinders = layout.cylinders, []
+    for x, y, radius, _ in places:
+        bush = order.random.random() < 0.3
+        height = 0.6 * radius if bush else order.random.uniform(2, 4)
+        layout.foliage.append((x, y, height, radius, order.random.uniform(0.8, 2), order.random.uniform(0.03, 0.12)))
+        layout.cylinders += [] if bush else [(x, y, 0.1 * radius, height)]
+    return layout
 
 
 def patrol(order: Order) -> Layout:
@@ -88,8 +105,8 @@ def rooms(order: Order) -> Layout:
     layout = _course(order.length, 6, (0.5, 1.5, 3.2))
     layout.boxes = [*_enclosure(*layout.fence), _wall(-3, -6, order.length + 3, 6, 3.5, 3.8)]
     for i, x in enumerate(_stations(0, order.length, max(6 / order.density, 4))):
-        y, width = order.random.uniform(-5, 3.5), order.gap + 0.2 * (i % 2)
-        sill, top = (1.5, 1.5 + width) if i % 2 else (0.0, 2.4)
+        y, width = order.random.uniform(-5, 3.5), _WINDOW_M if i % 2 else _DOOR_WIDTHS_M[i // 2 % 2]
+        sill, top = (1.5, 1.5 + width) if i % 2 else (0.0, _DOOR_HEIGHT_M)
         layout.boxes += [
             _wall(x, -6, x + 0.2, y),
             _wall(x, y + width, x + 0.2, 6),
@@ -201,6 +218,32 @@ def people(order: Order) -> Layout:
     layout = crossing(order)
     laps = math.ceil(_PEOPLE_FLIGHT_S * order.speed / (2 * (order.length - 1.5)))
     layout.goals, layout.way_m = list(layout.goals) * laps, layout.way_m * laps
+    return layout
+
+
+def hall(order: Order) -> Layout:
+    """People who walk along and across a hall that is too low to fly over them."""
+    layout = _course(order.length, 5, (0.6, 1.4, 1.9))
+    layout.boxes = [*_enclosure(*layout.fence), _wall(-3, -5, order.length + 3, 5, 2.4, 2.7)]
+    first, last = _CLEARING_M + 1, order.length - _CLEARING_M - 1
+    for i in range(max(round(0.25 * order.density * order.length), 1)):
+        if i % 2:
+            xs, ys = order.random.uniform(first, last, 2), (-4.0, 4.0)
+        else:
+            xs, ys = np.array([first, last]), tuple(order.random.uniform(-4, 4, 2))
+        speed, phase = order.random.uniform(0.8, 1.5), order.random.random()
+        layout.actors.append((xs[0], ys[0], 0, xs[1], ys[1], 0, speed, phase, 0.4, PERSON))
+    return layout
+
+
+def road(order: Order) -> Layout:
+    """Vans on two lanes across the way, under a fence too low to fly over them. They turn far outside it."""
+    layout, x = _course(order.length, 8, (0.6, 1.5, 2.4)), order.length / 2
+    count, speed, phase = max(round(4 * order.density), 1), order.random.uniform(4, 7), order.random.random()
+    for i in range(count):
+        behind = (i + order.random.uniform(0, 0.3)) / count
+        layout.actors.append((x, -60, 0, x, 60, 0, speed, (phase + behind) % 1, 2.0, VAN))
+    layout.cylinders = [(x + side, y, 0.08, _HEIGHT_M) for side in (-4, 4) for y in range(-45, 46, 10)]  # lamp posts
     return layout
 
 

@@ -3,27 +3,76 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mighty_planner.common.jit import Array, inline_kernel, kernel
+from mighty_planner.sim.actors import PART_WIDTH, PARTS, place_parts
 from mighty_planner.sim.ball_grid import BallGrid
+from mighty_planner.sim.beam import USUAL_REFLECTIVITY, beam_radius_m
+from mighty_planner.sim.foliage import sway
 from mighty_planner.sim.geometry import mover_position
+from mighty_planner.sim.intersections import (
+    ACTOR,
+    BOX,
+    CYLINDER,
+    FOLIAGE,
+    GROUND,
+    MEAN_COSINE,
+    MOVER,
+    SHAPE_WIDTH,
+    SOLID,
+    WIRE,
+    hit,
+    wire_echo,
+)
+from mighty_planner.sim.world_model import World
 
-GROUND, CYLINDER, BOX, WIRE, MOVER, SOLID = range(6)
 _SECTORS = 512
 _WIRE_PIECE_M = 2.0  # a wire is listed in pieces, each with a tight bound
-# A shape's row: its kind, eight numbers that depend on the kind, and a bound of where the sensor can see it.
-_KIND, _NEAR, _FIRST, _COUNT, _LOW, _HIGH, _WIDTH = 0, 9, 10, 11, 12, 13, 14
+# A shape's row is as in `intersections`, followed by a bound of where the sensor can see it.
+_KIND = 0
+_NEAR, _FIRST, _COUNT, _LOW, _HIGH, _WIDTH = range(SHAPE_WIDTH, SHAPE_WIDTH + 6)
+
+
+class Optics(NamedTuple):
+    """How far rays are followed, and what decides whether a wire that stops part of a beam is seen."""
+
+    range_m: float
+    divergence_rad: float = 0.0
+    reflectivity: float = USUAL_REFLECTIVITY
+
+
+class Hits(NamedTuple):
+    """What each of N rays met."""
+
+    ranges_m: Array  # infinite for a miss
+    kinds: Array
+    cosines: Array  # of incidence, times the share of the beam that was stopped
+
+
+def shapes_in_range(world: World, origins: Array, optics: Optics, begin_s: float, span_s: float) -> Array:
+    """The rows (S, _WIDTH) of what a scan from origins (K, 3) can hit."""
+    middle = origins[len(origins) // 2]
+    radius_m = math.sqrt(((origins - middle) ** 2).sum(axis=1).max())
+    view = np.array([*middle, radius_m, optics.range_m, beam_radius_m(optics.divergence_rad, optics.range_m)])
+    rows = [_plain_shapes(world.cylinders, world.boxes, world.wires, world.movers, view, begin_s, span_s)]
+    if len(world.foliage):
+        rows.append(_crowns(world.foliage, view, begin_s, span_s))
+    if len(world.actors):
+        rows.append(_actor_parts(world.actors, view, begin_s, span_s))
+    return np.concatenate(rows)
 
 
 @kernel
-def shapes_in_range(
+def _plain_shapes(
     cylinders: Array, boxes: Array, wires: Array, movers: Array, view: Array, begin_s: float, span_s: float
 ) -> Array:
-    """The rows (S, _WIDTH) of what a scan can hit.
+    """The arrays of a `World` -> rows (S, _WIDTH).
 
-    `view` (5,) is a ball that holds the sensor throughout the scan (x, y, z, radius), and the sensor's range.
+    `view` (6,) is a ball that holds the sensor throughout the scan (x, y, z, radius), the sensor's range, and the
+    beam's radius there.
     """
     pieces = 0
     for i in range(len(wires)):
@@ -48,12 +97,50 @@ def shapes_in_range(
             for axis in range(3):
                 step = (wires[i, 3 + axis] - wires[i, axis]) / count
                 shapes[n, 1 + axis], shapes[n, 4 + axis] = wires[i, axis] + piece * step, step
-            n += _bound_sweep(shapes, n, view, WIRE, wires[i, 6])
+            shapes[n, _KIND], shapes[n, 7] = WIRE, wires[i, 6]
+            n += _bound_sweep(shapes, n, view, wires[i, 6] + view[5])
     for i in range(len(movers)):
         first, last = mover_position(movers, i, begin_s), mover_position(movers, i, begin_s + span_s)
         for axis in range(3):
             shapes[n, 1 + axis], shapes[n, 4 + axis] = first[axis], last[axis] - first[axis]
-        n += _bound_sweep(shapes, n, view, MOVER, movers[i, 8])
+        shapes[n, _KIND], shapes[n, 7] = MOVER, movers[i, 8]
+        n += _bound_sweep(shapes, n, view, movers[i, 8])
+    return shapes[:n]
+
+
+@kernel
+def _crowns(foliage: Array, view: Array, begin_s: float, span_s: float) -> Array:
+    """Foliage (F, 6) -> rows (S, _WIDTH)."""
+    shapes, n = np.empty((len(foliage), _WIDTH)), 0
+    for i in range(len(foliage)):
+        x, y, z, radius = foliage[i, 0], foliage[i, 1], foliage[i, 2], foliage[i, 3]
+        if _bound(shapes, n, view, x, y, x, y, radius, z - radius, z + radius):
+            _describe(shapes, n, FOLIAGE, foliage, i)
+            shapes[n, 6] = i
+            first, last = sway(i, foliage[i, 5], begin_s), sway(i, foliage[i, 5], begin_s + span_s)
+            for axis in range(3):
+                shapes[n, 7 + axis], shapes[n, 10 + axis] = first[axis], last[axis] - first[axis]
+            n += 1
+    return shapes[:n]
+
+
+@kernel
+def _actor_parts(actors: Array, view: Array, begin_s: float, span_s: float) -> Array:
+    """Actors (A, 10) -> rows (S, _WIDTH), one for each part of a body."""
+    shapes, n = np.empty((len(actors) * PARTS, _WIDTH)), 0
+    first, last = np.empty((PARTS, PART_WIDTH)), np.empty((PARTS, PART_WIDTH))
+    for i in range(len(actors)):
+        place_parts(actors, i, begin_s, first)
+        place_parts(actors, i, begin_s + span_s, last)
+        for part in range(PARTS):
+            shapes[n, _KIND], shapes[n, 7], shapes[n, 8] = ACTOR, first[part, 6], first[part, 7]
+            farthest2 = 0.0  # the squares of both ends' motion, which bound that of any point between them
+            for axis in range(3):
+                near, far = last[part, axis] - first[part, axis], last[part, 3 + axis] - first[part, 3 + axis]
+                shapes[n, 1 + axis], shapes[n, 4 + axis] = first[part, axis], first[part, 3 + axis] - first[part, axis]
+                shapes[n, 9 + axis], shapes[n, 12 + axis] = near, far - near
+                farthest2 += max(near * near, far * far)
+            n += _bound_sweep(shapes, n, view, max(first[part, 6], first[part, 7]) + math.sqrt(farthest2))
     return shapes[:n]
 
 
@@ -70,9 +157,8 @@ def _describe(shapes: Array, n: int, kind: int, source: Array, i: int) -> None:
 
 
 @kernel
-def _bound_sweep(shapes: Array, n: int, view: Array, kind: int, radius: float) -> bool:
-    """Finish the row of a ball swept from columns 1 to 3 along columns 4 to 6."""
-    shapes[n, _KIND], shapes[n, 7] = kind, radius
+def _bound_sweep(shapes: Array, n: int, view: Array, radius: float) -> bool:
+    """Bound a ball that is swept from columns 1 to 3 along columns 4 to 6."""
     x0, y0, z0 = shapes[n, 1], shapes[n, 2], shapes[n, 3]
     x1, y1, z1 = x0 + shapes[n, 4], y0 + shapes[n, 5], z0 + shapes[n, 6]
     low, high = min(z0, z1) - radius, max(z0, z1) + radius
@@ -131,9 +217,9 @@ def list_by_sector(shapes: Array) -> tuple[Array, Array]:
 
 
 def cast_rays(
-    shapes: Array, origins: Array, rotations: Array, directions: Array, range_m: float, solids: BallGrid | None = None
-) -> tuple[Array, Array]:
-    """Ranges (N,), infinite for a miss, and the kinds (N,) of what was hit.
+    shapes: Array, origins: Array, rotations: Array, directions: Array, optics: Optics, solids: BallGrid | None = None
+) -> Hits:
+    """What each ray meets first among the rows of `shapes_in_range`.
 
     The directions (3, N) are in the sensor's frame, and follow each other evenly in time.
     The sensor's origins (K, 3) and rotations (K, 3, 3), K >= 2, span the same time evenly.
@@ -141,12 +227,12 @@ def cast_rays(
     """
     shapes = shapes[np.argsort(shapes[:, _NEAR], kind="stable")]
     starts, listed = list_by_sector(shapes)
-    ranges, kinds = _cast(shapes, starts, listed, origins, rotations, directions, range_m, solids is None)
+    hits = Hits(*_cast(shapes, starts, listed, origins, rotations, directions, tuple(optics), solids is None))
     if solids is not None:
-        to_solids = solids.cast(_rays(origins, rotations, directions), range_m)
-        kinds[to_solids < ranges] = SOLID
-        ranges = np.minimum(ranges, to_solids)
-    return ranges, kinds
+        to_solids = solids.cast(_rays(origins, rotations, directions), optics.range_m)
+        nearer = to_solids < hits.ranges_m
+        hits.ranges_m[nearer], hits.kinds[nearer], hits.cosines[nearer] = to_solids[nearer], SOLID, MEAN_COSINE
+    return hits
 
 
 @kernel
@@ -174,11 +260,13 @@ def _cast(
     origins: Array,
     rotations: Array,
     directions: Array,
-    range_m: float,
+    optics: tuple[float, ...],
     ground: bool,
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
+    """The arguments of `cast_rays` and the result of `list_by_sector` -> the arrays (N,) of `Hits`."""
+    range_m, divergence_rad, reflectivity = optics
     count, spans = directions.shape[1], len(origins) - 1
-    ranges, kinds = np.empty(count), np.empty(count, np.uint8)
+    ranges, kinds, cosines = np.empty(count), np.empty(count, np.uint8), np.empty(count)
     for k in range(spans):
         for n in range(-(-k * count // spans), -(-(k + 1) * count // spans)):
             when = n * (1 / count)
@@ -190,17 +278,20 @@ def _cast(
             unit = 1.5 - 0.5 * (dx * dx + dy * dy + dz * dz)  # blending rotations shortens a vector a little
             dx, dy, dz = dx * unit, dy * unit, dz * unit
             level, sector = math.sqrt(dx * dx + dy * dy), _sector(dx, dy)
-            best, kind = (-oz / dz if ground and oz + range_m * dz < 0 else range_m), GROUND
+            best, kind, cosine = (-oz / dz if ground and oz + range_m * dz < 0 else range_m), GROUND, abs(dz)
             for slot in range(starts[sector], starts[sector + 1]):
                 i = listed[slot]
                 if shapes[i, _NEAR] > best * level + 1e-6:
                     break
                 if shapes[i, _LOW] * level <= dz <= shapes[i, _HIGH] * level:
-                    distance = _hit(shapes, i, ox, oy, oz, dx, dy, dz, when)
-                    if distance < best:
-                        best, kind = distance, int(shapes[i, _KIND])
-            ranges[n], kinds[n] = (best if best < range_m else np.inf), kind
-    return ranges, kinds
+                    if divergence_rad > 0 and shapes[i, _KIND] == WIRE:
+                        found = wire_echo(shapes, i, (ox, oy, oz), (dx, dy, dz), divergence_rad, reflectivity)
+                    else:
+                        found = hit(shapes, i, (ox, oy, oz), (dx, dy, dz), when)
+                    if found[0] < best:
+                        best, kind, cosine = found[0], int(shapes[i, _KIND]), found[1]
+            ranges[n], kinds[n], cosines[n] = (best if best < range_m else np.inf), kind, cosine
+    return ranges, kinds, cosines
 
 
 @inline_kernel
@@ -213,62 +304,3 @@ def _turned(rotations: Array, k: int, axis: int, share: float, x: float, y: floa
     before = rotations[k, axis, 0] * x + rotations[k, axis, 1] * y + rotations[k, axis, 2] * z
     after = rotations[k + 1, axis, 0] * x + rotations[k + 1, axis, 1] * y + rotations[k + 1, axis, 2] * z
     return before + share * (after - before)
-
-
-@inline_kernel
-def _hit(shapes: Array, i: int, ox: float, oy: float, oz: float, dx: float, dy: float, dz: float, when: float) -> float:
-    """The distance to one shape, or infinity. `when` runs from 0 to 1 over the scan."""
-    kind, a, b, c = shapes[i, _KIND], shapes[i, 1], shapes[i, 2], shapes[i, 3]
-    d, e, f, g = shapes[i, 4], shapes[i, 5], shapes[i, 6], shapes[i, 7]
-    distance = np.inf
-    if kind == CYLINDER:
-        distance = _entry(_round(ox - a, oy - b, 0.0, dx, dy, 0.0, c), _slab(-oz, d - oz, dz))
-    elif kind == BOX:
-        if g <= when <= shapes[i, 8]:
-            along_x, along_y = _slab(a - ox, d - ox, dx), _slab(b - oy, e - oy, dy)
-            distance = _entry((max(along_x[0], along_y[0]), min(along_x[1], along_y[1])), _slab(c - oz, f - oz, dz))
-    elif kind == MOVER:
-        ball = _round(ox - a - when * d, oy - b - when * e, oz - c - when * f, dx, dy, dz, g)
-        distance = _entry(ball, ball)
-    else:
-        distance = _capsule(ox - a, oy - b, oz - c, dx, dy, dz, d, e, f, g)
-    return distance
-
-
-@kernel
-def _entry(first: tuple[float, float], second: tuple[float, float]) -> float:
-    """Where a ray enters a solid that is the overlap of two spans along it; 0 from inside."""
-    begin, end = max(first[0], second[0], 0.0), min(first[1], second[1])
-    return begin if begin <= end else np.inf
-
-
-@kernel
-def _slab(low: float, high: float, direction: float) -> tuple[float, float]:
-    """The span over which a ray from 0 is between two planes."""
-    scale = 1 / (direction if direction != 0 else 1e-300)
-    return min(low * scale, high * scale), max(low * scale, high * scale)
-
-
-@kernel
-def _round(ox: float, oy: float, oz: float, dx: float, dy: float, dz: float, radius: float) -> tuple[float, float]:
-    """The span over which a ray is within a radius of 0. Its direction may have any length."""
-    a, b = dx * dx + dy * dy + dz * dz, ox * dx + oy * dy + oz * dz
-    square = b * b - a * (ox * ox + oy * oy + oz * oz - radius * radius)
-    if square <= 0:
-        return np.inf, -np.inf
-    root = math.sqrt(square)
-    return (-b - root) / a, (-b + root) / a
-
-
-@kernel
-def _capsule(
-    ox: float, oy: float, oz: float, dx: float, dy: float, dz: float, ax: float, ay: float, az: float, radius: float
-) -> float:
-    """The distance to all that is within a radius of the segment from 0 to a."""
-    length2 = ax * ax + ay * ay + az * az
-    o, d = (ox * ax + oy * ay + oz * az) / length2, (dx * ax + dy * ay + dz * az) / length2
-    tube = _round(ox - o * ax, oy - o * ay, oz - o * az, dx - d * ax, dy - d * ay, dz - d * az, radius)
-    if tube[0] > tube[1]:
-        return np.inf
-    first, last = _round(ox, oy, oz, dx, dy, dz, radius), _round(ox - ax, oy - ay, oz - az, dx, dy, dz, radius)
-    return min(_entry(tube, _slab(-o, 1 - o, d)), _entry(first, first), _entry(last, last))

@@ -21,7 +21,7 @@ def load_world(
 ) -> World:
     """A built-in world laid out by the seed, or a world file.
 
-    A built-in world is scaled to the vehicle's radius and speed. A file keeps its layout, and takes only the two.
+    The radius never changes a layout. The speed sets the length of a built-in course, and a file's time limit.
     """
     if str(name_or_path) in BUILT_IN:
         return build(str(name_or_path), seed, radius, speed, density)

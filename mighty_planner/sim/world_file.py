@@ -16,16 +16,21 @@ import numpy as np
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
+from mighty_planner.sim.actors import KINDS, TURN_RADII_M
+from mighty_planner.sim.foliage import MAX_DENSITY
 from mighty_planner.sim.solids import read_solids
-from mighty_planner.sim.world_model import World
+from mighty_planner.sim.world_model import FILE_VERSION, World
 from mighty_planner.tools.io.local_frame import origin_near
 from mighty_planner.tools.io.text import read_text
 
 MAX_BYTES = 16 * 2**20
 MAX_ENTRIES = {"goals": 10_000, "cylinders": 100_000, "boxes": 20_000, "wires": 20_000, "movers": 2_000}
+MAX_ENTRIES |= {"foliage": 20_000, "actors": 500}
 MAX_TIME_LIMIT_S = 4 * 3600.0
 _MAX_NUMBER = 1e12
+_MAX_CROWN_M, _MAX_SWAY_M, _MAX_ACTOR_MPS = 20.0, 1.0, 40.0
 _REQUIRED = ("start", "goals", "limits", "vehicle_radius", "fence", "time_limit")
+_OPTIONAL = ("version", "reachable", "cylinders", "boxes", "wires", "movers", "foliage", "actors", "points")
 _LIMITS = ("v_max", "a_max", "j_max")
 
 
@@ -58,7 +63,8 @@ def _cause(error: json.JSONDecodeError) -> str:
 
 def world_from_dict(content: Any, name: str = "world", folder: Path = Path()) -> World:
     """A point file's path counts from the folder."""
-    _check_keys(content, "the world", _REQUIRED, ("reachable", "cylinders", "boxes", "wires", "movers", "points"))
+    _check_version(content)
+    _check_keys(content, "the world", _REQUIRED, _OPTIONAL)
     _check_keys(content["limits"], "limits", _LIMITS)
     if not isinstance(content.get("reachable", True), bool):
         raise InputError(f"reachable must be true or false, not {reprlib.repr(content['reachable'])}")
@@ -76,6 +82,8 @@ def world_from_dict(content: Any, name: str = "world", folder: Path = Path()) ->
         boxes=_table(content, "boxes", _box, 8),
         wires=_table(content, "wires", _wire, 7),
         movers=_table(content, "movers", _mover, 9),
+        foliage=_table(content, "foliage", _crown, 6),
+        actors=_table(content, "actors", _actor, 10),
         name=name,
     )
     if "points" in content:
@@ -83,6 +91,13 @@ def world_from_dict(content: Any, name: str = "world", folder: Path = Path()) ->
     Config().with_values(world.settings())
     check_flyable(world)
     return world
+
+
+def _check_version(content: Any) -> None:
+    """Before the keys, since a later version may have others."""
+    version = content.get("version", 1) if isinstance(content, dict) else 1
+    if isinstance(version, bool) or version not in range(1, FILE_VERSION + 1):
+        raise InputError(f"this release reads worlds of version 1 to {FILE_VERSION}, not {reprlib.repr(version)}")
 
 
 def _with_points(world: World, path: Any, folder: Path) -> World:
@@ -168,6 +183,34 @@ def _mover(entry: Any, where: str) -> list[float]:
     ]
 
 
+def _crown(entry: Any, where: str) -> list[float]:
+    _check_keys(entry, where, ("center", "radius", "density"), ("sway",))
+    return [
+        *_numbers(entry["center"], f"{where}.center", 3),
+        _up_to(_positive(entry["radius"], f"{where}.radius"), f"{where}.radius", _MAX_CROWN_M),
+        _up_to(_positive(entry["density"], f"{where}.density"), f"{where}.density", MAX_DENSITY),
+        _up_to(entry.get("sway", 0), f"{where}.sway", _MAX_SWAY_M),
+    ]
+
+
+def _actor(entry: Any, where: str) -> list[float]:
+    _check_keys(entry, where, ("kind", "from", "to", "speed"), ("phase", "turn_radius"))
+    if entry["kind"] not in KINDS:
+        raise InputError(f"{where}.kind must be one of {', '.join(KINDS)}, not {reprlib.repr(entry['kind'])}")
+    kind = KINDS.index(entry["kind"])
+    first, last = _numbers(entry["from"], f"{where}.from", 3), _numbers(entry["to"], f"{where}.to", 3)
+    if math.dist(first[:2], last[:2]) < 1e-6:
+        raise InputError(f"{where} has no heading: from and to have the same x and y")
+    return [
+        *first,
+        *last,
+        _up_to(entry["speed"], f"{where}.speed", _MAX_ACTOR_MPS),
+        _up_to(entry.get("phase", 0), f"{where}.phase", 1),
+        _positive(entry.get("turn_radius", TURN_RADII_M[kind]), f"{where}.turn_radius"),
+        kind,
+    ]
+
+
 def _table(content: dict[str, Any], key: str, row: Callable[[Any, str], list[float]], width: int) -> Array:
     entries = content.get(key, [])
     if not isinstance(entries, list):
@@ -210,6 +253,12 @@ def _number(value: Any, where: str) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= _MAX_NUMBER:
         wanted = "without quotes" if isinstance(value, str) else f"within ±{_MAX_NUMBER:g}"
         raise InputError(f"{where} must be a number {wanted}, not {'null' if value is None else reprlib.repr(value)}")
+    return float(value)
+
+
+def _up_to(value: Any, where: str, most: float) -> float:
+    if not 0 <= _number(value, where) <= most:
+        raise InputError(f"{where} must be from 0 to {most:g}, not {value}")
     return float(value)
 
 

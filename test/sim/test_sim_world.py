@@ -111,15 +111,28 @@ def test_a_seed_gives_one_layout_that_can_be_saved(name):
     assert world_from_dict(json.loads(json.dumps(content, allow_nan=False))).to_dict() == content
 
 
-@pytest.mark.parametrize(("radius", "density"), [(0.1, 4.0), (1.0, 1.0)])
 @pytest.mark.parametrize("name", BUILT_IN)
-def test_a_built_in_world_has_a_way_wide_enough(name, radius, density):
-    world = load_world(name, 1, radius=radius, speed=1, density=density)
+def test_no_world_is_fitted_to_the_size_of_the_vehicle(name):
+    small, large = (load_world(name, 1, radius=radius).to_dict() for radius in (0.1, 0.45))
+    assert small == large | {"vehicle_radius": 0.1}
+
+
+def test_doors_have_real_sizes():
+    lintels = [box for box in load_world("rooms", radius=0.45).boxes if 0 < box[2] < 2.5]
+    sizes = [(box[4] - box[1], box[2]) for box in lintels]
+    np.testing.assert_allclose(sizes, [(1.0, 2.1), (0.9, 2.1)])
+
+
+@pytest.mark.parametrize("density", [4.0, 1.0])
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_built_in_world_has_a_way_wide_enough(name, density):
+    world = load_world(name, 1, speed=1, density=density)
+    room_m = 0.35 if name in ("rooms", "forest_movers") else 0.25 + 0.18 + 0.05  # those two have gaps of 0.9 m
     low, high = world.fence
     heights = np.arange(low[2], high[2], 0.3) if name in ("rooms", "wires", "over_under") else world.start[2:]
     axes = [np.arange(low[0], high[0], 0.17), np.arange(low[1], high[1], 0.17), heights]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    free = world.static_distance(points, world.time_limit).reshape(points.shape[:3]) > radius + 0.18 + 0.05
+    free = world.static_distance(points, world.time_limit).reshape(points.shape[:3]) > room_m
     regions = ndimage.label(free)[0]
     first, *goals = (
         regions[tuple(np.abs(axis - x).argmin() for axis, x in zip(axes, point))]
@@ -128,7 +141,7 @@ def test_a_built_in_world_has_a_way_wide_enough(name, radius, density):
     assert first and all(goals) and all((goal == first) == world.reachable for goal in goals)
 
 
-@pytest.mark.parametrize("name", ["movers", "forest_movers", "crowd", "crossing"])
+@pytest.mark.parametrize("name", ["movers", "forest_movers", "crowd", "crossing", "hall", "road"])
 def test_movers_keep_away_from_the_start_and_the_goals(name):
     world = load_world(name, 2, density=2)
     times_s = np.arange(0, 100, 0.1)

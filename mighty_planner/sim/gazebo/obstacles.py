@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
@@ -9,6 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from mighty_planner.common.jit import Array
+from mighty_planner.sim.actors import BODIES, actor_pose
 from mighty_planner.sim.gazebo.elements import STEP_S, Release, inertial, joint, named, pose, shape, solid, visual
 from mighty_planner.sim.world_model import World
 
@@ -16,6 +18,7 @@ from mighty_planner.sim.world_model import World
 _SCENERY_LAYER, _TIMED_LAYER = 1, 2
 _GROUND_BORDER_M = 100.0
 _NEVER_S = 1e8
+_ACTING_S = 300.0  # at most, since every turn of an actor needs systems of its own
 _GREEN, _BROWN, _GREY, _BLACK = (0.35, 0.5, 0.3), (0.45, 0.3, 0.2), (0.7, 0.7, 0.7), (0.1, 0.1, 0.1)
 _ORANGE, _RED = (0.9, 0.55, 0.1), (0.85, 0.15, 0.15)
 
@@ -28,6 +31,9 @@ def obstacle_models(world: World, release: Release) -> Iterator[Element]:
         yield named("model", "timed_boxes", *_anchor(), *timed)
     for index, mover in enumerate(world.movers):
         yield named("model", f"mover_{index}", *_anchor(), *_mover(mover, release), pose=pose(mover[:3]))
+    for index, actor in enumerate(world.actors):
+        name = f"actor_{index}"
+        yield named("model", name, *_anchor(), *_actor(name, actor, min(world.time_limit, _ACTING_S), release))
 
 
 def _scenery(world: World, boxes: Array) -> Iterator[Element]:
@@ -40,10 +46,16 @@ def _scenery(world: World, boxes: Array) -> Iterator[Element]:
     for index, box in enumerate(boxes):
         yield from solid(f"box_{index}", _block(box), pose((box[:3] + box[3:6]) / 2), _GREY, _SCENERY_LAYER)
     for index, wire in enumerate(world.wires):
-        x, y, z = wire[3:6] - wire[:3]
-        cable = shape("cylinder", radius=wire[6], length=math.hypot(x, y, z))
-        along = (0, math.atan2(math.hypot(x, y), z), math.atan2(y, x))
-        yield from solid(f"wire_{index}", cable, pose((wire[:3] + wire[3:6]) / 2, along), _BLACK, _SCENERY_LAYER)
+        yield from solid(f"wire_{index}", *_rod(wire[:3], wire[3:6], wire[6]), _BLACK, _SCENERY_LAYER)
+    for index, crown in enumerate(world.foliage):
+        yield from solid(f"foliage_{index}", shape("sphere", radius=crown[3]), pose(crown[:3]), _GREEN, _SCENERY_LAYER)
+
+
+def _rod(first: Array, last: Array, radius: float, beyond: float = 0.0) -> tuple[Element, tuple[float, ...]]:
+    """A cylinder that reaches some way beyond two points, and its pose."""
+    x, y, z = last - first
+    along = (0, math.atan2(math.hypot(x, y), z), math.atan2(y, x))
+    return shape("cylinder", radius=radius, length=math.hypot(x, y, z) + 2 * beyond), pose((first + last) / 2, along)
 
 
 def _block(box: Array) -> Element:
@@ -96,6 +108,56 @@ def _mover(mover: Array, release: Release) -> Iterator[Element]:
         yield joint("revolute", parent, name, axis)
         yield release.system("JointController", joint_name=f"{name}_joint", initial_velocity=rate_radps)
         parent, pivot = name, pivot + reach
+
+
+def _actor(model: str, actor: Array, until_s: float, release: Release) -> Iterator[Element]:
+    """A stiff body on an arm, which slides along the actor's line and turns at each end. Nothing collides with it."""
+    x, y, z, heading = actor_pose(actor[None], 0, 0.0)
+    way, radius = actor[3:6] - actor[:3], actor[8]
+    pivot = (x - radius * math.sin(heading), y + radius * math.cos(heading), z)
+    yield _part("slide", pivot)
+    yield joint("prismatic", "anchor", "slide", way / np.linalg.norm(way))
+    parts = [_body_part(index, part, radius) for index, part in enumerate(BODIES[int(actor[9])])]
+    yield named("link", "body", inertial(1, (1, 1, 1)), *parts, pose=pose(pivot, (0, 0, heading)))
+    yield joint("revolute", "slide", "body", (0, 0, 1))
+    (_, *first), *later = _stages(actor, until_s)
+    for index, name in enumerate(("slide_joint", "body_joint")):
+        yield release.system("JointController", joint_name=name, initial_velocity=first[index])
+        for step, *rates in later:
+            yield release.publish_at(
+                int(step), f"/model/{model}/joint/{name}/cmd_vel", "Double", f"data: {rates[index]}"
+            )
+
+
+def _body_part(index: int, part: Array, turn_radius: float) -> Element:
+    first, last = part[:3] - (0, turn_radius, 0), part[3:6] - (0, turn_radius, 0)
+    radius, half_height = part[6:8]
+    if not half_height:
+        return visual(f"part_{index}", *_rod(first, last, radius, beyond=radius), _RED)
+    block = shape("box", size=(last[0] - first[0], 2 * radius, 2 * half_height))
+    return visual(f"part_{index}", block, pose((first + last) / 2), _RED)
+
+
+def _stages(actor: Array, until_s: float) -> list[tuple[float, float, float]]:
+    """The step at which each straight or turn begins, its speed along the line and its turn rate. The last is a stop.
+
+    Each takes whole steps, at the rate that ends it in the right place, so that rounding does not add up.
+    """
+    way, (speed, phase, radius) = actor[3:6] - actor[:3], actor[6:9].tolist()
+    level_m, length_m = math.hypot(*way[:2]), math.hypot(*way)
+    lap = [(level_m, length_m, 0.0), (math.pi * radius, 0.0, math.pi)]  # the way gone, the slide and the turn
+    lap += [(level_m, -length_m, 0.0), lap[1]]
+    stages, step, gone_m = [], 0, -phase * 2 * (level_m + math.pi * radius)
+    for stage_m, slide_m, turn_rad in itertools.cycle(lap):
+        if not speed or step * STEP_S >= until_s:
+            break
+        gone_m += stage_m
+        if gone_m > 0:
+            steps = max(round(gone_m / speed / STEP_S) - step, 1)
+            per_s = min(gone_m / stage_m, 1.0) / (steps * STEP_S)
+            stages.append((step, slide_m * per_s, turn_rad * per_s))
+            step += steps
+    return [*stages, (step, 0.0, 0.0)]
 
 
 def _epicycles(scale: Array, phase: float, rate_radps: float) -> list[tuple[tuple[int, ...], float, Array]]:

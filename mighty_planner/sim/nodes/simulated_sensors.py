@@ -87,7 +87,7 @@ class SimulatedSensors:
         began_s = max(world_time_s - (_SCAN_STEPS + _DELAY_STEPS) / SETPOINT_RATE_HZ, 0.0)
         if (scan := self.lidar.scan(began_s, positions, orientations)) is None:
             return
-        scan = replace(scan, time_s=poses[0].time_s)
+        scan = replace(scan, time_s=poses[0].time_s + (scan.time_s - began_s))  # with the lidar's own clock error
         if self._cloud == "custom":
             self._clouds.publish(encode_custom(scan, "livox_frame"))
             return

@@ -25,6 +25,7 @@ from mighty_planner.msg import Obstacle, Obstacles, Status, StreamStatus
 from mighty_planner.px4.link import Mode
 from mighty_planner.px4.phases import STREAMING, Phase
 from mighty_planner.ros import convert, node_base
+from mighty_planner.sim.faults import with_ordinary
 from mighty_planner.sim.lidar import Lidar
 from mighty_planner.sim.log import SETPOINT_RATE_HZ
 from mighty_planner.sim.nodes.simulated_px4 import SimulatedPx4
@@ -70,7 +71,7 @@ class SimulatorNode(node_base.NodeBase):
         self.px4 = Px4StandIn(start, ground_m, options["airborne"], options["system_id"])
         self.px4.estimator = Estimator(needs_vision=self.config.px4.external_vision)
         self.px4_topics = SimulatedPx4(self, self.px4, self.config.px4.namespace)
-        lidar = Lidar(self.world, self.config, options["seed"])
+        lidar = Lidar(self.world, self.config, options["seed"], with_ordinary(options["vehicle_model"]))
         self.sensors = SimulatedSensors(self, lidar, self.config, options["cloud_format"])
         self.spoil_odometry: Callable[[Odometry], Odometry] = lambda state: state
         self.stream, self.status = StreamStatus(), Status()

@@ -40,8 +40,11 @@ class _DenseLidar(Lidar):
 
     def scan(self, *args: Any) -> Scan | None:
         scan = super().scan(*args)
-        assert scan and scan.offsets_s is not None
-        return replace(scan, points=scan.points.repeat(self.copies, 0), offsets_s=scan.offsets_s.repeat(self.copies))
+        assert scan and scan.offsets_s is not None and scan.intensities is not None
+        points, offsets_s, intensities = (
+            x.repeat(self.copies, 0) for x in (scan.points, scan.offsets_s, scan.intensities)
+        )
+        return replace(scan, points=points, offsets_s=offsets_s, intensities=intensities)
 
 
 def measure(points: int, seconds: float, cgroup: Path | None = None) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -232,12 +233,40 @@ def test_only_the_user_can_ask_for_more_speed_than_was_measured(export, mixed):
     assert export(mixed, "--set", "limits.v_max=12")[1].limits.v_max == 12
 
 
+@pytest.mark.parametrize("name", ["hall", "road"])
+def test_the_slide_and_the_arm_carry_each_actor_round_its_loop(export, name):
+    root, world = export(name)[0], load_world(name)
+    times_s = np.linspace(0, world.time_limit, 40)
+
+    def travelled(model, joint):
+        topic, changes = f"/model/{model.get('name')}/joint/{joint}/cmd_vel", [0.0]
+        rates = [float(model.findtext(f"plugin[joint_name='{joint}']/initial_velocity"))]
+        for plugin in model.findall(f"plugin/output[@topic='{topic}']/.."):
+            seconds, nanoseconds = (float(match.text) for match in plugin.iter("match"))
+            changes.append(seconds + nanoseconds / 1e9)
+            rates.append(float(plugin.findtext("output").removeprefix("data:")))
+        return np.interp(times_s, changes, np.cumsum([0, *(np.diff(changes) * rates[:-1])]))
+
+    for index in range(len(world.actors)):
+        model = root.find(f".//model[@name='actor_{index}']")
+        body = model.find("link[@name='body']")
+        pose, axis = numbers(body, "pose"), numbers(model, "joint[@type='prismatic']/axis/xyz")
+        turned = Rotation.from_rotvec(np.outer(pose[5] + travelled(model, "body_joint"), (0, 0, 1)))
+        middles = (
+            pose[:3] + np.outer(travelled(model, "slide_joint"), axis) + turned.apply(numbers(body, "visual/pose")[:3])
+        )
+        alone = replace(world, actors=world.actors[index : index + 1])
+        depth_m = 0.1 if name == "hall" else 1.0  # of the middle of the head, or of the load space
+        assert alone.mover_distance(middles, times_s) == pytest.approx(-depth_m, abs=0.02)
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_world_exports_whole(export, name):
     root, config = export(name, "--seed", "3")
     world = load_world(name, 3, radius=config.vehicle.radius)
     shapes = [v for model in root.iter("model") if model.get("name") != "vehicle" for v in model.iter("visual")]
-    assert len(shapes) == 1 + len(world.cylinders) + len(world.boxes) + len(world.wires) + len(world.movers)
+    tables = (world.cylinders, world.boxes, world.wires, world.movers, world.foliage)
+    assert len(shapes) == 1 + sum(map(len, tables)) + 6 * len(world.actors)
     np.testing.assert_allclose(config.fence.max, world.fence[1])
 
 
