@@ -17,18 +17,20 @@ from mighty_planner.errors import InputError
 from mighty_planner.planner import Planner
 from mighty_planner.px4.stream import SetpointStream
 from mighty_planner.sim import metrics
-from mighty_planner.sim.faults import ON_THE_BODY, Fault
-from mighty_planner.sim.lidar import SCAN_PERIOD_S, Lidar
+from mighty_planner.sim.faults import ON_THE_BODY, Fault, with_ordinary
+from mighty_planner.sim.lidar import Lidar
+from mighty_planner.sim.lidar_odometry import LidarOdometry
 from mighty_planner.sim.log import SETPOINT_RATE_HZ, Log
 from mighty_planner.sim.referee import Referee
-from mighty_planner.sim.vehicles import WIND_MPS, config_for, make_vehicle
+from mighty_planner.sim.vehicles import WIND_MPS, Quadrotor, config_for, make_vehicle
 from mighty_planner.sim.world_file import check_flyable
 from mighty_planner.sim.world_model import World
 from mighty_planner.trajectory.commit import Commit
-from mighty_planner.types import Event, State, Waypoint
+from mighty_planner.types import Event, Scan, State, Waypoint
 
 MOVER_SOURCES = ("known", "tracked")
-_SCAN_STEPS = round(SCAN_PERIOD_S * SETPOINT_RATE_HZ)
+ODOMETRIES = ("model", "kiss-icp")
+_WATCH_STEPS = 10  # between the referee's looks, and between reports of known movers
 _DELAY_STEPS = round(metrics.DELAY_S * SETPOINT_RATE_HZ)
 _STOPPING_S = 60.0  # allowed after the time limit
 _SETTLING_S = 2.0  # allowed for the vehicle to arrive after its setpoint has
@@ -43,7 +45,8 @@ class Conditions:
     seed: int = 0
     movers: str = "tracked"  # or "known": the planner is given their paths, and its tracker is off
     wind_mps: float = WIND_MPS  # the ideal vehicle does not feel it
-    faults: tuple[Fault, ...] = ()
+    faults: tuple[Fault, ...] = ()  # beside the quadrotor's ordinary ones, or in place of those of their kind
+    odometry: str = "model"  # or "kiss-icp", which runs on the scans
 
     def __post_init__(self) -> None:
         if self.seed < 0:
@@ -54,6 +57,13 @@ class Conditions:
             raise InputError(f"the wind must be from 0 to 20 m/s, not {self.wind_mps:g}")
         if self.handled and self.vehicle == "ideal":
             raise InputError("the ideal vehicle cannot be held or pushed; use the quadrotor")
+        if self.odometry not in ODOMETRIES:
+            raise InputError(f"the odometry must be one of {', '.join(ODOMETRIES)}, not {self.odometry!r}")
+        drifts = any(fault.kind == "drift" and any(fault.values) for fault in self.faults)
+        if self.vehicle == "ideal" and (drifts or self.odometry != "model"):
+            raise InputError("the ideal vehicle's odometry is exact; for drift or kiss-icp use the quadrotor")
+        if drifts and self.odometry != "model":
+            raise InputError(f"the drift fault is for the modelled odometry; {self.odometry} has a drift of its own")
 
     @property
     def handled(self) -> bool:
@@ -94,10 +104,15 @@ class Flight:
         check_flyable(self.world)
         self.conditions, self._hooks = conditions, hooks
         self.planner = hooks.planner or Planner(self.config, stopwatch=hooks.stopwatch)
-        self.vehicle = make_vehicle(
-            conditions.vehicle, world.start, conditions.seed, conditions.wind_mps, conditions.faults
-        )
-        self.lidar = Lidar(self.world, self.config, conditions.seed, conditions.faults)
+        faults = with_ordinary(conditions.vehicle, conditions.faults)
+        self.vehicle = make_vehicle(conditions.vehicle, world.start, conditions.seed, conditions.wind_mps, faults)
+        self.lidar = Lidar(self.world, self.config, conditions.seed, faults)
+        self._lidar_odometry = None
+        if conditions.odometry == "kiss-icp" and isinstance(self.vehicle, Quadrotor):
+            self._lidar_odometry = self.vehicle.estimator = LidarOdometry(
+                self.vehicle.truth, config.lidar, self.lidar.mount_error, conditions.seed
+            )
+        self._scan_steps = round(self.lidar.period_s * SETPOINT_RATE_HZ)
         # A planner from the hooks may have other limits, so only the referee judges it.
         self.stream = SetpointStream(Commit.hover(0, 0.0, world.start, 0.0), None if hooks.planner else config)
         self.referee, self.work = Referee(self.world), metrics.Work()
@@ -119,15 +134,19 @@ class Flight:
         self._deliver_commits()
         setpoint = self.stream.sample(self.time_s)
         self.vehicle.step(self.time_s, setpoint)
-        self.log.add(self.vehicle.truth, setpoint)
-        if self.time_s < self._hooks.cut_off_s:
+        self.log.add(self.vehicle.truth, setpoint, self.vehicle.drift)
+        planner_lives = self.time_s < self._hooks.cut_off_s
+        scan = self._scan() if planner_lives or self._lidar_odometry else None
+        if scan and self._lidar_odometry:
+            self._lidar_odometry.add_scan(scan)
+        if planner_lives:
             self._send_odometry()
-            self._send_scan()
+            self._send_scan(scan)
             self._send_goals()
             self._replan()
         if self._hooks.on_step:
             self._hooks.on_step(self)
-        if self._step and self._step % _SCAN_STEPS == 0:
+        if self._step and self._step % _WATCH_STEPS == 0:
             self._watch()
             if ending := self._ending():
                 self.summary = self._summarise(ending)
@@ -162,12 +181,15 @@ class Flight:
         if not self._step:
             self.planner.begin(self.stream.latest)
 
-    def _send_scan(self) -> None:
-        first = self._step - _DELAY_STEPS - _SCAN_STEPS
-        if first < 0 or first % _SCAN_STEPS:
-            return
-        poses = slice(first, first + _SCAN_STEPS + 1)
-        scan = self.lidar.scan(first / SETPOINT_RATE_HZ, self.log.positions[poses], self.log.orientations_xyzw[poses])
+    def _scan(self) -> Scan | None:
+        """The one that arrives at this step, if any."""
+        first = self._step - _DELAY_STEPS - self._scan_steps
+        if first < 0 or first % self._scan_steps:
+            return None
+        poses = slice(first, first + self._scan_steps + 1)
+        return self.lidar.scan(first / SETPOINT_RATE_HZ, self.log.positions[poses], self.log.orientations_xyzw[poses])
+
+    def _send_scan(self, scan: Scan | None) -> None:
         if scan is not None:
             self.work.scan_ms.append(self._tell("add_scan", scan))
             if self._hooks.recorder:
@@ -179,8 +201,11 @@ class Flight:
             self.referee.set_goals(self._goal_changes.popleft()[1])
             self._tell("set_goals", [Waypoint(goal.copy()) for goal in self.referee.goals])
             self._finished_s = math.inf
-        if self.conditions.movers == "known" and len(self.world.movers) and self._step % _SCAN_STEPS == 0:
-            paths = self.world.mover_paths(self.time_s)
+        if self.conditions.movers == "known" and self.world.has_movers and self._step % _WATCH_STEPS == 0:
+            to_odometry = self.vehicle.drift.to_odometry
+            paths = [
+                replace(path, positions=to_odometry(path.positions)) for path in self.world.mover_paths(self.time_s)
+            ]
             self.planner.set_obstacles(paths, self.time_s)
             if self._hooks.bag:
                 self._hooks.bag.set_obstacles(self.time_s, paths)
@@ -200,7 +225,7 @@ class Flight:
         self.events.extend(events)
         if commit is not None:
             self._in_transit.append((self._step + _DELAY_STEPS, commit))
-            self.referee.check_commit(self.time_s, commit)
+            self.referee.check_commit(self.time_s, commit, self.vehicle.drift)
             if hooks.bag:
                 hooks.bag.add_commit(self.time_s, commit)
         if hooks.recorder:
@@ -209,8 +234,8 @@ class Flight:
             hooks.recorder.add_replan(self.planner, self.time_s, commit, self.work.replan_ms[-1])
 
     def _watch(self) -> None:
-        log, new = self.log, slice(-_SCAN_STEPS, None)
-        clearances_m = self.referee.watch(log.times_s[-_SCAN_STEPS - 1 :], log.positions[-_SCAN_STEPS - 1 :])
+        log, new, flown = self.log, slice(-_WATCH_STEPS, None), slice(-_WATCH_STEPS - 1, None)
+        clearances_m = self.referee.watch(log.times_s[flown], log.positions[flown], log.positions_in_odometry[flown])
         if self._hooks.recorder:
             self._hooks.recorder.add_states(log.times_s[new], log.positions[new], log.setpoints[new], clearances_m)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.px4.stream import Setpoint
+from mighty_planner.sim.drift import NO_DRIFT, Drift
 from mighty_planner.tools.io.output import whole_path
 from mighty_planner.types import Odometry
 
@@ -17,14 +18,16 @@ _HEADER = "t,x,y,z,px,py,pz,vx,vy,vz,ax,ay,az,jx,jy,jz,yaw,qx,qy,qz,qw"
 
 
 class Log:
-    """Times are in seconds and the rest in the world's frame. Half an hour takes 30 MB."""
+    """The truth is in the world's frame, and the setpoints in the odometry's. Half an hour takes 35 MB."""
 
     def __init__(self, longest_s: float) -> None:
         # Memory is taken only as rows are written.
         self._rows = np.empty((int(longest_s * SETPOINT_RATE_HZ) + 1, _HEADER.count(",") + 1))
+        self._in_odometry = np.empty((len(self._rows), 3))
         self._count = 0
 
-    def add(self, truth: Odometry, setpoint: Setpoint) -> None:
+    def add(self, truth: Odometry, setpoint: Setpoint, drift: Drift = NO_DRIFT) -> None:
+        self._in_odometry[self._count] = drift.to_odometry(truth.position)
         row = self._rows[self._count]
         row[0], row[16] = self._count / SETPOINT_RATE_HZ, setpoint.yaw_rad
         row[1:4], row[17:] = truth.position, truth.orientation_xyzw
@@ -39,6 +42,11 @@ class Log:
     def positions(self) -> Array:
         """(N, 3), where the vehicle truly was."""
         return self._rows[: self._count, 1:4]
+
+    @property
+    def positions_in_odometry(self) -> Array:
+        """(N, 3), the same places in the odometry's frame as it had drifted by then."""
+        return self._in_odometry[: self._count]
 
     @property
     def orientations_xyzw(self) -> Array:

@@ -76,7 +76,8 @@ def figures(log: Log, referee: Referee, config: Config) -> dict[str, Any]:
         "clearance_m": referee.clearance_m,
         "mover_clearance_m": referee.mover_clearance_m,
         "commit_clearance_m": referee.commit_clearance_m,
-        "tracking_error_m": _norms(log.positions - setpoints[:, 0]).max(),
+        "tracking_error_m": _norms(log.positions_in_odometry - setpoints[:, 0]).max(),
+        "drift_m": _norms(log.positions_in_odometry - log.positions).max(),
     }
     return {
         **{name: None if x is None or not math.isfinite(x) else round(float(x), 4) for name, x in measured.items()},

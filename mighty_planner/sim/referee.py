@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mighty_planner.common.jit import Array
+from mighty_planner.sim.drift import NO_DRIFT, Drift
 from mighty_planner.sim.world_model import GOAL_RADIUS_M, World
 from mighty_planner.trajectory.commit import Commit
 
@@ -33,8 +34,11 @@ class Referee:
         self.goals_reached = 0
         self.arrival_s: float | None = None
 
-    def watch(self, times_s: Array, positions: Array) -> Array:
-        """The next stretch flown, times (N,) and positions (N, 3) -> the least clearance (N - 1,) in each step."""
+    def watch(self, times_s: Array, positions: Array, in_odometry: Array | None = None) -> Array:
+        """The next stretch flown, times (N,) and true positions (N, 3) -> the least clearance (N - 1,) in each step.
+
+        Goals are places in the odometry's frame, so where that drifts, arrival is judged by the positions (N, 3) in it.
+        """
         rows = np.column_stack([times_s, positions])
         fine = (rows[:-1, None] + _SHARES[:, None] * (rows[1:] - rows[:-1])[:, None]).reshape(-1, 4)
         static = self.world.static_distance(fine[:, 1:], fine[:, 0]) - self.world.vehicle_radius
@@ -48,17 +52,17 @@ class Referee:
             what = "a mover" if moving[first] <= 0 else "a static obstacle"
             what = "the ground" if self.world.solids is None and z <= self.world.vehicle_radius else what
             self.contact = f"hit {what} at ({x:.2f}, {y:.2f}, {z:.2f}) after {time_s:.2f} s"
-        self._count_goals(times_s, positions)
+        self._count_goals(times_s, positions if in_odometry is None else in_odometry)
         return least.reshape(-1, len(_SHARES)).min(axis=1)
 
-    def check_commit(self, time_s: float, commit: Commit) -> None:
-        """Follow a commit to its end among what stands when it is made."""
+    def check_commit(self, time_s: float, commit: Commit, drift: Drift = NO_DRIFT) -> None:
+        """Follow a commit to its end among what stands when it is made, and with the drift of that moment."""
         world, duration_s = self.world, commit.spline.duration
         if self._boxes_change:
             world = replace(world, boxes=world.boxes[world.boxes[:, 6] <= max(time_s - _NOTICE_S, 0)])
         count = int(duration_s * world.limits["v_max"] / _COMMIT_SPACING_M) + 2
         points = commit.spline.sample(np.arange(count) * (duration_s / (count - 1)))[:, 0]
-        clearance_m = world.static_distance(points, time_s).min() - world.vehicle_radius
+        clearance_m = world.static_distance(drift.to_world(points), time_s).min() - world.vehicle_radius
         self.commit_clearance_m = min(self.commit_clearance_m, clearance_m)
         if not clearance_m > 0:
             self.first_unsafe_commit_s = self.first_unsafe_commit_s if self.unsafe_commits else time_s

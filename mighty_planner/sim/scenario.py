@@ -11,6 +11,7 @@ from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.sim.builtin import BUILT_IN
 from mighty_planner.sim.flight import Conditions
+from mighty_planner.sim.lidar_odometry import new_kiss_icp
 from mighty_planner.sim.scanned_world import is_point_file, rerouted, scanned_world
 from mighty_planner.sim.vehicles import config_for
 from mighty_planner.sim.world import load_world
@@ -32,7 +33,9 @@ class Scenario:
     goals: Sequence[Sequence[float]] | None = None
 
     def prepare(self) -> tuple[World, Config]:
-        """The world as it will be flown, and the configuration. A set radius or speed also shapes the world."""
+        """The world as it will be flown, and the configuration. A set speed also shapes a built-in world."""
+        if self.conditions.odometry == "kiss-icp":
+            new_kiss_icp()  # if it is not installed, say so before anything is written
         sizing = Config().with_values({name: self.settings[name] for name in (RADIUS, SPEED) if name in self.settings})
         radius = sizing.vehicle.radius if RADIUS in self.settings else None
         speed = sizing.limits.v_max if SPEED in self.settings else None
@@ -75,6 +78,7 @@ class Scenario:
         for flag, value, default in (
             ("--vehicle", conditions.vehicle, usual.vehicle),
             ("--movers", conditions.movers, usual.movers),
+            ("--odometry", conditions.odometry, usual.odometry),
             ("--wind", conditions.wind_mps, usual.wind_mps),
             ("--density", self.density, 1.0),
             ("--time-limit", self.time_limit_s, None),

@@ -14,6 +14,7 @@ from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.px4.stream import Setpoint
 from mighty_planner.sim.autopilot import Gains, attitude_control, attitude_for, position_control, rate_control
+from mighty_planner.sim.drift import NO_DRIFT, Drift, DriftModel
 from mighty_planner.sim.faults import ON_THE_BODY, Fault, in_force
 from mighty_planner.sim.rigid_body import ORIENTATION, RATES, ROTORS, STATE_SIZE, VELOCITY, Airframe, integrate
 from mighty_planner.sim.world_model import World
@@ -45,6 +46,7 @@ class Vehicle(Protocol):
     """At time 0 it hovers at its start, facing +x."""
 
     truth: Odometry  # where it really is
+    drift: Drift  # from the world's frame to that of its odometry, in which it takes its setpoints
 
     def step(self, time_s: float, setpoint: Setpoint) -> None:
         """Fly on to a time, at which a new setpoint takes over."""
@@ -53,10 +55,19 @@ class Vehicle(Protocol):
         """The newest estimate that has arrived."""
 
 
+class Estimator(Protocol):
+    """An odometry that takes the place of the quadrotor's modelled one."""
+
+    drift: Drift
+
+    def advance(self, truth: Odometry) -> Odometry:
+        """The estimate at the time of a true state."""
+
+
 def make_vehicle(
     kind: str, start: Array, seed: int = 0, wind_mps: float = WIND_MPS, faults: Sequence[Fault] = ()
 ) -> Vehicle:
-    """Wind, and faults that hold or push, act on the quadrotor alone."""
+    """Wind, and faults that hold, push or drift, act on the quadrotor alone."""
     return Quadrotor(start, seed, wind_mps, faults) if kind == "quadrotor" else IdealVehicle(start)
 
 
@@ -69,6 +80,8 @@ def config_for(world: World, vehicle: str = "ideal") -> Config:
 
 class IdealVehicle:
     """It is at its setpoint, tilted as the acceleration demands, and knows it at once."""
+
+    drift = NO_DRIFT
 
     def __init__(self, start: Array) -> None:
         self.truth = Odometry(0.0, np.array(start, dtype=float), np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3))
@@ -95,6 +108,8 @@ class Quadrotor:
     ) -> None:
         self._random = np.random.default_rng([seed, 2])
         self._faults = [fault for fault in faults if fault.kind in ON_THE_BODY]
+        self._drifting, self.drift = DriftModel(start, seed, faults), NO_DRIFT
+        self.estimator: Estimator | None = None
         # Plain tuples pass into a kernel several times faster than named ones.
         self._frame, self._gains = tuple(Airframe()), tuple(gains or Gains())
         bearing = self._random.uniform(0, 2 * math.pi)
@@ -123,16 +138,29 @@ class Quadrotor:
             state[:VELOCITY] += step_s * state[VELOCITY:ORIENTATION]
             state[RATES:ROTORS] = self._rate[:] = 0
         self._time_s = time_s
-        true, estimate = state.copy(), _estimate(state, self._noise, self._random.standard_normal(12), step_s)
-        self.truth = _odometry(time_s, true)
+        self.truth = _odometry(time_s, state.copy())
+        estimate = self._estimated_state(step_s)
         self._estimates.append(_odometry(time_s, estimate))
         while len(self._estimates) > 1 and self._estimates[1].time_s <= time_s - ODOMETRY_DELAY_S + 1e-9:
             self._estimates.popleft()
-        _steer(self._gains, estimate, self._rate, np.array(setpoint[:3], float), self._integral, step_s, self._demand)
-        self._demand[3], self._demand[4] = setpoint.yaw_rad, setpoint.yaw_rate_radps
+        target, yaw_rad = np.array(setpoint[:3], float), self.drift.yaw_rad
+        _steer(self._gains, estimate, self._rate, target, self._integral, step_s, yaw_rad, self._demand)
+        self._demand[3], self._demand[4] = setpoint.yaw_rad - yaw_rad, setpoint.yaw_rate_radps
 
     def odometry(self) -> Odometry:
         return self._estimates[0]
+
+    def _estimated_state(self, step_s: float) -> Array:
+        """The state (STATE_SIZE,) in the odometry's frame. It also brings the drift up to date."""
+        estimate = _estimate(self._state, self._noise, self._random.standard_normal(12), step_s)
+        if self.estimator:
+            found, self.drift = self.estimator.advance(self.truth), self.estimator.drift
+            estimate[:RATES] = np.concatenate([found.position, found.velocity, found.orientation_xyzw])
+        else:
+            self._drifting.advance(self._time_s, self.truth.position)
+            self.drift = self._drifting.drift
+            _apply_drift(estimate, *self.drift)
+        return estimate
 
 
 def _odometry(time_s: float, state: Array) -> Odometry:
@@ -141,11 +169,40 @@ def _odometry(time_s: float, state: Array) -> Odometry:
 
 @kernel
 def _steer(
-    gains: tuple[float, ...], estimate: Array, rate: Array, target: Array, integral: Array, step_s: float, demand: Array
+    gains: tuple[float, ...],
+    estimate: Array,
+    rate: Array,
+    target: Array,
+    integral: Array,
+    step_s: float,
+    drift_rad: float,
+    demand: Array,
 ) -> None:
+    """The position loop runs in the odometry's frame, which is turned by the drift, and the body in the world's."""
+    felt = rate.copy()
+    _turn_about_z(felt, VELOCITY, drift_rad)
     demand[0], demand[1], demand[2] = position_control(
-        Gains(*gains), estimate, estimate[VELOCITY:], rate, target, integral, step_s
+        Gains(*gains), estimate, estimate[VELOCITY:], felt, target, integral, step_s
     )
+    _turn_about_z(demand, 0, -drift_rad)
+
+
+@kernel
+def _apply_drift(state: Array, yaw_rad: float, shift_m: tuple[float, float, float]) -> None:
+    """Take a state (STATE_SIZE,) from the world's frame to the odometry's."""
+    _turn_about_z(state, 0, yaw_rad)
+    _turn_about_z(state, VELOCITY, yaw_rad)
+    for axis in range(3):
+        state[axis] += shift_m[axis]
+    _turn_about_z(state, ORIENTATION, yaw_rad / 2)  # a quaternion's x and y turn by half the angle, and so do w and z
+    _turn_about_z(state, ORIENTATION + 2, -yaw_rad / 2)
+
+
+@kernel
+def _turn_about_z(values: Array, first: int, angle_rad: float) -> None:
+    """Turn the x and y that begin at an index."""
+    x, y, cos, sin = values[first], values[first + 1], math.cos(angle_rad), math.sin(angle_rad)
+    values[first], values[first + 1] = cos * x - sin * y, sin * x + cos * y
 
 
 @kernel

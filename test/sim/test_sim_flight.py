@@ -27,6 +27,7 @@ OPEN = {
     "cylinders": [[2, 1, 0.3, 5]],
 }
 BALL = {"center": [2, 0, 2], "scale": [0.5, 0.5, 0.1], "phase": 0, "slowness": 2, "radius": 0.3}
+NO_DRIFT = Fault.parse("drift=0")  # the judge knows only one frame
 
 
 class Scripted:
@@ -74,7 +75,7 @@ def kinds(flight):
 @pytest.mark.skipif(not JUDGE.exists(), reason="the shared judge is absent")
 @pytest.mark.parametrize("vehicle", ["ideal", "quadrotor"])
 def test_the_summary_agrees_with_the_judge(tmp_path, vehicle):
-    flight = scripted({"movers": [BALL | {"center": [2, -1.5, 2]}]}, Conditions(vehicle))
+    flight = scripted({"movers": [BALL | {"center": [2, -1.5, 2]}]}, Conditions(vehicle, faults=(NO_DRIFT,)))
     flight.log.write_csv(tmp_path / "flight.csv")
     (tmp_path / "world.json").write_text(json.dumps(flight.world.to_dict()))
     verdict = runpy.run_path(str(JUDGE))["score_files"](tmp_path / "world.json", tmp_path / "flight.csv")
@@ -188,3 +189,51 @@ def test_a_planner_that_is_cut_off_hears_no_more():
 def test_new_goals_replace_the_old_and_lingering_prolongs_the_flight():
     flight = scripted(new_goals=[(4.0, [[4, -3, 2]])], linger_s=5)
     assert flight.summary["success"] and 6 < flight.summary["travel_s"] < 7 and 12 <= flight.time_s < 12.5
+
+
+FAR = {"goals": [[20, 0, 2]], "fence": [[-2, -9, 0.1], [28, 9, 4]], "time_limit": 30, "cylinders": []}
+
+
+def drifting(change=None, movers="tracked"):
+    conditions = Conditions("quadrotor", movers=movers, faults=(Fault.parse("drift=10,0.2"),))
+    return scripted(FAR | (change or {}), conditions, planner=Scripted(leg_s=14))
+
+
+def test_under_drift_arrival_is_judged_in_the_odometrys_frame_and_contact_on_the_truth():
+    flight = drifting()
+    end = flight.log.positions[-1]
+    assert flight.summary["success"] and flight.summary["tracking_error_m"] < 0.15
+    assert np.linalg.norm(end - (20, 0, 2)) == pytest.approx(flight.summary["drift_m"], abs=0.1)
+    assert abs(end[1]) > 0.6
+    post = {"cylinders": [[*end[:2], 0.1, 5]]}
+    assert drifting(post).summary["outcome"] == "collision"
+    assert scripted(FAR | post, Conditions("quadrotor", faults=(NO_DRIFT,)), planner=Scripted(14)).summary["success"]
+
+
+def test_known_movers_are_told_in_the_odometrys_frame():
+    flight = drifting({"movers": [BALL | {"center": [20, 7, 2]}]}, "known")
+    (path,), now_s = flight.planner.told("set_obstacles")[-1]
+    told_m = np.linalg.norm(path.positions[0] - flight.vehicle.odometry().position)
+    true_m = np.linalg.norm(flight.world.mover_positions([now_s])[0, 0] - flight.vehicle.truth.position)
+    assert told_m == pytest.approx(true_m, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "faults", "unkind"), [("ideal", "", 0), ("quadrotor", "clean", 0), ("quadrotor", "", 1)]
+)
+def test_the_quadrotor_flies_with_ordinary_faults_unless_it_is_clean(vehicle, faults, unkind):
+    flight = scripted(None, Conditions(vehicle, faults=tuple(map(Fault.parse, faults.split()))))
+    assert flight.planner.told("add_scan")[0][0].time_s == 0.007 * unkind
+    assert flight.summary["drift_m"] == pytest.approx(0.02 * unkind, rel=0.25)
+
+
+@pytest.mark.parametrize("rate", [5, 100])
+def test_scans_come_at_the_frame_rate(rate):
+    planner = scripted(None, Conditions(faults=(Fault.parse(f"rate={rate}"),))).planner
+    assert np.diff([scan.time_s for (scan,) in planner.told("add_scan")]) == pytest.approx(1 / rate)
+
+
+def test_a_van_that_crosses_the_way_is_hit():
+    van = {"kind": "van", "from": [2, -7, 0], "to": [2, 20, 0], "speed": 4, "turn_radius": 0.1}
+    assert "hit a mover" in scripted({"actors": [van]}).summary["reason"]
+    assert scripted({"actors": [van | {"speed": 0.5}]}).summary["success"]

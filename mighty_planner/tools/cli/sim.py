@@ -14,7 +14,7 @@ from tqdm import tqdm
 from mighty_planner import __version__
 from mighty_planner.sim.builtin import BUILT_IN
 from mighty_planner.sim.faults import KINDS, Fault
-from mighty_planner.sim.flight import MOVER_SOURCES, Conditions, Flight, Hooks, fly
+from mighty_planner.sim.flight import MOVER_SOURCES, ODOMETRIES, Conditions, Flight, Hooks, fly
 from mighty_planner.sim.scenario import RADIUS, SPEED, Scenario
 from mighty_planner.sim.vehicles import VEHICLE_SETTINGS, WIND_MPS
 from mighty_planner.tools.cli.options import add_config_options, add_point_option, finite_number, notice, values_from
@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="sets the noise, the scan pattern and a built-in layout")
     add("--vehicle", choices=list(VEHICLE_SETTINGS), default="ideal")
     add("--movers", choices=MOVER_SOURCES, default="tracked", help="tell the planner their paths, or let it find them")
+    add("--odometry", choices=ODOMETRIES, default="model", help="the quadrotor's: modelled, or KISS-ICP on the scans")
     add("--speed", type=finite_number, metavar="M/S", help=f"short for --set {SPEED}")
     add("--radius", type=finite_number, metavar="M", help=f"short for --set {RADIUS}")
     add("--density", type=finite_number, default=1.0, help="of a built-in world's obstacles, relative to the usual")
@@ -95,7 +96,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _scenario(args: argparse.Namespace) -> Scenario:
     shorthands = {name: value for name, value in ((SPEED, args.speed), (RADIUS, args.radius)) if value is not None}
-    conditions = Conditions(args.vehicle, args.seed, args.movers, args.wind, tuple(map(Fault.parse, args.fault)))
+    faults = tuple(map(Fault.parse, args.fault))
+    conditions = Conditions(args.vehicle, args.seed, args.movers, args.wind, faults, args.odometry)
     settings = {**values_from(args), **shorthands}
     return Scenario(args.world, conditions, args.density, settings, args.time_limit, args.start, args.goal)
 
