@@ -45,7 +45,7 @@ class Grid:
     varied: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # parameters, and the values of each
     settings: Mapping[str, Any] = field(default_factory=dict)  # the same in every flight
     faults: tuple[Fault, ...] = ()  # in every flight
-    random_faults: bool = False  # each flight also draws one
+    random_faults: bool = False  # each flight also draws up to two
     time_limit_s: float | None = None
 
     def jobs(self) -> list[Job]:
@@ -76,7 +76,7 @@ class Grid:
         alike = sum(Path(other).stem == world.name for other in self.worlds) > 1
         for vehicle in self.vehicles:
             axes: dict[str, Sequence[Any]] = {
-                "movers": self.movers if len(world.movers) or len(self.movers) == 1 else ("tracked",),
+                "movers": self.movers if world.has_movers or len(self.movers) == 1 else ("tracked",),
                 "wind": self.winds_mps if vehicle == "quadrotor" else (WIND_MPS,),
                 "density": self.densities if name in BUILT_IN else (1.0,),
                 **self.varied,
@@ -91,15 +91,36 @@ class Grid:
 
 
 def _drawn_faults(seed: int, scenario: Scenario, world: World) -> tuple[Fault, ...]:
-    """None or one, within the safety rule's assumptions: a vehicle among movers is never left blind."""
+    """Up to two: one that takes returns away, and one that makes the sensors say what is not so."""
     flight = replace(scenario, world=world.name, conditions=replace(scenario.conditions, seed=seed)).command()
     random = np.random.default_rng(zlib.crc32(flight.encode(errors="replace")))
+    drawn = (_drawn_loss(random, world), _drawn_error(random, scenario.conditions.vehicle))
+    return tuple(Fault.parse(text) for text in drawn if text)
+
+
+def _drawn_loss(random: np.random.Generator, world: World) -> str:
+    """Within the safety rule's assumptions: a vehicle among movers is never left blind."""
     begin_s = random.uniform(1, 8)
     when = f"@{begin_s:.1f}:{begin_s + random.uniform(0.5, 3):.1f}"
     choices = ["", "airframe", f"loss={random.uniform(0.1, 0.3):.2f}"]
-    if not len(world.movers):
+    if not world.has_movers:
         choices += [f"silence{when}", f"empty{when}", f"sparse{when}", f"covered={random.integers(-90, 91)},60{when}"]
     if len(world.boxes):
         choices.append("dark")
-    choice = choices[random.integers(len(choices))]
-    return (Fault.parse(choice),) if choice else ()
+    return choices[random.integers(len(choices))]
+
+
+def _drawn_error(random: np.random.Generator, vehicle: str) -> str:
+    choices = [
+        "",
+        f"dust={10 ** random.uniform(-2, 0):.2g},{random.uniform(1, 4):.1f}",
+        f"glare={10 ** random.uniform(-2, 0):.2g}",
+        f"trails={random.uniform(0.2, 0.8):.2f}",
+        f"reflectivity={random.uniform(0.08, 0.2):.2f}",
+        f"mount={random.uniform(1, 3):.1f}",
+        f"clock={random.choice([-1, 1]) * random.uniform(0.01, 0.05):.3f}",
+        f"rate={random.choice([5, 20, 50, 100])}",
+    ]
+    if vehicle == "quadrotor":
+        choices.append(f"drift={random.uniform(0.5, 1.5):.1f},{random.uniform(0.005, 0.03):.3f}")
+    return choices[random.integers(len(choices))]

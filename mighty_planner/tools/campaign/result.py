@@ -70,7 +70,7 @@ def _identity(task: Task) -> Result:
         "speed": config.limits.v_max,
         "density": job.scenario.density,
         "course_m": round(float(course_m), 3),
-        "static": not len(world.movers),
+        "static": not world.has_movers,
     }
 
 

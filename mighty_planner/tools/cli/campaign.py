@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--vary", nargs="+", action="append", default=[], metavar=("NAME", "VALUE"), help="a parameter's values")
     add("--time-limit", type=finite_number, metavar="S", help="in place of the worlds'")
     add("--fault", action="append", default=[], help=f"in every flight: {FAULT_HELP}")
-    add("--random-faults", action="store_true", help="each flight draws a lidar fault that the safety rule covers")
+    add("--random-faults", action="store_true", help="each flight draws up to two faults of its sensors")
     where = parser.add_mutually_exclusive_group().add_argument
     where("--workers", type=int, default=_cores(), metavar="N", help="local processes (%(default)s)")
     where("--scheduler", metavar="ADDRESS", help="fly on a running Dask cluster, such as tcp://127.0.0.1:8786")

@@ -37,12 +37,14 @@ def test_an_edited_world_file_gives_new_flights(tmp_path):
 
 
 def test_drawn_faults_never_blind_a_vehicle_among_movers():
-    def drawn(world):
-        jobs = Grid([world], range(80), random_faults=True).jobs()
+    def drawn(world, vehicle="ideal"):
+        jobs = Grid([world], range(80), [vehicle], random_faults=True).jobs()
         return {fault.kind for job in jobs for fault in job.scenario.conditions.faults}
 
-    assert drawn("crowd") == {"airframe", "loss"}
-    assert drawn("rooms") == {"airframe", "loss", "silence", "empty", "sparse", "covered", "dark"}
+    anywhere = {"airframe", "loss", "dust", "glare", "trails", "reflectivity", "mount", "clock", "rate"}
+    assert drawn("crowd") == drawn("road") == anywhere
+    assert drawn("road", "quadrotor") == anywhere | {"drift"}
+    assert drawn("rooms") == anywhere | {"silence", "empty", "sparse", "covered", "dark"}
 
 
 def test_intervals_match_the_textbook():
