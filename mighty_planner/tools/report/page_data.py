@@ -114,7 +114,8 @@ def _scanned(balls: Array | None, path: Array) -> Array | None:
 
 
 def _shapes(world: Mapping[str, Any]) -> dict[str, Any]:
-    return {kind: list(world.get(kind, ()))[:_SHAPES_OF_A_KIND] for kind in ("cylinders", "boxes", "wires", "movers")}
+    kinds = ("cylinders", "boxes", "wires", "movers", "foliage", "actors")
+    return {kind: list(world.get(kind, ()))[:_SHAPES_OF_A_KIND] for kind in kinds}
 
 
 def _plain(value: Any) -> Any:

@@ -81,6 +81,19 @@ def _draw_world(axes: Any, world: Mapping[str, Any], highest_m: float) -> None:
     for mover in world.get("movers", ()):
         loop = np.asarray(mover["center"])[:2] + np.broadcast_to(mover["scale"], 3)[:2] * trefoil
         axes.plot(*loop.T, color="#e08a1e", linewidth=0.6, alpha=0.6)
+    crowns = [Circle(crown["center"][:2], crown["radius"]) for crown in world.get("foliage", ())]
+    axes.add_collection(PatchCollection(crowns, facecolor="#4f9d5d", alpha=0.35, linewidth=0))
+    for actor in world.get("actors", ()):
+        axes.plot(*_loop_of(actor).T, color="#e08a1e", linewidth=0.6, alpha=0.6)
+
+
+def _loop_of(actor: Mapping[str, Any]) -> Array:
+    """The way (N, 2) that a person or a van goes: half a circle round each end of a line."""
+    ends = np.array([actor["to"][:2], actor["from"][:2]])
+    dx, dy = ends[0] - ends[1]
+    headings = np.arctan2(dy, dx) + np.linspace(0, np.pi, 12) + [[0], [np.pi]]
+    loop = ends[:, None] + actor["turn_radius"] * np.stack([np.sin(headings), -np.cos(headings)], axis=-1)
+    return np.vstack([*loop, loop[0, :1]])
 
 
 def _draw_scanned(axes: Any, balls: Array, positions: Array, extent: Array) -> None:

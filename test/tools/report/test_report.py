@@ -24,6 +24,8 @@ WORLD = {
     "boxes": [{"min": [16, 2, 0], "max": [17, 6, 3]}, {"min": [3, -6, 0], "max": [4, -3, 3], "present": [2, np.inf]}],
     "wires": [{"from": [9, -5, 3], "to": [9, 5, 3], "radius": 0.01}],
     "movers": [{"center": [14, 4, 2], "scale": [2, 2, 1], "radius": 0.4, "slowness": 2, "phase": 0}],
+    "foliage": [{"center": [6, 3, 4], "radius": 1.5, "density": 1, "sway": 0}],
+    "actors": [{"kind": "van", "from": [0, 9, 0], "to": [20, 9, 0], "speed": 2, "phase": 0.5, "turn_radius": 2}],
 }
 
 
@@ -169,6 +171,8 @@ def test_the_page_works_offline_and_shows_text_as_text(browser, tmp_path):
     assert page.text_content("#state") == "flying" and page.locator("#scene canvas").count()
     corners = page.evaluate("boundsOf(polytopeFaces(data.frames[0].corridor[0], data.frames[0].anchor).flat())")
     assert np.allclose(corners, [[-1, -1, 1], [5.5, np.sin(3) + 1, 3]], atol=0.01)
+    van = page.evaluate("boundsOf(actorFaces(data.world.actors[0], 5).flat())")  # half way back, on the far lane
+    assert np.allclose(van, [[7.4, 10, 0.35], [12.6, 12, 2.35]], atol=0.01)
     assert not trouble and page.evaluate("window.attacked") is None and not page.locator("img").count()
 
 

@@ -24,7 +24,7 @@ class Scene {
 
   obstacleLayers() {
     const { world, scanned, map, fence, frames } = this.data;
-    const { cylinders = [], boxes = [], wires = [], movers = [] } = world ?? {};
+    const { cylinders = [], boxes = [], wires = [], movers = [], foliage = [], actors = [] } = world ?? {};
     const [fixed, passing] = [boxes.filter((box) => !box.present), boxes.filter((box) => box.present)];
     const faces = (some) => some.flatMap((box) => boxFaces(box.min, box.max));
     const cutBoxes = (top) => fixed.filter((box) => box.min[2] < top).map(({ min, max }) => ({ min, max: [max[0], max[1], Math.min(max[2], top)] }));
@@ -43,8 +43,11 @@ class Scene {
         stroke(outlinesOf(faces(cutBoxes(top))), { color: "#8296b1", width: 1.5 }),
         stroke(linesOf(wires.map((wire) => [wire.from, wire.to])), { color: "#c5d0e0", width: 3 }),
       ] },
-      { name: "Moving", colour: "#f0a03c", present: movers.length + passing.length, at: ({ time }) => [
-        solid([...movers.flatMap((mover) => ballFaces(moverAt(mover, time), mover.radius)), ...faces(there(time))], "#f0a03c"),
+      { name: "Foliage", colour: "#4f9d5d", present: foliage.length, below: () => [
+        solid(foliage.flatMap((crown) => ballFaces(crown.center, crown.radius)), "#4f9d5d", 0.35),
+      ] },
+      { name: "Moving", colour: "#f0a03c", present: movers.length + actors.length + passing.length, at: ({ time }) => [
+        solid([...movers.flatMap((mover) => ballFaces(moverAt(mover, time), mover.radius)), ...actors.flatMap((actor) => actorFaces(actor, time)), ...faces(there(time))], "#f0a03c"),
       ] },
       { name: "Scanned place", colour: "#a9b8cc", present: scanned?.[0].length, below: cloud(scanned, [[0, "#3a4a63"], [1, "#c5d0e0"]]) },
       { name: "Map", colour: "#4fb0c6", present: map[0].length, off: Boolean(world), below: cloud(map, byHeight) },

@@ -70,6 +70,30 @@ function moverAt(mover, time) {
   return trefoil.map((value, axis) => mover.center[axis] + (mover.scale[axis] ?? mover.scale) * value);
 }
 
+// A person or a van goes round the line between two ends, with that line a turn radius to its left.
+function actorAt({ from, to, speed, phase, turn_radius: radius }, time) {
+  const way = along(to, from, -1);
+  const length = Math.hypot(way[0], way[1]);
+  const halfLap = length + Math.PI * radius;
+  const lap = (speed * time + 2 * halfLap * phase) % (2 * halfLap);
+  const [returning, gone] = [lap >= halfLap, lap % halfLap];
+  const share = Math.min(gone / length, 1);
+  const heading = Math.atan2(way[1], way[0]) + Math.PI * returning + Math.max(gone - length, 0) / radius;
+  return { place: along(along(from, way, returning ? 1 - share : share), [Math.sin(heading), -Math.cos(heading), 0], radius), heading };
+}
+
+// Rough outlines, facing +x.
+const ACTOR_FACES = {
+  person: [...boxFaces([-0.15, -0.27, 0], [0.15, 0.27, 1.5]), ...ballFaces([0, 0, 1.64], 0.12)],
+  van: [...boxFaces([-2.6, -1, 0.35], [1.7, 1, 2.35]), ...boxFaces([1.7, -0.95, 0.35], [2.6, 0.95, 1.25])],
+};
+
+function actorFaces(actor, time) {
+  const { place, heading } = actorAt(actor, time);
+  const [cos, sin] = [Math.cos(heading), Math.sin(heading)];
+  return ACTOR_FACES[actor.kind].map((face) => face.map(([x, y, z]) => along(place, [cos * x - sin * y, sin * x + cos * y, z], 1)));
+}
+
 function boundsOf(points) {
   const extreme = (pick) => [0, 1, 2].map((axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]));
   return [extreme(Math.min), extreme(Math.max)];
