@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner.common.jit import Array, kernel
-from mighty_planner.common.vectors import Point, minus, point_of
+from mighty_planner.common.jit import Array, inline_kernel, kernel
+from mighty_planner.common.vectors import Point, point_of
 
 AZIMUTHS = 128
 ELEVATIONS = 64
@@ -29,20 +29,21 @@ class Bins(NamedTuple):
 
 
 def binned(polar: Array, chosen: Array | None = None) -> Bins:
-    """Returns in polar coordinates (N, 4), or those that a mask (N,) chooses."""
+    """Returns in polar coordinates (4, N), or those that a mask (N,) chooses."""
     shape = AZIMUTHS, ELEVATIONS
     bins = Bins(np.full(shape, np.inf), np.zeros(shape, np.int32), np.zeros(shape, np.int32))
-    _add_to_bins(polar, np.ones(len(polar), bool) if chosen is None else chosen, *bins)
+    _add_to_bins(polar, np.ones(polar.shape[1], bool) if chosen is None else chosen, *bins)
     return bins
 
 
 @kernel
 def quick_atan2(y: float, x: float) -> float:
-    """Within 1e-4 rad."""
-    ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-30)
+    """Within 1e-4 rad. It has no branches, so that loops over it use vector instructions."""
+    steep = abs(y) > abs(x)
+    ratio = (abs(x) if steep else abs(y)) / ((abs(y) if steep else abs(x)) + 1e-30)
     square = ratio * ratio
     angle = ratio * (0.9992138 + square * (-0.3211750 + square * (0.1462644 - square * 0.0389865)))
-    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
+    angle = math.pi / 2 - angle if steep else angle
     angle = math.pi - angle if x < 0 else angle
     return -angle if y < 0 else angle
 
@@ -52,25 +53,28 @@ def polar_of(offset: Point) -> tuple[float, float, float, float]:
     """The polar coordinates of an offset from the viewpoint. Their whole parts name a bin off the poles."""
     x, y, z = offset
     level = math.sqrt(x * x + y * y)
-    around, up = (quick_atan2(y, x) + math.pi) / BIN_RAD, (quick_atan2(z, level) + math.pi / 2) / BIN_RAD
-    return min(around, AZIMUTHS - 1e-3), min(max(up, 1.0), ELEVATIONS - 1.001), level, math.sqrt(level * level + z * z)
+    around = quick_atan2(y, x) * ((AZIMUTHS - 1e-3) / (2 * math.pi)) + AZIMUTHS / 2
+    up = quick_atan2(z, level) * (1 / BIN_RAD) + ELEVATIONS / 2
+    up = 1.0 if up < 1 else up
+    return around, ELEVATIONS - 1.001 if up > ELEVATIONS - 1.001 else up, level, math.sqrt(level * level + z * z)
 
 
 @kernel
 def to_polar(points: Array, viewpoint: Array) -> Array:
-    """Points (N, 3) -> polar coordinates (N, 4)."""
-    polar, eye = np.empty((len(points), 4), np.float32), point_of(viewpoint)
+    """Points (N, 3) -> polar coordinates (4, N)."""
+    polar, (x, y, z), flat = np.empty((4, len(points)), np.float32), point_of(viewpoint), points.ravel()
+    around, up, level, distance = polar[AROUND], polar[UP], polar[LEVEL], polar[RANGE]
     for n in range(len(points)):
-        polar[n, 0], polar[n, 1], polar[n, 2], polar[n, 3] = polar_of(minus(point_of(points[n]), eye))
+        around[n], up[n], level[n], distance[n] = polar_of((flat[3 * n] - x, flat[3 * n + 1] - y, flat[3 * n + 2] - z))
     return polar
 
 
 @kernel
 def _add_to_bins(polar: Array, chosen: Array, depths: Array, counts: Array, rows: Array) -> None:
-    for n in range(len(polar)):
+    for n in range(polar.shape[1]):
         if not chosen[n]:
             continue
-        around, up, level = polar[n, AROUND], polar[n, UP], polar[n, LEVEL]
+        around, up, level = polar[AROUND, n], polar[UP, n], polar[LEVEL, n]
         a, e = int(around), int(up)
         depths[a, e], rows[a, e] = min(depths[a, e], level), n
         counts[a, e] += 1
@@ -84,13 +88,20 @@ def _add_to_bins(polar: Array, chosen: Array, depths: Array, counts: Array, rows
 @kernel
 def least_around(depths: Array, bins: int) -> Array:
     """The least of depths (AZIMUTHS, ELEVATIONS) within so many bins of each."""
-    across, out = depths.copy(), np.zeros_like(depths)
+    across, out = np.empty(ELEVATIONS), np.zeros_like(depths)
     for a in range(AZIMUTHS):
+        for e in range(ELEVATIONS):
+            across[e] = depths[a, e]
         for shift in range(-bins, bins + 1):
-            for e in range(ELEVATIONS):
-                across[a, e] = min(across[a, e], depths[(a + shift) % AZIMUTHS, e])
-        for e in range(bins, ELEVATIONS - bins):
-            out[a, e] = across[a, e]
-            for shift in range(-bins, bins + 1):
-                out[a, e] = min(out[a, e], across[a, e + shift])
+            _lower_to(across, depths[(a + shift) % AZIMUTHS])
+        inner = out[a, bins : ELEVATIONS - bins]
+        inner.fill(np.inf)
+        for shift in range(2 * bins + 1):
+            _lower_to(inner, across[shift:])
     return out
+
+
+@inline_kernel
+def _lower_to(row: Array, other: Array) -> None:
+    for e in range(len(row)):
+        row[e] = other[e] if other[e] < row[e] else row[e]

@@ -16,15 +16,15 @@ from scipy.spatial.transform import Rotation
 from mighty_planner.common.jit import Array
 from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.patches import Patches, normal_equations, patches_of
-from mighty_planner.mapping.poses import Motion
 from mighty_planner.mapping.returns import Returns
+from mighty_planner.mapping.scan_filter import FilteredScan
 from mighty_planner.types import Calibration
 
 # The errors are a rotation vector in the body frame, and the time to add to the stamps.
 _PRIOR = np.array([0.03, 0.03, 0.03, 0.04])
 _BOUNDS = np.array([0.1, 0.1, 0.1, 0.1])  # of what is corrected
 _WANDER = np.array([1e-4, 1e-4, 1e-4, 1e-4])  # in a scan
-_SCANS_APART = 5
+_EVERY, _KEYFRAMES_APART = 3, 2  # scans from one keyframe to the next; the odometry errs alike in closer ones
 _OUTLIERS_M = (0.3, 0.12, 0.06)  # in the steps of one registration
 # The odometry's own error between two scans: a turn, and a shift that grows with the way between them.
 _TURN_RAD, _SHIFT_M, _DRIFT = 0.006, 0.03, 0.02
@@ -44,20 +44,16 @@ class Calibrator:
         self._lidar, self._stated_mount = lidar, lidar.rotation
         self._errors, self._covariance = np.zeros(4), np.diag(_PRIOR**2)
         self._correction = np.zeros(4)
-        self._keyframes: deque[_Keyframe] = deque(maxlen=_SCANS_APART)
-
-    @property
-    def mount(self) -> Array:
-        """The corrected matrix from the lidar's frame to the body's."""
-        return self._turned_mount(self._correction[:3])
+        self._keyframes: deque[_Keyframe] = deque(maxlen=_KEYFRAMES_APART)
+        self._scans, self.mount = -1, self._stated_mount  # corrected, from the lidar's frame to the body's
+        self.estimate = self._estimate()
 
     @property
     def time_offset_s(self) -> float:
         """What to add to the scans' stamps."""
         return self._lidar.time_offset + float(self._correction[3])
 
-    @property
-    def estimate(self) -> Calibration:
+    def _estimate(self) -> Calibration:
         roll, pitch, yaw = Rotation.from_matrix(self._turned_mount(self._errors[:3])).as_euler("xyz").tolist()
         doubts = np.sqrt(np.diag(self._covariance))
         return Calibration(
@@ -69,12 +65,16 @@ class Calibrator:
             clock_doubt_s=float(doubts[3]),
         )
 
-    def pointing_error_rad(self, motion: Motion | None, blur_s: float) -> float:
-        """How far off the direction of a return may be. No motion stands for a cloud that the odometry placed."""
-        clock_s = abs(self._errors[3] - self._correction[3]) + math.sqrt(self._covariance[3, 3])
-        return _TURN_RAD + (math.hypot(*motion.turn_radps) * (clock_s + blur_s) if motion else 0.0)
+    def pointing_error_rad(self, scan: FilteredScan) -> float:
+        """How far off the directions of its returns may be. The mount's error turns near scans alike, and is left out."""
+        clock_s = abs(self._errors[3] - self._correction[3]) + _SIGNIFICANT * math.sqrt(self._covariance[3, 3])
+        return _TURN_RAD + scan.placed_here * math.hypot(*scan.motion.turn_radps) * (clock_s + scan.blur_s)
 
-    def update(self, returns: Returns, motion: Motion) -> None:
+    def update(self, returns: Returns) -> None:
+        self._scans += 1
+        if self._scans % _EVERY or not returns.scan.placed_here:
+            return
+        motion = returns.scan.motion
         sensitivity = np.zeros((6, 4))
         sensitivity[:3, :3], sensitivity[:3, 3], sensitivity[3:, 3] = motion.rotation, motion.turn_radps, motion.velocity
         new = _Keyframe(patches_of(returns), sensitivity, self._correction)
@@ -84,6 +84,7 @@ class Calibrator:
         squares = np.maximum(self._errors**2, 1e-18)
         trust = np.clip(1 - _SIGNIFICANT**2 * np.diag(self._covariance) / squares, 0, 1)
         self._correction = np.clip(trust * self._errors, -_BOUNDS, _BOUNDS)
+        self.mount, self.estimate = self._turned_mount(self._correction[:3]), self._estimate()
 
     def _register(self, new: _Keyframe, old: _Keyframe) -> None:
         """The twist between the two scans is `slopes @ errors - applied`, and the odometry's own error."""

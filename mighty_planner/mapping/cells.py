@@ -14,11 +14,18 @@ from mighty_planner.mapping.queries import cell_of, centre_of
 
 @kernel
 def mark(
-    occupied: Array, free: Array, flags: Array, counters: Array, window: Window, points: Array, slots: Array
+    occupied: Array,
+    free: Array,
+    flags: Array,
+    counters: Array,
+    is_counting: Array,
+    window: Window,
+    points: Array,
+    slots: Array,
 ) -> Array:
     """A return makes a cell occupied, sets its flags and resets its counters, which are both (K, SIDE, SIDE).
 
-    Points (N, 3) -> rows i, j, word of new cells.
+    An occupied cell's counters are zero unless its column is_counting. Points (N, 3) -> rows i, j, word of new cells.
     """
     added = np.empty((len(points), 3), np.int64)
     count = 0
@@ -29,8 +36,9 @@ def mark(
         u, v, bit = i & WRAP, j & WRAP, 1 << (k - window.z)
         for plane in range(len(flags)):
             flags[plane, u, v] |= bit
-        for plane in range(len(counters)):
-            counters[plane, u, v] &= ~bit
+        if is_counting[u, v] or not occupied[u, v] & bit:
+            for plane in range(len(counters)):
+                counters[plane, u, v] &= ~bit
         if occupied[u, v] & bit:
             continue
         occupied[u, v] |= bit

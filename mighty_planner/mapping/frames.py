@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from mighty_planner.mapping.poses import Motion
 from mighty_planner.mapping.scan_filter import FilteredScan
 
 _SCAN_S = 0.095  # a little under a tenth, so that jitter in the stamps does not add a frame
@@ -32,7 +33,9 @@ def _joined(frames: list[FilteredScan]) -> FilteredScan:
     if len(frames) == 1:
         return frames[0]
     first, last = frames[0], frames[-1]
+    _, velocity, turn_radps = (np.mean(field, axis=0) for field in zip(*(frame.motion for frame in frames)))
     return first._replace(
+        motion=Motion(frames[len(frames) // 2].motion.rotation, velocity, turn_radps),
         time_s=(first.time_s + last.time_s) / 2,
         points=np.concatenate([frame.points for frame in frames]),
         intensities=np.concatenate([frame.intensities for frame in frames]),

@@ -30,8 +30,9 @@ _SURE, _WEAK, _PAST, _THROUGH, _IN_SIGHT = range(5)  # the tables of a scan
 _WAS_FREE, _SEEN_ONCE, _SEEN_TWICE = range(FREE_VOTE_PLANES)
 
 _x, _y = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]
-_AZIMUTH_OF = (((np.arctan2(_y, _x) + math.pi) / BIN_RAD).astype(int) % AZIMUTHS).astype(np.uint8)
-_RING_OF = np.ceil(np.hypot(_x, _y)).astype(np.uint16)
+_AZIMUTH_OF = ((np.arctan2(_y, _x) + math.pi) / BIN_RAD).astype(int) % AZIMUTHS
+_RING_OF = np.minimum(np.ceil(np.hypot(_x, _y)), REACH).astype(int)
+_ENTRY_OF = (_AZIMUTH_OF * (REACH + 1) + _RING_OF).astype(np.uint16)  # a column's place in a flattened table
 
 
 class FreeSpaceUpdater:
@@ -39,7 +40,7 @@ class FreeSpaceUpdater:
 
     def __init__(self) -> None:
         self._tables = np.zeros((5, AZIMUTHS, REACH + 1), np.int64)
-        self._has_clear_votes = np.zeros((SIDE, SIDE), bool)  # spares most columns a look at their counters
+        self.has_clear_votes = np.zeros((SIDE, SIDE), bool)  # spares most columns a look at their counters
         self._voting_rings = cycle(_VOTING_RINGS)
 
     def update_free_space(self, layers: Layers, window: Window, image: RangeImage, cleared: Array) -> int:
@@ -56,8 +57,10 @@ class FreeSpaceUpdater:
             _fill(through, words, depths - _CLEARING_DEPTH, first, end)
             _fill(in_sight, words, np.where(depths > 0, depths + _HIDDEN_DEPTH, 0), first, end)
         eye = math.floor(viewpoint[0] / size), math.floor(viewpoint[1] / size)
-        voting_ring = next(self._voting_rings)
-        return _apply(*layers, self._has_clear_votes, self._tables, _AZIMUTH_OF, _RING_OF, eye, voting_ring, cleared)
+        occupied, _, free, free_votes, _ = layers
+        tables, voting_ring = self._tables.reshape(len(self._tables), -1), next(self._voting_rings)
+        count = _free_cells(occupied, free, free_votes, self.has_clear_votes, tables, _ENTRY_OF, eye, cleared)
+        return _clear_cells(layers, self.has_clear_votes, tables, _ENTRY_OF, eye, voting_ring, cleared[:count])
 
 
 @kernel
@@ -99,45 +102,62 @@ def _count_up(planes: Array, i: int, j: int, ones: int, twos: int, kept: int) ->
 
 
 @lean_kernel
-def _apply(
+def _free_cells(
     occupied: Array,
-    thin: Array,
     free: Array,
-    free_votes: Array,
-    clear_votes: Array,
+    votes: Array,
     has_clear_votes: Array,
     tables: Array,
-    azimuth_of: Array,
-    ring_of: Array,
+    entry_of: Array,
     eye: tuple[int, int],
-    voting_ring: int,
-    cleared: Array,
+    to_clear: Array,
 ) -> int:
-    """Update each column in reach. Those that lost occupied cells go to cleared (N, 2)."""
-    (viewpoint_i, viewpoint_j), count = eye, 0
+    """Vote on the unknown cells in reach. Columns whose occupied cells need a vote go to to_clear (N, 2)."""
+    count, weak, past = 0, tables[_WEAK], tables[_PAST]
     for u in range(2 * REACH + 1):
         half = int(math.sqrt(REACH**2 - (u - REACH) ** 2))
-        i = (viewpoint_i + u - REACH) & WRAP
-        for v in range(REACH - half, REACH + half + 1):
-            a, ring, j = azimuth_of[u, v], ring_of[u, v], (viewpoint_j + v - REACH) & WRAP
-            solid = occupied[i, j]
-            unknown = tables[_WEAK, a, ring] & ~free[i, j] & ~solid
+        i, entries = (eye[0] + u - REACH) & WRAP, entry_of[u, REACH - half : REACH + half + 1]
+        solid_row, free_row = occupied[i], free[i]
+        for v in range(len(entries)):
+            entry, j = entries[v], (eye[1] + v - half) & WRAP
+            solid = solid_row[j]
+            unknown = weak[entry] & ~free_row[j] & ~solid
             if unknown:
-                free[i, j] |= unknown & (tables[_SURE, a, ring] | free_votes[_SEEN_TWICE, i, j])
-                free_votes[_WAS_FREE, i, j] |= free[i, j]
-                free_votes[_SEEN_TWICE, i, j] |= unknown & free_votes[_SEEN_ONCE, i, j]
-                free_votes[_SEEN_ONCE, i, j] |= unknown
-            past = solid & tables[_PAST, a, ring]
-            if past or has_clear_votes[i, j]:
-                ones, twos = past & thin[i, j] & tables[_THROUGH, a, ring], past & ~thin[i, j]
-                kept = ones | twos | solid & ~tables[_IN_SIGHT, a, ring]
-                gone, counting = _count_up(clear_votes, i, j, ones if ring <= voting_ring else 0, twos, kept)
-                has_clear_votes[i, j] = counting != 0
-                if gone:
-                    occupied[i, j] &= ~gone
-                    thin[i, j] &= ~gone
-                    free[i, j] |= gone
-                    free_votes[_WAS_FREE, i, j] |= gone
-                    cleared[count, 0], cleared[count, 1] = viewpoint_i + u - REACH, viewpoint_j + v - REACH
-                    count += 1
+                free_row[j] |= unknown & (tables[_SURE, entry] | votes[_SEEN_TWICE, i, j])
+                votes[_WAS_FREE, i, j] |= free_row[j]
+                votes[_SEEN_TWICE, i, j] |= unknown & votes[_SEEN_ONCE, i, j]
+                votes[_SEEN_ONCE, i, j] |= unknown
+            if solid and (solid & past[entry] or has_clear_votes[i, j]):
+                to_clear[count, 0], to_clear[count, 1] = eye[0] + u - REACH, eye[1] + v - half
+                count += 1
+    return count
+
+
+@lean_kernel
+def _clear_cells(
+    layers: Layers,
+    has_clear_votes: Array,
+    tables: Array,
+    entry_of: Array,
+    eye: tuple[int, int],
+    voting_ring: int,
+    columns: Array,
+) -> int:
+    """Vote on the occupied cells of columns (N, 2). Those that lose some move to the front; returns how many."""
+    (occupied, thin, free, free_votes, clear_votes), count = layers, 0
+    for n in range(len(columns)):
+        x, y = columns[n, 0], columns[n, 1]
+        i, j, entry = x & WRAP, y & WRAP, entry_of[x - eye[0] + REACH, y - eye[1] + REACH]
+        past = occupied[i, j] & tables[_PAST, entry]
+        ones, twos = past & thin[i, j] & tables[_THROUGH, entry], past & ~thin[i, j]
+        kept = ones | twos | occupied[i, j] & ~tables[_IN_SIGHT, entry]
+        gone, counting = _count_up(clear_votes, i, j, ones if entry % (REACH + 1) <= voting_ring else 0, twos, kept)
+        has_clear_votes[i, j] = counting != 0
+        if gone:
+            occupied[i, j] &= ~gone
+            thin[i, j] &= ~gone
+            free[i, j] |= gone
+            free_votes[_WAS_FREE, i, j] |= gone
+            columns[count, 0], columns[count, 1] = x, y
+            count += 1
     return count

@@ -20,6 +20,7 @@ SHAPE = (1024, 1024, 64)  # blocks, indexed modulo these
 TIGHT = 8  # a flag for a block with a cell too near an obstacle; flag 1 << axis shuts the face on its far side
 SEEN = 16  # a flag for a block that a scan has seen into
 _ROLL = 16
+_LEVELS = HEIGHT // BLOCK
 _SWEEPS = 8  # scans over which remembered walls are compared with the grid
 
 # Bit 16 u + 4 v + w of a block's word is its cell (u, v, w).
@@ -137,26 +138,37 @@ def _touch(near: int, far: int, axis: int) -> bool:
 
 
 @lean_kernel
+def _piece(grid: tuple[Array, Window, Array], pieces: Array, x: int, y: int, z: int) -> int:
+    """A block's main piece. Seven blocks ask for each, so pieces (4, BLOCKS, LEVELS, 2) keeps it beside its name."""
+    inflated, window, fence_cells = grid
+    u, v, w, name = x & 3, y % BLOCKS, z % _LEVELS, (x * 2 * BLOCKS + y) * 2 * _LEVELS + z
+    if pieces[u, v, w, 0] != name:
+        pieces[u, v, w, 0], pieces[u, v, w, 1] = name, main_piece(inflated, window, fence_cells, x, y, z)
+    return pieces[u, v, w, 1]
+
+
+@lean_kernel
 def _update_block(
-    flags: Array, inflated: Array, window: Window, fence_cells: Array, x: int, y: int, z: int, reopen: bool
+    flags: Array, grid: tuple[Array, Window, Array], pieces: Array, x: int, y: int, z: int, reopen: bool
 ) -> None:
-    piece = main_piece(inflated, window, fence_cells, x, y, z)
-    own = TIGHT if _block_word(inflated, window, x, y, z) else 0
+    piece = _piece(grid, pieces, x, y, z)
+    own = TIGHT if piece != -1 and _block_word(grid[0], grid[1], x, y, z) else 0
     for axis in range(3):
         dx, dy, dz = int(axis == 0), int(axis == 1), int(axis == 2)
-        if not (piece and _touch(piece, main_piece(inflated, window, fence_cells, x + dx, y + dy, z + dz), axis)):
+        if not (piece and _touch(piece, _piece(grid, pieces, x + dx, y + dy, z + dz), axis)):
             own |= 1 << axis
         before = slot(x - dx, y - dy, z - dz)
-        if not (piece and _touch(main_piece(inflated, window, fence_cells, x - dx, y - dy, z - dz), piece, axis)):
+        if not (piece and _touch(_piece(grid, pieces, x - dx, y - dy, z - dz), piece, axis)):
             flags[before] |= 1 << axis
         elif reopen:
             flags[before] &= ~(1 << axis)
     flags[slot(x, y, z)] = own | flags[slot(x, y, z)] & (SEEN if reopen else 255)
 
 
-@lean_kernel
+@kernel
 def _take_in(flags: Array, inflated: Array, window: Window, fence_cells: Array, changes: Array, reopen: bool) -> None:
     """Update the blocks named by changes (BLOCKS, BLOCKS), words of cells, and reset those."""
+    grid, pieces = (inflated, window, fence_cells), np.full((4, BLOCKS, _LEVELS, 2), 1 << 62)
     for x in range(window.x // BLOCK, window.x // BLOCK + BLOCKS):
         for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
             word = changes[x % BLOCKS, y % BLOCKS]
@@ -164,7 +176,7 @@ def _take_in(flags: Array, inflated: Array, window: Window, fence_cells: Array, 
                 changes[x % BLOCKS, y % BLOCKS] = 0
                 for level in range(0, HEIGHT, BLOCK):
                     if (word >> level) & 15:
-                        _update_block(flags, inflated, window, fence_cells, x, y, (window.z + level) // BLOCK, reopen)
+                        _update_block(flags, grid, pieces, x, y, (window.z + level) // BLOCK, reopen)
 
 
 @lean_kernel

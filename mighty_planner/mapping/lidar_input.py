@@ -57,12 +57,9 @@ class LidarInput:
 
     def calibrate(self, returns: Returns) -> float:
         """Learn from a scan. Gives back how far off the directions of its returns may be, in radians."""
-        if not returns.scan.placed_here:
-            return self.calibrator.pointing_error_rad(None, 0.0)
-        motion = self._poses.motion(returns.scan.time_s)
-        self.calibrator.update(returns, motion)
+        self.calibrator.update(returns)
         self._poses.mount = self.calibrator.mount
-        return self.calibrator.pointing_error_rad(motion, returns.scan.blur_s)
+        return self.calibrator.pointing_error_rad(returns.scan)
 
     def image(self, returns: Returns, doubtful: Array, surfaces: Array) -> RangeImage | None:
         """None for a scan that proves no space free. The masks (N,) are of doubtful returns and of static surfaces."""

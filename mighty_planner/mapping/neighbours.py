@@ -26,8 +26,12 @@ def _column(offset_m: float) -> int:
     return int(min(max(offset_m / _COLUMN_M + _SIDE / 2, 0), _SIDE - 1))
 
 
-@kernel
 def index_points(points: Array, centre: Array) -> PointIndex:
+    return PointIndex(centre, *_sorted(points, centre))
+
+
+@kernel
+def _sorted(points: Array, centre: Array) -> tuple[Array, Array, Array]:
     starts, columns = np.zeros(_SIDE * _SIDE + 2, np.int32), np.empty(len(points), np.int32)
     for n in range(len(points)):
         columns[n] = _column(points[n, 0] - centre[0]) * _SIDE + _column(points[n, 1] - centre[1])
@@ -40,7 +44,7 @@ def index_points(points: Array, centre: Array) -> PointIndex:
         starts[columns[n] + 1] += 1
         ordered[place, 0], ordered[place, 1], ordered[place, 2] = point_of(points[n])
         rows[place] = n
-    return PointIndex(centre, starts, ordered, rows)
+    return starts, ordered, rows
 
 
 @lean_kernel

@@ -77,7 +77,8 @@ class OccupancyGrid:
     def add_returns(self, points: Array, thin: bool = True) -> None:
         """Points (N, 3) that are not thin lie on surfaces, whose cells clear sooner."""
         flags = self._layers[5 - thin : 6]  # `_thin`, and the hits of this period
-        self._inflate(mark(self.occupied, self.free, flags, self._counters, self.window, points, self._slots))
+        counters = self._counters, self._free_space.has_clear_votes
+        self._inflate(mark(self.occupied, self.free, flags, *counters, self.window, points, self._slots))
 
     def assume_free(self, centre: Array, radius_m: float, half_height_m: float) -> None:
         """Take an upright cylinder as free, but for its occupied cells."""

@@ -39,7 +39,7 @@ def _sums(points: Array, polar: Array, kinds: Array, viewpoint: Array) -> Array:
     sums = np.zeros((AZIMUTHS // _BINS * _ROWS, 10))
     for n in range(len(points)):
         if kinds[n] == SURFACE:
-            row = int(polar[n, AROUND]) // _BINS * _ROWS + int(polar[n, UP]) // _BINS
+            row = int(polar[AROUND, n]) // _BINS * _ROWS + int(polar[UP, n]) // _BINS
             x, y, z = minus(point_of(points[n]), point_of(viewpoint))
             terms = 1.0, x, y, z, x * x, y * y, z * z, y * z, z * x, x * y
             for term in range(10):

@@ -16,7 +16,6 @@ from mighty_planner.errors import InputError
 from mighty_planner.types import Odometry
 
 _KEPT_S = 2.0
-_SCAN_S = 0.1
 _EXTRAPOLATION_S, _SURE_S = 0.25, 0.12
 
 
@@ -80,12 +79,12 @@ class PoseHistory:
         body = Rotation.from_quat(np.array(quaternions)).as_matrix()
         return body @ self.mount, np.array(positions) + body @ self._lever_m
 
-    def motion(self, time_s: float) -> Motion:
-        """Of the scan whose middle is then."""
-        rotations, origins = self.lidar_poses(time_s + np.array([-_SCAN_S, 0.0, _SCAN_S]) / 2)
-        turn = rotations[2] @ rotations[0].T
+    def motion(self, rotations: Array, origins: Array, span_s: float) -> Motion:
+        """From the lidar's poses (K, 3, 3) and (K, 3) through a time."""
+        turn = rotations[-1] @ rotations[0].T
         sines = np.array([turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1]]) / 2
-        return Motion(rotations[1] @ self.mount.T, (origins[2] - origins[0]) / _SCAN_S, sines / _SCAN_S)
+        body = rotations[len(rotations) // 2] @ self.mount.T
+        return Motion(body, (origins[-1] - origins[0]) / span_s, sines / span_s)
 
     def _body_pose(self, time_s: float) -> tuple[Array, Array]:
         index = min(max(bisect_left(self._times_s, time_s), 1), len(self._samples) - 1)

@@ -17,6 +17,7 @@ _NEAREST = 100
 _SPACING_RAD = 0.035  # twice that of a Mid-360's rays
 _NEAR_M = 10.0  # farther surfaces lose returns by themselves
 _INNER_BINS = 30
+_EVERY = 3  # scans; it takes so many to free a cell by misses
 _SCAN_S = 0.1, 0.25  # the least and greatest time that one scan's rays are taken to need
 
 
@@ -25,17 +26,20 @@ class RayDensity:
 
     def __init__(self) -> None:
         self.is_thinned, self.per_sr_s = True, MID_360
-        self._last_s = -math.inf
+        self._last_s, self._scans = -math.inf, 0
 
     def update(self, returns: Returns, bins: Bins) -> None:
         step_s, self._last_s = returns.scan.time_s - self._last_s, returns.scan.time_s
+        self._scans += 1
+        if self._scans % _EVERY and not self.is_thinned:
+            return
         near = returns.surfaces_m < _NEAR_M
-        if self.is_thinned or np.count_nonzero(returns.polar[:, RANGE] < _NEAR_M) > _NEAREST:
+        if self.is_thinned or np.count_nonzero(returns.polar[RANGE] < _NEAR_M) > _NEAREST:
             self.is_thinned = _is_thinned(returns, bins)
         inner = near[1:-1, 1:-1] & near[:-2, 1:-1] & near[2:, 1:-1] & near[1:-1, :-2] & near[1:-1, 2:]
         if np.count_nonzero(inner) >= _INNER_BINS and step_s < _SCAN_S[1]:
             per_sr = bins.counts[1:-1, 1:-1][inner].sum() / (inner.sum(axis=0) @ BIN_SR[1:-1])
-            self.per_sr_s += 0.1 * (float(per_sr) / max(step_s, _SCAN_S[0]) - self.per_sr_s)
+            self.per_sr_s += 0.2 * (float(per_sr) / max(step_s, _SCAN_S[0]) - self.per_sr_s)
 
 
 def _is_thinned(returns: Returns, bins: Bins) -> bool:
@@ -46,13 +50,12 @@ def _is_thinned(returns: Returns, bins: Bins) -> bool:
         return True
     nearest_bins = np.argpartition(bins.depths_m[hit], _NEAREST)[:_NEAREST]
     sparse = 2 * int(np.count_nonzero(counts[nearest_bins] > 2)) < _NEAREST
-    return sparse and _keep_apart(returns.scan.points[bins.rows[hit]], returns.scan.points, returns.viewpoint)
+    return sparse and _keep_apart(returns.scan.points, returns.polar[RANGE], bins.rows[hit])
 
 
-def _keep_apart(one_a_bin: Array, points: Array, viewpoint: Array) -> bool:
+def _keep_apart(points: Array, ranges_m: Array, one_a_bin: Array) -> bool:
     """Whether the nearest returns hardly ever come close to each other. On a wire or a dark wall, some do by chance."""
-    distances = np.linalg.norm(one_a_bin - viewpoint, axis=1)
-    rows = np.argpartition(distances, _NEAREST)[:_NEAREST]
-    near = points[np.linalg.norm(points - viewpoint, axis=1) <= 1.1 * distances[rows].max()]
-    spacings = cKDTree(near).query(one_a_bin[rows], 2)[0][:, 1] / distances[rows]
+    rows = one_a_bin[np.argpartition(ranges_m[one_a_bin], _NEAREST)[:_NEAREST]]
+    near = cKDTree(points[ranges_m <= 1.1 * ranges_m[rows].max()], balanced_tree=False)
+    spacings = near.query(points[rows], 2)[0][:, 1] / ranges_m[rows]
     return 4 * int(np.count_nonzero(spacings < _SPACING_RAD)) < _NEAREST

@@ -33,7 +33,7 @@ class Returns(NamedTuple):
 
     scan: FilteredScan
     viewpoint: Array  # (3,)
-    polar: Array  # (N, 4)
+    polar: Array  # (4, N)
     kinds: Array  # (N,)
     surfaces_m: Array  # (AZIMUTHS, ELEVATIONS), the range of the nearest surface; infinite without one
     sectors: Array  # (AZIMUTHS, ELEVATIONS), the part of the lens that each bin was seen through; -1 out of view
@@ -71,17 +71,17 @@ def _layer(range_m: float, layer_at: Array) -> float:
 
 @lean_kernel
 def _count(polar: Array, layer_at: Array, counts: Array) -> None:
-    for n in range(len(polar)):
-        a, e, layer = int(polar[n, AROUND]), int(polar[n, UP]), int(_layer(polar[n, RANGE], layer_at))
+    for n in range(polar.shape[1]):
+        a, e, layer = int(polar[AROUND, n]), int(polar[UP, n]), int(_layer(polar[RANGE, n], layer_at))
         counts[a, e, layer] += counts[a, e, layer] < 255
 
 
 @kernel
 def _kinds(polar: Array, layer_at: Array, counts: Array, needed: Array) -> tuple[Array, Array]:
     """The fields `kinds` and `surfaces_m` of Returns."""
-    kinds, surfaces_m = np.full(len(polar), STRAY, np.uint8), np.full((AZIMUTHS, ELEVATIONS), np.inf)
-    for n in range(len(polar)):
-        around, up, depth = polar[n, AROUND], polar[n, UP], _layer(polar[n, RANGE], layer_at)
+    kinds, surfaces_m = np.full(polar.shape[1], STRAY, np.uint8), np.full((AZIMUTHS, ELEVATIONS), np.inf)
+    for n in range(polar.shape[1]):
+        around, up, depth = polar[AROUND, n], polar[UP, n], _layer(polar[RANGE, n], layer_at)
         e, layer, company = int(up - 0.5), int(depth - 0.5), -1
         for side in range(2):
             a = (math.floor(around - 0.5) + side) & (AZIMUTHS - 1)
@@ -89,8 +89,8 @@ def _kinds(polar: Array, layer_at: Array, counts: Array, needed: Array) -> tuple
             company += np.int64(counts[a, e + 1, layer]) + np.int64(counts[a, e + 1, layer + 1])
         if company >= needed[layer]:
             kinds[n] = SURFACE
-            surfaces_m[int(around), int(up)] = min(surfaces_m[int(around), int(up)], polar[n, RANGE])
-    for n in range(len(polar)):
-        if kinds[n] == STRAY and 0 < polar[n, RANGE] - surfaces_m[int(polar[n, AROUND]), int(polar[n, UP])] < _TRAIL_M:
+            surfaces_m[int(around), int(up)] = min(surfaces_m[int(around), int(up)], polar[RANGE, n])
+    for n in range(polar.shape[1]):
+        if kinds[n] == STRAY and 0 < polar[RANGE, n] - surfaces_m[int(polar[AROUND, n]), int(polar[UP, n])] < _TRAIL_M:
             kinds[n] = TRAIL
     return kinds, surfaces_m

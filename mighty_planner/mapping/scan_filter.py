@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner.common.checks import checked_array
-from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.jit import Array, inline_kernel, kernel
+from mighty_planner.common.vectors import Point, along, dot, minus, point_of
 from mighty_planner.errors import InputError
-from mighty_planner.mapping.poses import PoseHistory
+from mighty_planner.mapping.poses import Motion, PoseHistory
 from mighty_planner.types import Scan
 
 _POSES = 5  # through a scan; points take the pose between the nearest two
+_SHARES = np.linspace(0, 1, _POSES)
 _LONGEST_SCAN_S = 0.5
 _FARTHEST_M = 1e3
 _BLIND_M = 0.1
@@ -27,6 +29,7 @@ class FilteredScan(NamedTuple):
     airframe: Array  # (M, 3) returns from the vehicle itself, which hide what is behind them
     rotations: Array  # (K, 3, 3) of the lidar, from the first point to the last
     origin: Array  # (3,) of the lidar, at the middle
+    motion: Motion
     placed_here: bool  # by our mount and clock, and not by the odometry's program
     blur_s: float  # how far a point's true time may be from the one that it was placed with
 
@@ -50,20 +53,24 @@ def clean(scan: Scan, poses: PoseHistory, airframe_m: float, lever_m: Array, per
     first, last = (float(offsets.min()), float(offsets.max())) if len(points) else (0.0, 0.0)
     if not -_LONGEST_SCAN_S <= first <= last <= _LONGEST_SCAN_S:
         raise InputError(f"a scan's point times run from {first:g} to {last:g} s, beyond {_LONGEST_SCAN_S} s")
-    rotations, origins = poses.lidar_poses(scan.time_s + np.linspace(first, last, _POSES))
-    steps = (offsets - first) * ((_POSES - 1) / max(last - first, 1e-9))
+    # A frame without times is placed at its stamp, but its view and its motion are those of a whole period.
+    untimed = scan.in_sensor_frame and first == last and len(points) > 1 and period_s < _LONGEST_SCAN_S
+    blur_s = period_s / 2 if untimed else 0.0
+    span_s = max(last - first + 2 * blur_s, 1e-6)
+    rotations, origins = poses.lidar_poses(scan.time_s + first - blur_s + span_s * _SHARES)
+    steps = (offsets - (first - blur_s)) * ((_POSES - 1) / span_s)
     centres = origins - rotations @ lever_m
     placed, rows, own = _place(points, steps, scan.in_sensor_frame, rotations, origins, centres, airframe_m)
-    untimed = scan.in_sensor_frame and first == last and period_s < _LONGEST_SCAN_S
     return FilteredScan(
         scan.time_s + (first + last) / 2,
         placed[: len(rows)],
-        np.nan_to_num(intensities[rows], posinf=0.0) if scan.intensities is not None else intensities[: len(rows)],
+        intensities.take(rows),
         placed[len(placed) - own :],
         rotations,
         origins[_POSES // 2],
+        poses.motion(rotations, origins, span_s),
         placed_here=scan.in_sensor_frame,
-        blur_s=period_s / 2 if untimed else 0.0,
+        blur_s=blur_s,
     )
 
 
@@ -76,30 +83,38 @@ def _place(
     Also the rows that the world's came from, and how many are the airframe's.
     """
     out, rows = np.empty_like(points), np.empty(len(points), np.int32)
-    placed = np.empty(3)
     kept = own = 0
     for n in range(len(points)):
-        x, y, z = points[n, 0], points[n, 1], points[n, 2]
-        if x == 0 and y == 0 and z == 0:
+        placed = point_of(points[n])
+        if placed[0] == 0 and placed[1] == 0 and placed[2] == 0:
             continue
         k = min(int(steps[n]), len(origins) - 2)
-        share = steps[n] - k
-        from_lidar2 = from_centre2 = 0.0
-        for axis in range(3):
-            origin = origins[k, axis] + share * (origins[k + 1, axis] - origins[k, axis])
-            placed[axis] = points[n, axis]
-            if in_sensor_frame:
-                early = rotations[k, axis, 0] * x + rotations[k, axis, 1] * y + rotations[k, axis, 2] * z
-                late = rotations[k + 1, axis, 0] * x + rotations[k + 1, axis, 1] * y + rotations[k + 1, axis, 2] * z
-                placed[axis] = origin + early + share * (late - early)
-            from_lidar2 += (placed[axis] - origin) ** 2
-            from_centre2 += (placed[axis] - origin + origins[k, axis] - centres[k, axis]) ** 2
-        if not _BLIND_M**2 < from_lidar2 < _FARTHEST_M**2:  # also false for NaN
+        first, share = _row(origins, k), steps[n] - k
+        origin = along(first, minus(_row(origins, k + 1), first), share)
+        if in_sensor_frame:
+            early, late = _turned(rotations, k, placed), _turned(rotations, k + 1, placed)
+            placed = along(origin, along(early, minus(late, early), share), 1.0)
+        ray = minus(placed, origin)
+        if not _BLIND_M**2 < dot(ray, ray) < _FARTHEST_M**2:  # also false for NaN
             continue
-        is_own = from_centre2 < own_m * own_m
+        from_centre = along(ray, minus(first, _row(centres, k)), 1.0)
+        is_own = dot(from_centre, from_centre) < own_m * own_m
         row = len(out) - 1 - own if is_own else kept
+        out[row, 0], out[row, 1], out[row, 2] = placed
         rows[kept] = n
         kept, own = kept + (not is_own), own + is_own
-        for axis in range(3):
-            out[row, axis] = placed[axis]
     return out, rows[:kept], own
+
+
+@inline_kernel
+def _row(places: Array, k: int) -> Point:
+    return places[k, 0], places[k, 1], places[k, 2]
+
+
+@inline_kernel
+def _turned(rotations: Array, k: int, p: Point) -> Point:
+    return (
+        rotations[k, 0, 0] * p[0] + rotations[k, 0, 1] * p[1] + rotations[k, 0, 2] * p[2],
+        rotations[k, 1, 0] * p[0] + rotations[k, 1, 1] * p[1] + rotations[k, 1, 2] * p[2],
+        rotations[k, 2, 0] * p[0] + rotations[k, 2, 1] * p[1] + rotations[k, 2, 2] * p[2],
+    )

@@ -93,7 +93,7 @@ class StrayFilter:
 
     def _too_bright(self) -> float:
         """The intensity from which a return is unlike the false ones. Without intensities, none is."""
-        false = self._memory.intensities[self._memory.unexplained]
+        false = self._memory.intensities[self._memory.unexplained]  # one that is not finite turns this test off
         return _BRIGHT * float(false.max()) if len(false) >= _FEWEST_DIM and false.max() > 0 else math.inf
 
 
