@@ -14,8 +14,9 @@ from mighty_planner.planner import Planner
 from mighty_planner.safety.validator import Validator
 from mighty_planner.search.detour import detour
 from mighty_planner.search.viewpoint import find_viewpoint, is_unknown, unknown_along
+from mighty_planner.tracking.bodies import first_measurement
 from mighty_planner.tracking.clusters import clusters
-from mighty_planner.tracking.shapes import ball_among, shape_of
+from mighty_planner.tracking.shapes import ball_among, fitted_ball
 from mighty_planner.trajectory.flight_limits import flight_limits
 from mighty_planner.types import MovingObstacle, Odometry, Scan, Waypoint
 
@@ -53,7 +54,8 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     grid.add_returns(_GOAL + 0.3 * ball)
     grid.erase(_GOAL, 1.0)
     space, move = grid.view(), straight_move(_START, _GOAL, limits)
-    shape_of(ball[clusters(ball)[0]], _START)
+    first_measurement(ball[clusters(ball)[0]] * (1, 0, 1), _START)
+    fitted_ball(ball, _START)
     ball_among(ball, _START, 1.0)
     nearest(grid.free, UNSET, grid.window, tuple(_START), tuple(_GOAL), 1.0, 0.0)
     is_unknown(space, tuple(_GOAL))

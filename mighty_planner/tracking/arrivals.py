@@ -37,6 +37,13 @@ class ArrivalDetector:
             _note_arrivals(points, image.through_m, image.viewpoint, error_rad + pointing_error_rad, arrived)
         return arrived
 
+    def have_left(self, points: Array, pointing_error_rad: float) -> Array:
+        """Whether the last scan saw past earlier points (N, 3). What recedes arrives only in its own shadow."""
+        left = np.zeros(len(points), bool)
+        image, error_rad = self._images[0]
+        _note_arrivals(points, image.through_m, image.viewpoint, error_rad + pointing_error_rad, left)
+        return left
+
 
 @kernel
 def _note_arrivals(points: Array, depths_m: Array, viewpoint: Array, error_rad: float, arrived: Array) -> None:

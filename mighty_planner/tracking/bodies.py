@@ -1,20 +1,23 @@
-"""The extent of a tracked thing: a ball where it is round or small, and else a box, as people and vehicles need."""
+"""The extent of a tracked thing: a ball where it is round, and else a box, as people and vehicles need."""
 
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mighty_planner.common.jit import Array
-from mighty_planner.tracking.shapes import ball_among, shape_of
+from mighty_planner.tracking.shapes import ball_among, bounds_of, fitted_ball
 
-_SMALL_M = 0.7  # the radius up to which a ball around anything wastes little room
-_ROUND, _RESIZE = 0.6, 0.25  # the roundness of a ball, and the share by which its fitted radius may change
+_RESIZE = 0.25  # the share by which a ball's fitted radius may change
+_ROUND, _NOT_ROUND = 0.45, 0.3  # the recent roundness from which a box becomes a ball, and a ball a box
+_SHRINKING = np.array([0.05, 0.05, 0.01])  # of a box, in a scan; the edges of the view cut its top and bottom off
+_HAS_FRONT_MPS = 0.7
 _LEAST_PART_M, _MOST_PARTS = 0.6, 4  # along one edge of a box, in its cover of balls
 MOST_BALLS = _MOST_PARTS**3
-_NO_SIZE = np.zeros(3)
+_ZERO = np.zeros(3)
 
 
 class Measurement(NamedTuple):
@@ -23,59 +26,83 @@ class Measurement(NamedTuple):
     centre: Array
     noise_m: float
     body: Ball | Box
-    recentring: Array = _NO_SIZE  # how far the centre moves only because more or less of the body is known
+    recentring: Array = _ZERO  # how far the centre moves only because more or less of the body is known
 
 
 class Ball(NamedTuple):
-    radius_m: float
-    roundness: float  # the recent mean of its shapes'
-    half_sizes_m: Array = _NO_SIZE
+    """It keeps its size, so a view of only its rim, or a neighbour's returns, do not mislead."""
 
-    def measure(self, returns: Array, origin: Array, expected: Array) -> Measurement:
-        """What has been round is taken to keep its size."""
-        shape = shape_of(returns, origin)
-        if self.roundness >= _ROUND and not (shape.roundness and abs(shape.radius_m / self.radius_m - 1) < _RESIZE):
+    radius_m: float
+    roundness: float
+    half_sizes_m: Array = _ZERO
+
+    def measure(self, returns: Array, origin: Array, expected: Array, velocity: Array) -> Measurement:
+        if self.roundness < _NOT_ROUND:
+            return Box(np.full(3, self.radius_m / 2), self.roundness).measure(returns, origin, expected, velocity)
+        shape = fitted_ball(returns, origin)
+        if shape is None or abs(shape.radius_m / self.radius_m - 1) > _RESIZE:
             shape = ball_among(returns, expected, self.radius_m)
-        elif not shape.roundness and shape.radius_m > _SMALL_M:
-            return Box(np.full(3, self.radius_m / 2)).measure(returns, origin, expected)
         # A part of it may be hidden, so the radius is quick to grow and slow to shrink.
         change_m = shape.radius_m - self.radius_m
         radius_m = self.radius_m + change_m * (0.4 if change_m > 0 else 0.15)
-        return Measurement(shape.centre, shape.noise_m, Ball(radius_m, 0.8 * self.roundness + 0.2 * shape.roundness))
+        return Measurement(shape.centre, shape.noise_m, Ball(radius_m, 0.7 * self.roundness + 0.3 * shape.roundness))
 
     def cover(self) -> tuple[Array, float]:
-        return np.zeros((1, 3)), self.radius_m
+        return _ZERO[None], self.radius_m
 
 
 class Box(NamedTuple):
     """Its edges lie along the odometry's axes."""
 
     half_sizes_m: Array
+    roundness: float = 0.0
     radius_m: float = 0.0
 
-    def measure(self, returns: Array, origin: Array, expected: Array) -> Measurement:
-        """Returns beyond a face show that it has moved. Where they fall short of one, that part may only be hidden."""
-        low, high = returns.min(axis=0), returns.max(axis=0)
-        shift = np.maximum(high - expected - self.half_sizes_m, 0) + np.minimum(low - expected + self.half_sizes_m, 0)
+    def measure(self, returns: Array, origin: Array, expected: Array, velocity: Array) -> Measurement:
+        low, high = bounds_of(returns)
+        above, below = (high - expected - self.half_sizes_m).tolist(), (low - expected + self.half_sizes_m).tolist()
+        shift = [_level_shift_m(above[axis], below[axis], velocity[axis]) for axis in (0, 1)]
+        shift.append(sorted((above[2], below[2], 0.0))[1])  # the view's edges uncover it too, so both faces must move
         change_m = (high - low) / 2 - self.half_sizes_m
-        half_sizes_m = self.half_sizes_m + change_m * np.where(change_m > 0, 1.0, 0.05)
-        growth_m = 2 * max(float(change_m.max()), 0.0)  # a side that comes into view is no motion
-        centre = expected + shift
-        recentring = np.clip(centre, high - half_sizes_m, low + half_sizes_m) - centre
-        return Measurement(centre, 0.05 + 0.3 / math.sqrt(len(returns)) + growth_m**2, Box(half_sizes_m), recentring)
+        half_sizes_m = self.half_sizes_m + np.maximum(change_m, change_m * _SHRINKING)
+        # A side that comes into view makes a face jump, which is no motion.
+        jump_m = max(min(2 * change_m[axis], abs(shift[axis])) for axis in (0, 1))
+        centre, noise_m = expected + shift, 0.05 + 0.3 / math.sqrt(len(returns)) + max(jump_m, 0.0) ** 2
+        shape = fitted_ball(returns, origin)
+        roundness = 0.7 * self.roundness + 0.3 * (shape is not None)
+        if shape and roundness > _ROUND:
+            return Measurement(centre, noise_m, Ball(shape.radius_m, roundness), shape.centre - centre)
+        around_returns = np.minimum(np.maximum(centre, high - half_sizes_m), low + half_sizes_m)
+        return Measurement(centre, noise_m, Box(half_sizes_m, roundness), around_returns - centre)
 
     def cover(self) -> tuple[Array, float]:
         """The offsets (B, 3) and the radius of balls that together hold it."""
-        _, middle_m, longest_m = sorted(self.half_sizes_m.tolist())
-        part_m = max(_LEAST_PART_M, 2 * longest_m / _MOST_PARTS, middle_m)
-        counts = np.maximum(np.ceil(2 * self.half_sizes_m / part_m - 0.2), 1)
-        halves_m = self.half_sizes_m / counts
-        return (2 * np.array(list(np.ndindex(*counts.astype(int)))) + 1 - counts) * halves_m, math.hypot(*halves_m)
+        halves_m = self.half_sizes_m.tolist()
+        part_m = max(_LEAST_PART_M, 2 * max(halves_m) / _MOST_PARTS, min(halves_m[:2]))
+        part_m = max(part_m, 2 * max(halves_m)) if max(halves_m) < _LEAST_PART_M else part_m
+        counts = tuple(max(math.ceil(2 * half_m / part_m - 0.2), 1) for half_m in halves_m)
+        return _lattice(counts) * self.half_sizes_m, math.hypot(*self.half_sizes_m / counts)
+
+
+def _level_shift_m(above_m: float, below_m: float, speed_mps: float) -> float:
+    """How far a box has moved along an axis, from how far its returns end past its upper and its lower face.
+
+    Returns beyond a face show motion, but where they fall short that part may only be hidden. A box that grows is
+    still being uncovered from its front, so only that face counts.
+    """
+    if above_m > below_m and abs(speed_mps) > _HAS_FRONT_MPS:
+        return above_m if speed_mps > 0 else below_m
+    return max(above_m, 0.0) + min(below_m, 0.0)
+
+
+@cache
+def _lattice(counts: tuple[int, ...]) -> Array:
+    """The centres (B, 3) of the parts of a box from -1 to 1, with so many along each edge."""
+    return (2 * np.array(list(np.ndindex(*counts))) + 1) / counts - 1
 
 
 def first_measurement(returns: Array, origin: Array) -> Measurement:
-    shape = shape_of(returns, origin)
-    if shape.roundness or shape.radius_m <= _SMALL_M:
-        return Measurement(shape.centre, shape.noise_m, Ball(shape.radius_m, shape.roundness / 2))
-    low, high = returns.min(axis=0), returns.max(axis=0)
-    return Measurement((low + high) / 2, shape.noise_m, Box((high - low) / 2))
+    if shape := fitted_ball(returns, origin):
+        return Measurement(shape.centre, shape.noise_m, Ball(shape.radius_m, _ROUND))
+    low, high = bounds_of(returns)
+    return Measurement((low + high) / 2, 0.05 + 0.3 / math.sqrt(len(returns)), Box((high - low) / 2))

@@ -16,12 +16,9 @@ RADIUS, SLACK = 6, 7  # a gate is a box's centre and half sizes, the radius that
 
 
 @kernel
-def label_points(points: Array, settled: Array, once_empty: Array, window: Window, gates: Array) -> tuple[Array, Array]:
-    """For points (N, 3): the row of the gate (K, 8) that claims each, UNCLAIMED or STILL; and whether each is afloat.
-
-    A point is afloat amid cells that have all been free.
-    """
-    labels, afloat = np.full(len(points), STILL, np.int64), np.zeros(len(points), np.bool_)
+def label_points(points: Array, settled: Array, once_empty: Array, window: Window, gates: Array) -> Array:
+    """For points (N, 3), the row of the gate (K, 8) that claims each, UNCLAIMED or STILL."""
+    labels = np.full(len(points), STILL, np.int64)
     for n in range(len(points)):
         point = point_of(points[n])
         i, j, k = cell_of(point, window.cell_m)
@@ -33,8 +30,7 @@ def label_points(points: Array, settled: Array, once_empty: Array, window: Windo
             for v in range(j - 1, j + 2):
                 standing |= settled[u & WRAP, v & WRAP] & around
                 empty &= once_empty[u & WRAP, v & WRAP]
-        afloat[n] = empty == around
-        if standing and not afloat[n]:
+        if standing and empty != around:
             continue
         # Settled cells amid free ones may be an old trail: they start no track, but do not hide one.
         labels[n], least = STILL if standing else UNCLAIMED, np.inf
@@ -42,7 +38,7 @@ def label_points(points: Array, settled: Array, once_empty: Array, window: Windo
             outside = distance_outside(point, gates, row)
             if outside < gates[row, SLACK] and abs(outside) < least:
                 labels[n], least = row, abs(outside)
-    return labels, afloat
+    return labels
 
 
 @lean_kernel

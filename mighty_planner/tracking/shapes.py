@@ -1,4 +1,4 @@
-"""Measures the centre and size of a thing from the returns on its near side."""
+"""Fits a ball, or a box, to the returns on the near side of a thing."""
 
 from __future__ import annotations
 
@@ -10,28 +10,44 @@ import numpy as np
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
 
-_ROUND_M = 0.06  # the misfit under which a thing counts as round
+_ROUND_M = 0.06  # the misfit under which a thing may be round
+_CURVED = 0.6  # and that misfit over the best plane's
+_FEWEST = 8
 _SKIN_M = 0.12  # around a ball's surface, within which a return lies on it
 _HOLD = 1.0  # in returns: how firmly a ball stays where it was expected, along what the returns leave open
 
 
 class Shape(NamedTuple):
+    """A fitted ball."""
+
     centre: Array
-    radius_m: float  # of a ball around the centre that holds the returns
+    radius_m: float
     noise_m: float  # of the centre
-    roundness: float  # 1 where the returns lie on that ball's surface, down to 0
+    roundness: float  # 1 where the returns lie on its surface, down to 0
 
 
-def shape_of(points: Array, origin: Array) -> Shape:
+def fitted_ball(points: Array, origin: Array) -> Shape | None:
+    """None unless the points (N, 3) lie on a ball's near side."""
     centre = np.empty(3)
-    return Shape(centre, *_measure(points, origin, centre))
+    radius_m, noise_m = _fit_sphere(points, origin, centre) if len(points) >= _FEWEST else (0.0, 0.0)
+    return Shape(centre, radius_m, noise_m, 1.0) if radius_m else None
+
+
+@kernel
+def bounds_of(points: Array) -> tuple[Array, Array]:
+    """The lowest and highest corner of points (N, 3)."""
+    low, high = np.full(3, np.inf), np.full(3, -np.inf)
+    for n in range(len(points)):
+        for axis in range(3):
+            low[axis], high[axis] = min(low[axis], points[n, axis]), max(high[axis], points[n, axis])
+    return low, high
 
 
 def ball_among(points: Array, expected: Array, radius_m: float) -> Shape:
     """A ball of known size. This is not misled by a view of only its rim, nor by the returns of a neighbour."""
     centre = expected.copy()
     on_it, inside = _fit_ball(points, radius_m, centre)
-    return Shape(centre, radius_m, 0.06 + 0.2 / math.sqrt(on_it + 1), on_it / (on_it + inside + 1))
+    return Shape(centre, radius_m, 0.06 + 0.2 / math.sqrt(on_it + 1), min(on_it / (on_it + inside + 1), 1.5 * on_it / len(points)))
 
 
 @kernel
@@ -95,33 +111,27 @@ def _adjugate(m: Array) -> Array:
 
 
 @kernel
-def _distances(points: Array, centre: Point) -> tuple[float, float, float]:
-    """The mean, standard deviation and greatest of the distances of points (N, 3) from a centre."""
-    total = squares = most = 0.0
+def _distances(points: Array, centre: Point) -> tuple[float, float]:
+    """The mean and standard deviation of the distances of points (N, 3) from a centre."""
+    total = squares = 0.0
     for n in range(len(points)):
         distance = norm(minus(point_of(points[n]), centre))
-        total, squares, most = total + distance, squares + distance * distance, max(most, distance)
+        total, squares = total + distance, squares + distance * distance
     mean = total / len(points)
-    return mean, math.sqrt(max(squares / len(points) - mean * mean, 0.0)), most
+    return mean, math.sqrt(max(squares / len(points) - mean * mean, 0.0))
 
 
 @kernel
-def _measure(points: Array, origin: Array, centre: Array) -> tuple[float, float, float]:
-    """Write the centre (3,), and return the other fields of a Shape.
-
-    Only the near side is seen, and often part of that. A sphere's fit is not misled by this, so round things
-    take it; others take the mean, moved back along the line of sight.
-    """
+def _fit_sphere(points: Array, origin: Array, centre: Array) -> tuple[float, float]:
+    """By linear least squares. Writes the centre (3,), and returns the radius and the centre's noise; or zeros."""
     mean, second, third = _moments(points)
     adjugate = _adjugate(second)
     spread = second[0, 0] + second[1, 1] + second[2, 2]
-    breadth = 2 * math.sqrt(max(adjugate[0, 0] + adjugate[1, 1] + adjugate[2, 2], 0.0) / max(spread, 1e-9))
+    thickness2 = dot(point_of(second[0]), point_of(adjugate[0])) / (adjugate[0, 0] + adjugate[1, 1] + adjugate[2, 2])
     shift, sight = _solved(second, point_of(third)), minus(mean, point_of(origin))
-    fitted = along(mean, shift, 0.5)
-    radius, misfit, _ = _distances(points, fitted)
-    if len(points) >= 8 and misfit < _ROUND_M and dot(shift, sight) > 0 and radius < 3.5 * math.sqrt(spread):
-        centre[0], centre[1], centre[2] = fitted
-        return radius, 0.02 + 0.12 * radius / math.sqrt(spread * len(points)), 1.0
-    middle = along(mean, sight, 0.5 * breadth / norm(sight))
-    centre[0], centre[1], centre[2] = middle
-    return _distances(points, middle)[2], 0.1 + 0.3 / math.sqrt(len(points)), 0.0
+    centre[0], centre[1], centre[2] = along(mean, shift, 0.5)
+    radius, misfit = _distances(points, point_of(centre))
+    is_round = misfit < _ROUND_M and misfit**2 < _CURVED**2 * thickness2 * (1 - 4 / len(points))
+    if is_round and dot(shift, sight) > 0 and radius < 2.5 * math.sqrt(spread):
+        return radius, 0.02 + 0.12 * radius / math.sqrt(spread * len(points))
+    return 0.0, 0.0

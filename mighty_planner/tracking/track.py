@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 import numpy as np
 
 from mighty_planner.common.jit import Array
-from mighty_planner.tracking.bodies import Ball, Measurement, first_measurement
+from mighty_planner.tracking.bodies import Ball, Box, Measurement, first_measurement
 from mighty_planner.types import MovingObstacle
 
 FEWEST_POINTS = 4
 GATE_M = 0.15
 _ACCELERATION_MPS2 = 2.0  # the filter's process noise
 _FIRST_SPEED_MPS = 2.0  # the doubt about a new track's velocity
-_GROWTH_MPS = 0.25
+_GROWTH_MPS, _GROWTH_SHARE = 0.25, 0.15  # of the predicted radius: at least, and as a share of the speed
 _OWN_M = 0.2  # within the least gap that plans keep from it
 _SIGHTINGS = 3  # before it can be confirmed
 _PROVING, _KEEPING = 0.5, 0.1  # the evidence that a track needs to be confirmed, and to stay so
@@ -22,6 +23,7 @@ _MOVING_MPS = 0.25
 _CREEP_M = 0.08  # a slower thing has moved once it has gone so far, beyond the noise
 _STOPPED_S = 2.0  # at rest for so long, it becomes an ordinary obstacle
 _COASTING_S = 1.5
+_REMEMBERED = 6  # sightings
 
 
 class Track:
@@ -33,8 +35,9 @@ class Track:
         self.seen_s = self._moved_s = time_s
         self.trail = [first.centre]  # where it left cells in the grid, until it is confirmed
         self.confirmed = False
-        self._anchor = first.centre  # where it was when it last moved
-        self._evidence = _PROVING  # the recent share of dynamic points among its returns
+        self.earlier_returns: deque[Array] = deque([returns], maxlen=_REMEMBERED)
+        self._birthplace = self._anchor = first.centre  # and where it was when it last moved
+        self._evidence = _PROVING  # the recent share of its returns that show motion
         self._variances = first.noise_m**2, 0.0, _FIRST_SPEED_MPS**2  # position, cross, velocity; alike on each axis
 
     @property
@@ -53,21 +56,21 @@ class Track:
     def is_moving(self, time_s: float) -> bool:
         return self.confirmed and self._evidence > _KEEPING and time_s - self._moved_s < _STOPPED_S / 2
 
-    def follow(self, returns: Array, dynamic_count: int, origin: Array, time_s: float, error_m: float) -> bool:
-        """Take in the returns (N, 3) in its gate, and how many are dynamic points. Returns whether that confirms it.
+    def follow(self, returns: Array, moved: float, origin: Array, time_s: float, error_m: float) -> bool:
+        """Take in the returns (N, 3) in its gate, and the share that show motion. Returns whether that confirms it.
 
         The pose's error may move a still thing there by `error_m`.
         """
-        # The edge of a shadow also seems to move, but it uncovers only cells that were never free.
-        self._evidence += 0.3 * (dynamic_count / len(returns) - self._evidence) if len(returns) else 0.0
-        if (len(returns) if self.confirmed else dynamic_count) < FEWEST_POINTS or self._evidence <= _KEEPING:
+        self._evidence += 0.3 * (moved - self._evidence) if len(returns) else 0.0
+        if len(returns) * (1 if self.confirmed else moved) < FEWEST_POINTS - 0.5 or self._evidence <= _KEEPING:
             return False
-        self._correct(self.body.measure(returns, origin, self._expected(time_s)), time_s)
+        self._correct(self.body.measure(returns, origin, self._expected(time_s), self.velocity), time_s)
+        self.earlier_returns.append(returns[:: 1 + len(returns) // 50].copy())
         if self.confirmed:
             return False
         self.trail.append(self.position)
-        moved = self._moved_s == time_s and math.dist(self.position, self.trail[0]) > error_m
-        self.confirmed = moved and self._evidence > _PROVING and len(self.trail) >= _SIGHTINGS
+        displaced = self._moved_s == time_s and math.dist(self.position, self._birthplace) > error_m
+        self.confirmed = displaced and self._evidence > _PROVING and len(self.trail) >= _SIGHTINGS
         return self.confirmed
 
     def shrink_to(self, returns: Array, origin: Array, time_s: float) -> None:
@@ -76,11 +79,20 @@ class Track:
         self.position, self.body = first.centre - self.velocity * (time_s - self.seen_s), first.body
         self._variances = first.noise_m**2, 0.0, _FIRST_SPEED_MPS**2 / 4
 
+    def absorb(self, other: Track, time_s: float) -> None:
+        """The two boxes are parts of one thing."""
+        corners = [track._expected(time_s) + side * track.body.half_sizes_m for track in (self, other) for side in (-1, 1)]
+        low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+        shift = (low + high) / 2 - self._expected(time_s)
+        self.position, self._anchor, self._birthplace = (p + shift for p in (self.position, self._anchor, self._birthplace))
+        self.body = Box((high - low) / 2)
+
     def prediction(self) -> list[MovingObstacle]:
         """The balls that cover its body."""
         offsets, radius_m = self.body.cover()
         times_s, path = np.array([self.seen_s, self.seen_s + 2]), np.array([self.position, self._expected(self.seen_s + 2)])
-        return [MovingObstacle(self.id + n, times_s, path + offset, radius_m, _GROWTH_MPS) for n, offset in enumerate(offsets)]
+        growth_mps = max(_GROWTH_MPS, _GROWTH_SHARE * math.hypot(*self.velocity))
+        return [MovingObstacle(self.id + n, times_s, path + offset, radius_m, growth_mps) for n, offset in enumerate(offsets)]
 
     def is_over(self, time_s: float) -> bool:
         lost = time_s - self.seen_s > (_COASTING_S if self.confirmed else 0.25)
@@ -95,9 +107,10 @@ class Track:
         expected = self._expected(time_s)
         surprise = measured.centre - expected
         # A box is put right around its returns, so that all of them are covered.
-        share = position / total if isinstance(measured.body, Ball) else 1.0
+        share = position / total if isinstance(self.body, Ball) and isinstance(measured.body, Ball) else 1.0
         self.position = expected + share * surprise + measured.recentring
         self.velocity = self.velocity + cross / total * surprise
+        self._anchor, self._birthplace = self._anchor + measured.recentring, self._birthplace + measured.recentring
         kept = 1 - position / total
         self._variances = position * kept, cross * kept, velocity - cross * cross / total
         self.body, self.seen_s = measured.body, time_s

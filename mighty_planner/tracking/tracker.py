@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from itertools import compress
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from mighty_planner.mapping.returns import SURFACE, Returns
 from mighty_planner.tracking.arrivals import POSE_ERROR_M, ArrivalDetector
 from mighty_planner.tracking.bodies import MOST_BALLS, Box
 from mighty_planner.tracking.clusters import clusters, groups
-from mighty_planner.tracking.dynamic_points import RADIUS, STILL, inside_own_gates, label_points
+from mighty_planner.tracking.dynamic_points import RADIUS, SLACK, STILL, inside_own_gates, label_points
 from mighty_planner.tracking.track import FEWEST_POINTS, GATE_M, Track
 from mighty_planner.types import TRAFFIC_TRACKS, MovingObstacle
 
@@ -42,17 +41,24 @@ class Tracker:
         Gives back the centres and radii of the balls in which newly confirmed tracks have left a trail in the map.
         """
         grid, scan = self._grid, returns.scan
-        labels, afloat = label_points(scan.points, grid.settled, grid.once_empty, grid.window, self._gates(scan.time_s))
+        gates = self._gates(scan.time_s)
+        labels = label_points(scan.points, grid.settled, grid.once_empty, grid.window, gates)
         (rows,) = np.nonzero((labels != STILL) & static)
-        points, labels, afloat = scan.points[rows], labels[rows], afloat[rows]
-        arrived = self.arrivals.have_arrived(points, pointing_error_rad) & (returns.kinds[rows] == SURFACE)
+        points, labels = scan.points[rows], labels[rows]
+        arrived = self.arrivals.have_arrived(points, pointing_error_rad)
+        seeds = arrived & (returns.kinds[rows] == SURFACE)
 
+        # A box grows only by returns that have arrived, or it would spread over a wall that it touches.
+        gates[gates[:, RADIUS] == 0, SLACK] = POSE_ERROR_M
+        claims = np.where(arrived | inside_own_gates(points, labels, gates), labels, STILL)
         trails = list[tuple[Array, float]]()
-        for track, own in zip(self._tracks, groups(labels, len(self._tracks))):
+        for track, own in zip(self._tracks, groups(claims, len(self._tracks))):
             own = _one_thing(track, points, own, scan.origin, scan.time_s)
-            dynamic_count = int(np.count_nonzero((afloat if track.confirmed else arrived)[own]))
+            moved = np.count_nonzero((arrived if track.confirmed else seeds)[own]) / max(len(own), 1)
+            if track.confirmed and moved < 0.5:
+                moved = max(moved, self.arrivals.have_left(track.earlier_returns[0], pointing_error_rad).mean())
             error_m = POSE_ERROR_M + pointing_error_rad * math.dist(track.position, scan.origin)
-            if track.follow(points[own], dynamic_count, scan.origin, scan.time_s, error_m):
+            if track.follow(points[own], moved, scan.origin, scan.time_s, error_m):
                 trails += [(place, track.reach_m + 2 * GATE_M) for place in track.trail[-4:]]
 
         # What lies outside a track's body, or has paused, goes into the grid.
@@ -60,7 +66,7 @@ class Tracker:
         owned = inside_own_gates(points, labels, spaces)
         moving = np.array([*(track.is_moving(scan.time_s) for track in self._tracks), False])
         static[rows[owned & moving[labels]]] = False
-        self._start_tracks(points[arrived & ~owned], scan.origin, scan.time_s)
+        self._start_tracks(points[seeds & ~owned], scan.origin, scan.time_s)
         return trails
 
     def predictions(self) -> list[list[MovingObstacle]]:
@@ -71,9 +77,12 @@ class Tracker:
         """Of the tracks that go on."""
         self._tracks = [track for track in self._tracks if not track.is_over(time_s)]
         gates = np.array([track.gate(time_s) for track in self._tracks]).reshape(-1, 8)
-        if len(gates) > 1:
-            kept = ~_repeats_older(self._tracks, gates)
-            self._tracks, gates = list(compress(self._tracks, kept)), gates[kept]
+        for older, newer in _same_things(self._tracks, gates):
+            first, second = self._tracks[older], self._tracks.pop(newer)
+            if isinstance(first.body, Box) and isinstance(second.body, Box):
+                first.absorb(second, time_s)
+                gates[older] = first.gate(time_s)
+            gates = np.delete(gates, newer, axis=0)
         return gates
 
     def _start_tracks(self, points: Array, origin: Array, time_s: float) -> None:
@@ -93,12 +102,19 @@ def _one_thing(track: Track, points: Array, rows: Array, origin: Array, time_s: 
     return rows
 
 
-def _repeats_older(tracks: list[Track], gates: Array) -> Array:
-    """For tracks and their gates (K, 8), oldest first: whether each lies within an older one, and is not passing it."""
-    sizes = gates[:, 3:6] + gates[:, RADIUS, None]
-    room = (1 + _SAME) * np.maximum(sizes, GATE_M)[:, None] - sizes[None]
-    within = np.triu((np.abs(gates[:, None, :3] - gates[None, :, :3]) < room).all(axis=2), 1)
-    for older, newer in zip(*np.nonzero(within)):
+def _same_things(tracks: list[Track], gates: Array) -> list[tuple[int, int]]:
+    """Pairs of an older and a newer track that are one thing, the newest first. The gates are (K, 8).
+
+    Boxes are one thing where they touch, and a ball holds what lies within it, unless the two are passing each other.
+    """
+    if len(tracks) < 2:
+        return []
+    sizes, is_box = gates[:, 3:6] + gates[:, RADIUS, None], gates[:, RADIUS] == 0
+    touching, holding = sizes[:, None] + sizes[None] + GATE_M, (1 + _SAME) * sizes[:, None] - sizes[None]
+    room = np.where((is_box[:, None] & is_box[None])[..., None], touching, holding)
+    pairs = {}
+    for older, newer in np.argwhere(np.triu((np.abs(gates[:, None, :3] - gates[None, :, :3]) < room).all(axis=2), 1)):
         passing = math.dist(tracks[older].velocity, tracks[newer].velocity) > _PASSING_MPS
-        within[older, newer] = not (tracks[newer].confirmed and (passing or not tracks[older].confirmed))
-    return within.any(axis=0)
+        if not (tracks[newer].confirmed and (passing or not tracks[older].confirmed)):
+            pairs[newer] = older
+    return [(pairs[newer], newer) for newer in sorted(pairs, reverse=True)]
