@@ -26,7 +26,7 @@ _LEAST_OPEN_SR = 0.3
 _UNEVEN = 1.5  # by which the density in one place may exceed its shell's mean
 _MISTAKES = 2e-4  # false returns a scan that one test may let through, in each shell
 _MOST_COMPANY = 200
-_NOTICED = 3.0  # false returns a scan, from which the status names them
+_NOTICED = 4.0  # false returns a scan, from which the status names them
 _GLARE_M = 6.0  # dust returns come from nearer; sunlight sets off the detector at any range
 
 
@@ -37,6 +37,8 @@ class FalseReturns:
         self.counts = np.zeros((SCANS, SHELLS + 1))  # the last shell is out of reach, and stays empty
         self.volumes_m3 = np.ones((SCANS, SHELLS + 1))
         self.origins = np.zeros((SCANS, 3))
+        self._in_open_air = np.zeros(2)  # a scan's mean count of those that nothing came near: near by, and far off
+        self.cause = ""  # what fills the air, in a word
         self.slot, self._scans = 0, 0  # the newest scan's row
 
     def begin_scan(self, origin: Array, surfaces_m: Array, sectors: Array, heights_m: tuple[float, float]) -> None:
@@ -53,13 +55,12 @@ class FalseReturns:
         densities = (self.counts / self.volumes_m3).sum(axis=0)[:SHELLS] / max(self._scans, 1)
         return np.interp(ranges_m, _MIDDLES_M, densities, right=0.0)
 
-    @property
-    def cause(self) -> str:
-        """What fills the air, or an empty string."""
-        counts = self.counts.sum(axis=0)[:SHELLS]
-        if counts.sum() < _NOTICED * SCANS:
-            return ""
-        return "glare" if 2 * counts[_MIDDLES_M > _GLARE_M].sum() > counts.sum() else "dust"
+    def name_the_cause(self, shells: Array) -> None:
+        """From the shells (N,) of an old scan's false returns in open air. Leaves give lone returns too, but not there."""
+        far = np.count_nonzero(_MIDDLES_M[shells] > _GLARE_M)
+        self._in_open_air += 0.15 * (np.array([len(shells) - far, far]) - self._in_open_air)
+        noticed = self._in_open_air.sum() > (_NOTICED / 2 if self.cause else _NOTICED)
+        self.cause = ("dust", "glare")[int(self._in_open_air.argmax())] if noticed else ""
 
 
 @kernel

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.mapping.columns import HEIGHT, WRAP, Window, bit_count, has_cell, lowered, lowest_bit, span
+from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, bit_count, has_cell, lowered, lowest_bit, span
 from mighty_planner.mapping.inflation import BLOCK, BLOCKS
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 
@@ -34,6 +34,7 @@ class GlobalMap:
     def __init__(self) -> None:
         self.flags = np.zeros(SHAPE, np.uint8)
         self._corner: list[int] = []
+        self._used = [np.zeros(size, bool) for size in SHAPE]  # the planes that may hold flags; most never do
         self._updates = 0
         self._noted, self._window = np.zeros((BLOCKS, BLOCKS), np.int64), Window(0.0, 0, 0, 0)
 
@@ -44,9 +45,9 @@ class GlobalMap:
 
     def update(self, grid: OccupancyGrid) -> None:
         """Take in what changed in the grid."""
-        self._roll(grid.window)
         self._updates += 1
         if grid.window != self._window:
+            self._roll(grid.window)
             self._window = grid.window
             self._noted.fill(0)
         _recheck_remembered(self.flags, grid.free, grid.window, self._updates % _SWEEPS, grid.redone_blocks)
@@ -68,10 +69,21 @@ class GlobalMap:
         self._corner = self._corner or wanted
         for axis, (old, new) in enumerate(zip(self._corner, wanted)):
             if abs(new - old) >= _ROLL:
-                planes = np.moveaxis(self.flags, axis, 0)
-                for index in range(min(old, new), min(old, new) + min(abs(new - old), SHAPE[axis])):
-                    planes[index % SHAPE[axis]] = 0
-                self._corner[axis] = new
+                planes = np.arange(min(old, new), min(old, new) + min(abs(new - old), SHAPE[axis])) % SHAPE[axis]
+                rows = [np.flatnonzero(used) for used in self._used]
+                rows[axis] = planes[self._used[axis][planes]]
+                _forget(self.flags, *rows)
+                self._used[axis][planes], self._corner[axis] = False, new
+        for used, low, cells in zip(self._used, window[1:], (SIDE, SIDE, HEIGHT)):
+            used[np.arange(low // BLOCK - 1, (low + cells) // BLOCK) % len(used)] = True
+
+
+@lean_kernel
+def _forget(flags: Array, xs: Array, ys: Array, zs: Array) -> None:
+    for x in xs:
+        for y in ys:
+            for z in zs:
+                flags[x, y, z] = 0
 
 
 @kernel

@@ -30,7 +30,7 @@ class LidarInput:
     def __init__(self, config: Config, poses: PoseHistory) -> None:
         self._config, self._poses = config, poses
         self.calibrator, self.silence = Calibrator(config.lidar), SilenceMonitor(config.lidar.open_sky)
-        self.rays, self.ceiling = RayDensity(), ClimbCeiling(config.lidar.open_sky)
+        self.rays, self.ceiling = RayDensity(), ClimbCeiling(config.lidar)
         self._frames, self._dark_surfaces = FrameJoiner(), DarkSurfaces()
         self._usable_s = self._stamp_s = -math.inf
         self._complaint = ""  # about the last frame
@@ -71,7 +71,7 @@ class LidarInput:
             return None
         self._usable_s = scan.time_s
         self.rays.update(returns, real)
-        self.ceiling.update(float(scan.origin[2]), int(real.counts.sum()))
+        self.ceiling.update(scan, real.counts)
         miss_m = 0.0 if self.rays.is_thinned else float(self._config.lidar.miss_range)
         dark_m = self._dark_surfaces.depths_m(scan.points, real, returns.viewpoint)
         return range_image(returns, doubtful, real, self.silence.live, miss_m, dark_m)

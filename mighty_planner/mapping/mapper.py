@@ -28,10 +28,10 @@ class Mapper:
         self.global_map = GlobalMap()
         self._aged_s = -math.inf
 
-    def centre_on(self, origin: Array) -> Array:
+    def centre_on(self, scan: FilteredScan) -> Array:
         """Roll the grid to the lidar. Gives back the viewpoint from which its scan is imaged."""
-        self.grid.centre_on(origin)
-        return self.grid.viewpoint_near(origin)
+        self.grid.centre_on(scan.origin, float(scan.motion.velocity[2]))
+        return self.grid.viewpoint_near(scan.origin)
 
     def integrate(self, image: RangeImage | None, surfaces: Array, thin: Array) -> None:
         """Cells that a scan saw through become free, and those of its static returns (N, 3) occupied."""

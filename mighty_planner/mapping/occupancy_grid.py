@@ -20,6 +20,7 @@ _CELLS_IN_RADIUS = 5  # a larger vehicle gets larger cells, and so a larger wind
 _PERIODS = 3  # between calls of `settle`, for which hits are remembered
 _KEPT_M = 3.0  # around the vehicle, where no cell expires
 _ROLL = 16  # cells that the vehicle may stray from the window's middle
+_LEAD_S, _MOST_LEAD = 0.8, 12  # of vertical motion, and in cells
 _LATTICE_SLACK_M = 0.006  # of room at the centre of an open cell
 
 
@@ -58,12 +59,13 @@ class OccupancyGrid:
         sizes_m = self.radius_m, self._comfort_m
         return GridView(self.occupied, self.free, self.inflated, self.window, *sizes_m, self.fence, self.fence_cells)
 
-    def centre_on(self, position: Array) -> None:
-        """Roll the window. What leaves it becomes unknown."""
+    def centre_on(self, position: Array, climb_mps: float = 0.0) -> None:
+        """Roll the window, which leads a climb or a descent. What leaves it becomes unknown."""
         size, *corner = self.window
+        lead_m = min(max(_LEAD_S * climb_mps, -_MOST_LEAD * size), _MOST_LEAD * size)
         wanted = [math.floor(position[axis] / size) - SIDE // 2 for axis in (0, 1)]
         wanted = [new if abs(new - old) >= _ROLL else old for new, old in zip(wanted, corner)]
-        for axis, new in enumerate([*wanted, self._floor_for(position[2])]):
+        for axis, new in enumerate([*wanted, self._floor_for(position[2] + lead_m)]):
             old, new = corner[axis], new - new % BLOCK
             if new != old:
                 corner[axis] = new

@@ -27,12 +27,12 @@ class SilenceMonitor:
         self._open_sky = open_sky
         self._samples: deque[Array] = deque(maxlen=_SCANS)
         self._proven, self._covered = np.zeros((2, SECTORS), bool)
-        self.live = np.zeros(SECTORS, bool)
+        self.live, self._covered_scans = np.zeros(SECTORS, bool), 0
 
     @property
     def is_partly_covered(self) -> bool:
-        """One sector alone may be silent by chance."""
-        return bool((self._covered & np.roll(self._covered, 1)).any())
+        """For a while, since what has been seen may also have driven off."""
+        return self._covered_scans > _SCANS // 2
 
     def complaint_about(self, returns: Returns, counts: Array, surfaces: Array) -> str:
         """Take in a scan, its real returns by bin (AZIMUTHS, ELEVATIONS), and which (N,) lie on static surfaces."""
@@ -42,6 +42,7 @@ class SilenceMonitor:
             expected = _expected(np.concatenate(self._samples), returns.viewpoint, returns.sectors) / len(self._samples)
         sounds = heard >= _SECTOR_RETURNS
         self._covered = ~sounds & (self._covered | (expected >= _EXPECTED_RETURNS))
+        self._covered_scans = self._covered_scans + 1 if (self._covered & np.roll(self._covered, 1)).any() else 0
         self._proven |= sounds
         trusted = self._proven & ~self._covered if self._open_sky else sounds
         self.live = trusted & np.roll(trusted, 1) & np.roll(trusted, -1)  # so that no cover's edge runs through it

@@ -35,6 +35,7 @@ _WIDEST = 0.12  # of the range: the radius of the ball in which company counts
 _CHANCE_COMPANY = 0.5  # the ball shrinks until it holds so many false returns on average
 _CROWD = 96  # strays in a line's reach, among which it leaves no gap and is not looked for
 _MOST_FILLED = 10_000
+_OPEN = 3  # cells either way
 _BRIGHT = 2.0  # times the brightest false return
 _FEWEST_DIM = 30  # false returns, from which their brightness is known
 
@@ -88,6 +89,8 @@ class StrayFilter:
     def _remember(self, strays: _Memory) -> None:
         """They take the place of the oldest scan's."""
         expired = np.count_nonzero(self._memory.tags[:, 0] == self.false_returns.slot)
+        grid, (points, tags, unexplained, _) = self._grid, (field[:expired] for field in self._memory)
+        self.false_returns.name_the_cause(tags[_in_open_air(points, unexplained, grid.free, grid.window), 1])
         self._memory = _Memory(*(np.concatenate([old[expired:], new]) for old, new in zip(self._memory, strays)))
         np.add.at(self.false_returns.counts[self.false_returns.slot], strays.tags[strays.unexplained, 1], 1)
 
@@ -112,6 +115,19 @@ def _against_map(points: Array, origin: Array, occupied: Array, window: Window) 
                 for v in range(j - 1, j + 2):
                     around[n] += bit_count(occupied[u & WRAP, v & WRAP] & levels)
     return shells, around, own
+
+
+@kernel
+def _in_open_air(points: Array, unexplained: Array, free: Array, window: Window) -> Array:
+    """Which of points (N, 3) are unexplained (N,), with nothing but free cells around them."""
+    in_the_open = unexplained.copy()
+    for n in range(len(points)):
+        i, j, k = cell_of(point_of(points[n]), window.cell_m)
+        levels = span(k - window.z - _OPEN, k - window.z + _OPEN)
+        for u in range(i - _OPEN, i + _OPEN + 1 if unexplained[n] else i - _OPEN):
+            for v in range(j - _OPEN, j + _OPEN + 1):
+                in_the_open[n] &= levels & ~free[u & WRAP, v & WRAP] == 0
+    return in_the_open
 
 
 @lean_kernel

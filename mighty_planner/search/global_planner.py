@@ -96,7 +96,7 @@ class GlobalPlanner:
         near = 0 if goal is not None and _in_window(space, point_of(end), 1.0) else 1
         goal = block_of(end, space.window.cell_m) if goal is None else goal
         bounds = self._global_map.bounds(self._grid)
-        target = np.clip(goal, *bounds)
+        target = _within(bounds, start, goal)
         outcome, corners = self._search.find(self._global_map.flags, bounds, start, target, near, must)
         if outcome == NO_WAY or (outcome == OVER_BUDGET and must and len(corners) == 1):
             self._near = None
@@ -119,6 +119,13 @@ class GlobalPlanner:
         path = shorten(space, chain)
         self._near = split(path, BLOCK * space.window.cell_m)
         return Route(path, at_goal)
+
+
+def _within(bounds: Array, start: Array, goal: Array) -> Array:
+    """The last block on the line to the goal that is inside the bounds (2, 3), so that a long climb starts at once."""
+    way = goal - start
+    share = np.min(np.abs(np.clip(goal, *bounds) - start)[way != 0] / np.abs(way[way != 0]), initial=1.0)
+    return np.clip(start + np.rint(share * way).astype(np.int64), *bounds)
 
 
 def _anchor(space: GridView, position: Array) -> Array | None:

@@ -29,34 +29,40 @@ class ArrivalDetector:
     def add(self, image: RangeImage, pointing_error_rad: float) -> None:
         self._images.appendleft((image, pointing_error_rad))
 
-    def have_arrived(self, points: Array, pointing_error_rad: float) -> Array:
-        """Points (N, 3) -> (N,) bool."""
-        arrived = np.zeros(len(points), bool)
-        for age in _AGES if self._images else ():
-            image, error_rad = self._images[min(age, len(self._images)) - 1]
-            _note_arrivals(points, image.through_m, image.viewpoint, error_rad + pointing_error_rad, arrived)
-        return arrived
+    def arrivals(self, points: Array, ranges_m: Array, pointing_error_rad: float) -> Array:
+        """For points (N, 3) seen from ranges (N,): 0, or the chance that a ray of the scan that saw past would have hit.
 
-    def have_left(self, points: Array, pointing_error_rad: float) -> Array:
-        """Whether the last scan saw past earlier points (N, 3). What recedes arrives only in its own shadow."""
-        left = np.zeros(len(points), bool)
-        image, error_rad = self._images[0]
-        _note_arrivals(points, image.through_m, image.viewpoint, error_rad + pointing_error_rad, left)
-        return left
+        A few leaves return many rays from near by, and none from afar.
+        """
+        chances = np.zeros(len(points))
+        for age in sorted({min(age, len(self._images)) for age in _AGES} - {0}):
+            image, error_rad = self._images[age - 1]
+            _note_arrivals(points, ranges_m, image.weak_m, image.viewpoint, error_rad + pointing_error_rad, chances)
+        return chances
+
+    def share_left(self, points: Array, pointing_error_rad: float) -> float:
+        """Of earlier points (N, 3), the share that the last scan saw past. What recedes arrives only in its shadow."""
+        (image, error_rad), chances = self._images[0], np.zeros(len(points))
+        ranges_m = np.ones(len(points), np.float32)
+        _note_arrivals(points, ranges_m, image.weak_m, image.viewpoint, error_rad + pointing_error_rad, chances)
+        return np.count_nonzero(chances) / len(points)
 
 
 @kernel
-def _note_arrivals(points: Array, depths_m: Array, viewpoint: Array, error_rad: float, arrived: Array) -> None:
-    """Set arrived (N,) where all bins (AZIMUTHS, ELEVATIONS) in which a point may have lain saw past it."""
+def _note_arrivals(
+    points: Array, ranges_m: Array, depths_m: Array, viewpoint: Array, error_rad: float, chances: Array
+) -> None:
+    """Set chances (N,) that are still 0, where all bins (AZIMUTHS, ELEVATIONS) that a point may lie in saw past it."""
     for n in range(len(points)):
-        if arrived[n]:
+        if chances[n]:
             continue
         around, up, level_m, range_m = polar_of(minus(point_of(points[n]), point_of(viewpoint)))
         bins = min(0.5 + (error_rad + POSE_ERROR_M / range_m) / BIN_RAD, 8.0)
-        needed_m, past = level_m + _DEPTH_M + error_rad * range_m, True
+        needed_m = level_m + _DEPTH_M + error_rad * range_m
+        past = depths_m[int(around), int(up)] > needed_m
         for a in range(math.floor(around - bins), math.floor(around + bins) + 1):
-            for e in range(max(int(up - bins), 0), min(int(up + bins) + 1, ELEVATIONS)):
-                past &= depths_m[a % AZIMUTHS, e] > needed_m
             if not past:
                 break
-        arrived[n] = past
+            for e in range(max(int(up - bins), 0), min(int(up + bins) + 1, ELEVATIONS)):
+                past &= depths_m[a % AZIMUTHS, e] > needed_m
+        chances[n] = past * min((ranges_m[n] / range_m) ** 2, 1.0)

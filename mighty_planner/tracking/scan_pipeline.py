@@ -25,7 +25,7 @@ class ScanPipeline:
         # Place the returns, and sort them into surfaces and strays. Surfaces show the mount's and the clock's errors.
         if (scan := self.lidar.place(raw)) is None:
             return
-        returns = self._sorter.sort(scan, self.mapper.centre_on(scan.origin), self.strays.false_returns)
+        returns = self._sorter.sort(scan, self.mapper.centre_on(scan), self.strays.false_returns)
         pointing_error_rad = self.lidar.calibrate(returns)
 
         # Set apart what moves.
@@ -39,5 +39,5 @@ class ScanPipeline:
         verdict, surfaces = self.strays.weigh(returns, static), static & (returns.kinds == SURFACE)
         image = self.lidar.image(returns, verdict.doubtful, surfaces)
         if image and self._tracker:
-            self._tracker.arrivals.add(image, pointing_error_rad)
+            self._tracker.history.add(image, pointing_error_rad)
         self.mapper.integrate(image, scan.points.compress(surfaces, axis=0), verdict.thin)

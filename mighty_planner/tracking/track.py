@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,17 @@ _CREEP_M = 0.08  # a slower thing has moved once it has gone so far, beyond the 
 _STOPPED_S = 2.0  # at rest for so long, it becomes an ordinary obstacle
 _COASTING_S = 1.5
 _REMEMBERED = 6  # sightings
+
+
+class Sighting(NamedTuple):
+    """What one scan shows in a track's gate."""
+
+    time_s: float
+    origin: Array  # (3,), of the lidar
+    returns: Array  # (N, 3)
+    moved: float  # the share of them that show motion
+    proof: float  # how many rays of earlier scans would have hit its surface, had it been there
+    error_m: float  # by which the pose's error may move a still thing there
 
 
 class Track:
@@ -54,15 +66,13 @@ class Track:
         return self._gate(time_s, _OWN_M)
 
     def is_moving(self, time_s: float) -> bool:
-        return self.confirmed and self._evidence > _KEEPING and time_s - self._moved_s < _STOPPED_S / 2
+        return self.confirmed and time_s - self._moved_s < _STOPPED_S / 2
 
-    def follow(self, returns: Array, moved: float, origin: Array, time_s: float, error_m: float) -> bool:
-        """Take in the returns (N, 3) in its gate, and the share that show motion. Returns whether that confirms it.
-
-        The pose's error may move a still thing there by `error_m`.
-        """
+    def follow(self, sighting: Sighting) -> bool:
+        """Returns whether this confirms it."""
+        time_s, origin, returns, moved, proof, error_m = sighting
         self._evidence += 0.3 * (moved - self._evidence) if len(returns) else 0.0
-        if len(returns) * (1 if self.confirmed else moved) < FEWEST_POINTS - 0.5 or self._evidence <= _KEEPING:
+        if (len(returns) if self.confirmed else proof + 1) < FEWEST_POINTS:
             return False
         self._correct(self.body.measure(returns, origin, self._expected(time_s), self.velocity), time_s)
         self.earlier_returns.append(returns[:: 1 + len(returns) // 50].copy())
@@ -96,7 +106,7 @@ class Track:
 
     def is_over(self, time_s: float) -> bool:
         lost = time_s - self.seen_s > (_COASTING_S if self.confirmed else 0.25)
-        return lost or time_s - self._moved_s > _STOPPED_S or time_s <= self.seen_s
+        return lost or self._evidence < _KEEPING or time_s - self._moved_s > _STOPPED_S or time_s <= self.seen_s
 
     def _gate(self, time_s: float, slack_m: float) -> tuple[float, ...]:
         return *self._expected(time_s).tolist(), *self.body.half_sizes_m.tolist(), self.body.radius_m, slack_m

@@ -7,13 +7,14 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array
+from mighty_planner.mapping.bins import RANGE
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.returns import SURFACE, Returns
 from mighty_planner.tracking.arrivals import POSE_ERROR_M, ArrivalDetector
 from mighty_planner.tracking.bodies import MOST_BALLS, Box
 from mighty_planner.tracking.clusters import clusters, groups
 from mighty_planner.tracking.dynamic_points import RADIUS, SLACK, STILL, inside_own_gates, label_points
-from mighty_planner.tracking.track import FEWEST_POINTS, GATE_M, Track
+from mighty_planner.tracking.track import FEWEST_POINTS, GATE_M, Sighting, Track
 from mighty_planner.types import TRAFFIC_TRACKS, MovingObstacle
 
 _FIRST_ID = 1_000_000  # tracks' ids stay clear of those that users choose
@@ -27,7 +28,7 @@ class Tracker:
     """Until a track is confirmed its returns go into the grid and it is not predicted, so nothing is in neither."""
 
     def __init__(self, grid: OccupancyGrid) -> None:
-        self._grid, self.arrivals = grid, ArrivalDetector()
+        self._grid, self.history = grid, ArrivalDetector()
         self._tracks: list[Track] = []
         self._next_id = _FIRST_ID
 
@@ -45,8 +46,8 @@ class Tracker:
         labels = label_points(scan.points, grid.settled, grid.once_empty, grid.window, gates)
         (rows,) = np.nonzero((labels != STILL) & static)
         points, labels = scan.points[rows], labels[rows]
-        arrived = self.arrivals.have_arrived(points, pointing_error_rad)
-        seeds = arrived & (returns.kinds[rows] == SURFACE)
+        chances = self.history.arrivals(points, returns.polar[RANGE, rows], pointing_error_rad)
+        arrived, proofs = chances > 0, chances * (returns.kinds[rows] == SURFACE)
 
         # A box grows only by returns that have arrived, or it would spread over a wall that it touches.
         gates[gates[:, RADIUS] == 0, SLACK] = POSE_ERROR_M
@@ -54,11 +55,11 @@ class Tracker:
         trails = list[tuple[Array, float]]()
         for track, own in zip(self._tracks, groups(claims, len(self._tracks))):
             own = _one_thing(track, points, own, scan.origin, scan.time_s)
-            moved = np.count_nonzero((arrived if track.confirmed else seeds)[own]) / max(len(own), 1)
+            moved = np.count_nonzero(arrived[own]) / max(len(own), 1)
             if track.confirmed and moved < 0.5:
-                moved = max(moved, self.arrivals.have_left(track.earlier_returns[0], pointing_error_rad).mean())
+                moved = max(moved, self.history.share_left(track.earlier_returns[0], pointing_error_rad))
             error_m = POSE_ERROR_M + pointing_error_rad * math.dist(track.position, scan.origin)
-            if track.follow(points[own], moved, scan.origin, scan.time_s, error_m):
+            if track.follow(Sighting(scan.time_s, scan.origin, points[own], moved, proofs[own].sum(), error_m)):
                 trails += [(place, track.reach_m + 2 * GATE_M) for place in track.trail[-4:]]
 
         # What lies outside a track's body, or has paused, goes into the grid.
@@ -66,7 +67,7 @@ class Tracker:
         owned = inside_own_gates(points, labels, spaces)
         moving = np.array([*(track.is_moving(scan.time_s) for track in self._tracks), False])
         static[rows[owned & moving[labels]]] = False
-        self._start_tracks(points[seeds & ~owned], scan.origin, scan.time_s)
+        self._start_tracks(points[(proofs > 0) & ~owned], scan.origin, scan.time_s)
         return trails
 
     def predictions(self) -> list[list[MovingObstacle]]:
