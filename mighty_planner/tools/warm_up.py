@@ -54,7 +54,7 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     grid.add_returns(_GOAL + 0.3 * ball)
     grid.erase(_GOAL, 1.0)
     space, move = grid.view(), straight_move(_START, _GOAL, limits)
-    first_measurement(ball[clusters(ball)[0]] * (1, 0, 1), _START)
+    first_measurement(ball[clusters(ball, np.ones(len(ball), bool), 1)[0]] * (1, 0, 1), _START)
     fitted_ball(ball, _START)
     ball_among(ball, _START, 1.0)
     nearest(grid.free, UNSET, grid.window, tuple(_START), tuple(_GOAL), 1.0, 0.0)

@@ -17,6 +17,7 @@ from mighty_planner.mapping.range_image import RangeImage
 
 _AGES = (2, 5, 10, 20)  # in scans: the young ones cover the most of the view, and the old ones show slow things
 POSE_ERROR_M = 0.06
+_FEWEST_BINS, _MOST_BINS = 0.6, 8.0  # either way; the fewest hold about forty rays
 _DEPTH_M = 0.2  # by which the earlier scan must have seen farther, beyond the errors
 
 
@@ -57,7 +58,7 @@ def _note_arrivals(
         if chances[n]:
             continue
         around, up, level_m, range_m = polar_of(minus(point_of(points[n]), point_of(viewpoint)))
-        bins = min(0.5 + (error_rad + POSE_ERROR_M / range_m) / BIN_RAD, 8.0)
+        bins = min(max((error_rad + POSE_ERROR_M / range_m) / BIN_RAD, _FEWEST_BINS), _MOST_BINS)
         needed_m = level_m + _DEPTH_M + error_rad * range_m
         past = depths_m[int(around), int(up)] > needed_m
         for a in range(math.floor(around - bins), math.floor(around + bins) + 1):

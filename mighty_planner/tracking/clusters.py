@@ -12,13 +12,16 @@ _VOXEL_M = 0.25  # points in voxels that touch are linked
 _BITS = 12  # of a voxel's key, for each axis
 
 
-def clusters(points: Array) -> list[Array]:
-    """The rows of points (N, 3), in groups. The largest comes first."""
+def clusters(points: Array, is_seed: Array, fewest_seeds: float) -> list[Array]:
+    """The rows of points (N, 3), in the groups that hold enough seeds (N,). The largest comes first."""
+    if np.count_nonzero(is_seed) < fewest_seeds:
+        return []
     keys = _keys(points)
     order = np.argsort(keys)
     labels = np.empty(len(points), np.int64)
     labels[order] = _components(keys[order])
-    return sorted(groups(labels, int(labels.max(initial=-1)) + 1), key=len, reverse=True)
+    (seeded,) = np.nonzero(np.bincount(labels[is_seed]) >= fewest_seeds)
+    return sorted((np.flatnonzero(labels == label) for label in seeded), key=len, reverse=True)
 
 
 def groups(labels: Array, count: int) -> list[Array]:

@@ -18,7 +18,8 @@ _ACCELERATION_MPS2 = 2.0  # the filter's process noise
 _FIRST_SPEED_MPS = 2.0  # the doubt about a new track's velocity
 _GROWTH_MPS, _GROWTH_SHARE = 0.25, 0.15  # of the predicted radius: at least, and as a share of the speed
 _OWN_M = 0.2  # within the least gap that plans keep from it
-_SIGHTINGS = 3  # before it can be confirmed
+_SIGHTINGS, _PROOF = 3, 14.0  # before it can be confirmed; the proof is in rays, over the last few scans
+_BALL_WEIGHT = 3.0
 _PROVING, _KEEPING = 0.5, 0.1  # the evidence that a track needs to be confirmed, and to stay so
 _MOVING_MPS = 0.25
 _CREEP_M = 0.08  # a slower thing has moved once it has gone so far, beyond the noise
@@ -46,7 +47,7 @@ class Track:
         self.id, self.position, self.velocity, self.body = id, first.centre, np.zeros(3), first.body
         self.seen_s = self._moved_s = time_s
         self.trail = [first.centre]  # where it left cells in the grid, until it is confirmed
-        self.confirmed = False
+        self.confirmed, self._proof = False, 0.0
         self.earlier_returns: deque[Array] = deque([returns], maxlen=_REMEMBERED)
         self._birthplace = self._anchor = first.centre  # and where it was when it last moved
         self._evidence = _PROVING  # the recent share of its returns that show motion
@@ -71,8 +72,12 @@ class Track:
     def follow(self, sighting: Sighting) -> bool:
         """Returns whether this confirms it."""
         time_s, origin, returns, moved, proof, error_m = sighting
+        if isinstance(self.body, Ball):
+            # Its fitted centre shows its motion, whereas a box also seems to move as more of a bush is uncovered.
+            moved, proof = 1.0, _BALL_WEIGHT * proof
         self._evidence += 0.3 * (moved - self._evidence) if len(returns) else 0.0
-        if (len(returns) if self.confirmed else proof + 1) < FEWEST_POINTS:
+        self._proof = 0.6 * self._proof + proof
+        if len(returns) < FEWEST_POINTS:
             return False
         self._correct(self.body.measure(returns, origin, self._expected(time_s), self.velocity), time_s)
         self.earlier_returns.append(returns[:: 1 + len(returns) // 50].copy())
@@ -80,7 +85,7 @@ class Track:
             return False
         self.trail.append(self.position)
         displaced = self._moved_s == time_s and math.dist(self.position, self._birthplace) > error_m
-        self.confirmed = displaced and self._evidence > _PROVING and len(self.trail) >= _SIGHTINGS
+        self.confirmed = displaced and self._evidence > _PROVING and self._proof >= _PROOF and len(self.trail) >= _SIGHTINGS
         return self.confirmed
 
     def shrink_to(self, returns: Array, origin: Array, time_s: float) -> None:

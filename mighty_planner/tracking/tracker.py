@@ -14,6 +14,7 @@ from mighty_planner.tracking.arrivals import POSE_ERROR_M, ArrivalDetector
 from mighty_planner.tracking.bodies import MOST_BALLS, Box
 from mighty_planner.tracking.clusters import clusters, groups
 from mighty_planner.tracking.dynamic_points import RADIUS, SLACK, STILL, inside_own_gates, label_points
+from mighty_planner.tracking.shapes import fitted_ball
 from mighty_planner.tracking.track import FEWEST_POINTS, GATE_M, Sighting, Track
 from mighty_planner.types import TRAFFIC_TRACKS, MovingObstacle
 
@@ -56,7 +57,7 @@ class Tracker:
         for track, own in zip(self._tracks, groups(claims, len(self._tracks))):
             own = _one_thing(track, points, own, scan.origin, scan.time_s)
             moved = np.count_nonzero(arrived[own]) / max(len(own), 1)
-            if track.confirmed and moved < 0.5:
+            if track.confirmed and moved < 0.5 and isinstance(track.body, Box):
                 moved = max(moved, self.history.share_left(track.earlier_returns[0], pointing_error_rad))
             error_m = POSE_ERROR_M + pointing_error_rad * math.dist(track.position, scan.origin)
             if track.follow(Sighting(scan.time_s, scan.origin, points[own], moved, proofs[own].sum(), error_m)):
@@ -67,7 +68,7 @@ class Tracker:
         owned = inside_own_gates(points, labels, spaces)
         moving = np.array([*(track.is_moving(scan.time_s) for track in self._tracks), False])
         static[rows[owned & moving[labels]]] = False
-        self._start_tracks(points[(proofs > 0) & ~owned], scan.origin, scan.time_s)
+        self._start_tracks(points[~owned], proofs[~owned] > 0, scan.origin, scan.time_s)
         return trails
 
     def predictions(self) -> list[list[MovingObstacle]]:
@@ -86,20 +87,21 @@ class Tracker:
             gates = np.delete(gates, newer, axis=0)
         return gates
 
-    def _start_tracks(self, points: Array, origin: Array, time_s: float) -> None:
-        for rows in clusters(points) if len(points) >= FEWEST_POINTS else ():
-            if len(rows) >= FEWEST_POINTS and len(self._tracks) < _MOST_TRACKS:
-                self._tracks.append(Track(self._next_id, points[rows], origin, time_s))
-                self._next_id += MOST_BALLS
+    def _start_tracks(self, points: Array, is_seed: Array, origin: Array, time_s: float) -> None:
+        """From clusters of points (N, 3) that hold seeds (N,). A slow ball arrives only with its rim, so it gets all."""
+        for rows in clusters(points, is_seed, FEWEST_POINTS)[: _MOST_TRACKS - len(self._tracks)]:
+            returns = points[rows] if fitted_ball(points[rows], origin) else points[rows[is_seed[rows]]]
+            self._tracks.append(Track(self._next_id, returns, origin, time_s))
+            self._next_id += MOST_BALLS
 
 
 def _one_thing(track: Track, points: Array, rows: Array, origin: Array, time_s: float) -> Array:
     """Of the rows of points in a track's gate, those that it keeps. Things that met and have parted are split."""
     if isinstance(track.body, Box) and len(rows) >= 8 * FEWEST_POINTS:
-        largest, *others = clusters(points[rows] / 1.5)
-        if others and len(others[0]) >= _PART * len(rows):
-            track.shrink_to(points[rows[largest]], origin, time_s)
-            return rows[largest]
+        parts = clusters(points[rows] / 1.5, np.ones(len(rows), bool), _PART * len(rows))
+        if len(parts) > 1:
+            track.shrink_to(points[rows[parts[0]]], origin, time_s)
+            return rows[parts[0]]
     return rows
 
 
