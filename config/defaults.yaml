@@ -55,6 +55,12 @@
       elevation_max: 52.0
       # How far no return means free; 0 trusts returns alone (0 to 20 m)
       miss_range: 15.0
+      # The vehicle flies slowly enough to stop for a wire or twig this thick (0.0005 to 1 m)
+      thinnest_obstacle: 0.005
+      # Fly on where nothing returns; only for a position that does not need the lidar
+      open_sky: false
+      # Added to the cloud's stamps, to put them on the odometry's clock (-0.3 to 0.3 s)
+      time_offset: 0.0
       # Time without a usable scan after which the vehicle stops (0.1 to 5 s)
       timeout: 0.5
 
@@ -90,6 +96,8 @@
       clearance: 0.9
       # Time after which a known path that was not renewed expires (0.1 to 60 s)
       timeout: 1.0
+      # While it holds by request, step aside from what comes at it
+      give_way_in_hold: false
 
     # The autopilot. Its system id is read from its status.
     px4:

@@ -66,7 +66,9 @@ class LidarConfig:
         0.005, "The vehicle flies slowly enough to stop for a wire or twig this thick", "m", (0.0005, 1)
     )
     open_sky: bool = _parameter(False, "Fly on where nothing returns; only for a position that does not need the lidar")
-    time_offset: float = _parameter(0.0, "Added to the cloud's stamps, to put them on the odometry's clock", "s", (-0.3, 0.3))
+    time_offset: float = _parameter(
+        0.0, "Added to the cloud's stamps, to put them on the odometry's clock", "s", (-0.3, 0.3)
+    )
     timeout: float = _parameter(0.5, "Time without a usable scan after which the vehicle stops", "s", (0.1, 5))
 
     @property
@@ -126,6 +128,7 @@ class MoversConfig:
     track: bool = _parameter(True, "Find moving obstacles in the scans")
     clearance: float = _parameter(0.9, "Gap to keep from a moving obstacle where there is room", "m", (0.2, 5))
     timeout: float = _parameter(1.0, "Time after which a known path that was not renewed expires", "s", (0.1, 60))
+    give_way_in_hold: bool = _parameter(False, "While it holds by request, step aside from what comes at it")
 
 
 class Parameter(NamedTuple):

@@ -15,7 +15,7 @@ from mighty_planner.behaviors.local_planner import LocalPlanner, NominalPlan
 from mighty_planner.behaviors.mission import Mission
 from mighty_planner.behaviors.mission_executor import MissionExecutor
 from mighty_planner.behaviors.recovery import Recovery
-from mighty_planner.behaviors.sensing_limits import limits_for_sensing
+from mighty_planner.behaviors.sensing_limits import limits_for_sensing, sharp_turn_radps
 from mighty_planner.behaviors.sensing_warnings import sensing_warnings
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.status_reporter import StatusReporter
@@ -59,6 +59,7 @@ class Planner:
         self._machine, self._history, self._mission = StateMachine(), CommitHistory(), Mission()
         self._reporter = StatusReporter(stopwatch, self._machine.state, self._machine.reason)
         self._hold_reason, self._now_s = "", -math.inf
+        self._mission_in_hold: Mission | None = None  # has no goal; it is flown where the vehicle may give way
         self.reset()
 
     def add_odometry(self, odometry: Odometry) -> None:
@@ -80,8 +81,11 @@ class Planner:
         read_s = now_s - max(checked_time(busy_s, "the busy time"), 0.0)
         self._reporter.begin_replan(now_s)
         self._follow_clock(now_s)
+        self._yaw.rate_max_radps = min(self._config.limits.yaw_rate_max, sharp_turn_radps(self._scans))
         start = self._start(now_s + lead_s, from_measured)
-        commit = start and self._commit(start, self._plan(start, read_s, may_recover=not from_measured))
+        commit = start and self._commit(
+            start, self._plan(start, read_s, may_recover=not (from_measured or self._hold_reason))
+        )
         self._reporter.lap("check")
         self._reporter.warn(sensing_warnings(self._scans))
         self._reporter.end_replan(self._machine.state, self._machine.reason)
@@ -98,11 +102,13 @@ class Planner:
             return self._selector.select(Intent.STOP, start, obstacles)
         if self._machine.state is State.LOOKING and (answer := self._recovery.carry_on(start, obstacles)):
             return self._recover(answer, start, obstacles)
-        self._machine.fire(Trigger.READY)
+        if not self._hold_reason:
+            self._machine.fire(Trigger.READY)
 
         # Search for a route, and face along it.
         limits, slowed = limits_for_sensing(self._validator.limits, start, self._scans, self._config)
-        route = self._executor.route(start, self._mission, limits, avoidance, self._scans.lidar.ceiling.height_m)
+        mission = self._mission_in_hold or self._mission
+        route = self._executor.route(start, mission, limits, avoidance, self._scans.lidar.ceiling.height_m)
         if slowed and not self._machine.reason:
             self._machine.fire(Trigger.SLOWED, slowed)
         self._yaw.face_along(route.path, start)
@@ -110,7 +116,7 @@ class Planner:
 
         # Grow a corridor around the route, and optimise the nominal plan in it.
         last = self._selector.plan_left(start)
-        self._nominal = plan = self._local_planner.plan(start, route, self._mission.velocity, limits, last, avoidance)
+        self._nominal = plan = self._local_planner.plan(start, route, mission.velocity, limits, last, avoidance)
 
         # Select a recovery if the vehicle is stuck, and else the plan or a fallback.
         if may_recover and self._recovery.is_stuck(start, route.wants_to_move, plan.spline, obstacles):
@@ -148,13 +154,12 @@ class Planner:
     def set_limits(self, limits: LimitsConfig) -> None:
         """Safe in flight: a vehicle that is over the new limits first brakes within the old."""
         self._config = replace(self._config, limits=limits)
-        self._yaw.rate_max_radps = limits.yaw_rate_max
 
     def begin(self, commit: Commit) -> None:
         """Take over a vehicle that hovers on a commit. The volume around it is taken as free."""
         self._history.forget()
         self.adopt(commit)
-        self._mission.hold_position = None
+        self._forget_resting_place()
         self._mapper.take_start_as_free(commit.spline.knots[-1, 0])
 
     def adopt(self, commit: Commit) -> None:
@@ -163,12 +168,14 @@ class Planner:
         self._yaw.heading_rad = float(commit.yaws_rad[-1])
         self._recovery.cancel()
 
-    def hold(self, reason: str) -> None:
-        """Brake, and stay until `resume`."""
+    def hold(self, reason: str, *, fault: bool = False) -> None:
+        """Brake, and stay until `resume`. For a `fault` it never gives way, even with `movers.give_way_in_hold`."""
         self._hold_reason = reason or "asked to hold"
+        gives_way = self._config.movers.give_way_in_hold and not fault
+        self._mission_in_hold = (self._mission_in_hold or Mission()) if gives_way else None
 
     def resume(self) -> None:
-        self._hold_reason = ""
+        self._hold_reason, self._mission_in_hold = "", None
 
     def reset(self) -> None:
         """Forget the map and the plan, but not the goals."""
@@ -181,7 +188,8 @@ class Planner:
         self._yaw = YawPlanner(self._grid.radius_m, config.limits.yaw_rate_max)
         self._recovery = Recovery(self._mapper, self._validator, self._yaw, config.lidar, self._reporter)
         self._history.forget()
-        self._nominal, self._now_s, self._mission.hold_position = NominalPlan(), -math.inf, None
+        self._forget_resting_place()
+        self._nominal, self._now_s = NominalPlan(), -math.inf
 
     def column_is_clear(self, height_m: float, climbed_m: float = 0.0) -> bool:
         """Whether no return lies in the take-off column above the vehicle, which has climbed so far from the ground."""
@@ -189,7 +197,8 @@ class Planner:
 
     @property
     def status(self) -> Status:
-        return Status(self._machine.state, self._machine.reason, self._mission.reached, self._reporter.warnings)
+        warnings = tuple(sensing_warnings(self._scans).values())
+        return Status(self._machine.state, self._machine.reason, self._mission.reached, warnings)
 
     @property
     def calibration(self) -> Calibration:
@@ -217,6 +226,9 @@ class Planner:
     def occupied_points(self) -> Array:
         """The centres (N, 3) of the occupied cells."""
         return self._grid.occupied_points()
+
+    def _forget_resting_place(self) -> None:
+        self._mission.hold_position, self._mission_in_hold = None, self._mission_in_hold and Mission()
 
     def _follow_clock(self, now_s: float) -> None:
         if now_s < self._now_s - _CLOCK_JUMP_S:
@@ -247,13 +259,15 @@ class Planner:
         return start
 
     def _must_stop(self, start: Start, read_s: float) -> bool:
-        if reason := self._hold_reason or self._scans.lidar.fault(read_s):
+        fault = self._scans.lidar.fault(read_s)
+        if reason := self._hold_reason or fault:
             was_ready = self._hold_reason or self._scans.lidar.ready
             self._machine.fire(Trigger.STOP_REQUIRED if was_ready else Trigger.INPUT_MISSING, reason)
-        elif not self._takes_new_limits(start):
-            self._machine.fire(Trigger.LIMITS_LOWERED, "slowing to the new limits")
-        else:
+            self._recovery.cancel()
+            return bool(fault) or not (self._mission_in_hold and self._takes_new_limits(start))
+        if self._takes_new_limits(start):
             return False
+        self._machine.fire(Trigger.LIMITS_LOWERED, "slowing to the new limits")
         self._recovery.cancel()
         return True
 

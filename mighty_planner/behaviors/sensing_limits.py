@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from mighty_planner.behaviors.commit_history import Start
@@ -17,6 +19,7 @@ _SPEEDS_MPS = np.geomspace(0.5, 20.5, 76)
 _SCAN_S = 0.1
 _REACTION_S = 0.2  # from a return to the start of braking
 _SURPLUS = 2.0  # of the mean count of returns over the count that is needed, so that chance seldom falls short
+_BLUR_RAD = 0.025  # half a bin of the range image
 
 
 def limits_for_sensing(limits: Limits, start: Start, scans: ScanPipeline, config: Config) -> tuple[Limits, str]:
@@ -30,7 +33,14 @@ def limits_for_sensing(limits: Limits, start: Start, scans: ScanPipeline, config
     return limits._replace(v_max=speed_mps), reason
 
 
-def speed_to_see(thickness_m: float, rays_per_sr_s: float, false: FalseReturns, limits: Limits, radius_m: float) -> float:
+def sharp_turn_radps(scans: ScanPipeline) -> float:
+    """The fastest yaw that does not smear a cloud whose points have no times."""
+    return _BLUR_RAD / scans.lidar.blur_s if scans.lidar.blur_s else math.inf
+
+
+def speed_to_see(
+    thickness_m: float, rays_per_sr_s: float, false: FalseReturns, limits: Limits, radius_m: float
+) -> float:
     """For a wire across the way, and a vehicle that sweeps that radius."""
     braking = greatest_acceleration((1.0, 0.0, 0.0), limits)
     stops_m = radius_m + _SPEEDS_MPS * (_REACTION_S + braking / limits.j_max / 2 + _SPEEDS_MPS / braking / 2)

@@ -20,7 +20,9 @@ def sensing_warnings(scans: ScanPipeline) -> dict[str, str]:
     if scans.lidar.silence.is_partly_covered:
         warnings["lens"] = "a part of the lidar's view returns nothing where it did; is the lens covered?"
     if scans.lidar.blur_s:
-        warnings["times"] = "the cloud has no time for each point, so it cannot be deskewed and the vehicle turns gently"
+        warnings["times"] = (
+            "the cloud has no time for each point, so it cannot be deskewed and the vehicle turns gently"
+        )
     return warnings
 
 
@@ -28,7 +30,9 @@ def calibration_advice(found: Calibration) -> dict[str, str]:
     """For each error that is both large and sure, its size and the values to set."""
     advice = {}
     if found.mount_error_rad > max(_MOUNT_RAD, _SURE * found.mount_doubt_rad):
-        values = ", ".join(f"lidar.{name} {value:.3f}" for name, value in zip(("roll", "pitch", "yaw"), found.mount_rad))
+        values = ", ".join(
+            f"lidar.{name} {value:.3f}" for name, value in zip(("roll", "pitch", "yaw"), found.mount_rad)
+        )
         advice["mount"] = f"the lidar's mount is {math.degrees(found.mount_error_rad):.1f}° off; set {values}"
     if abs(found.clock_error_s) > max(_CLOCK_S, _SURE * found.clock_doubt_s):
         side = "early" if found.clock_error_s > 0 else "late"
@@ -37,3 +41,18 @@ def calibration_advice(found: Calibration) -> dict[str, str]:
             f"set lidar.time_offset {found.time_offset_s:.3f}"
         )
     return advice
+
+
+def is_conclusive(found: Calibration) -> bool:
+    """Whether the motion so far would have shown an error that does harm."""
+    return found.mount_doubt_rad < _MOUNT_RAD and found.clock_doubt_s < _CLOCK_S
+
+
+def calibration_summary(found: Calibration) -> str:
+    if not is_conclusive(found):
+        return "the lidar's mount and clock cannot be told from this cloud and motion"
+    mount_deg, doubt_deg = math.degrees(found.mount_error_rad), math.degrees(found.mount_doubt_rad)
+    clock = f"{1e3 * found.clock_error_s:+.0f} ± {1e3 * found.clock_doubt_s:.0f} ms"
+    return (
+        f"the lidar's mount differs from the settings by {mount_deg:.1f}° ± {doubt_deg:.1f}°, and its clock by {clock}"
+    )

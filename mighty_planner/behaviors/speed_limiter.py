@@ -53,13 +53,8 @@ class SpeedLimiter:
         step_s, self._time_s = min(max(start.time_s - self._time_s, 0.0), 0.1), start.time_s
         raised = self._cap_mps + step_s * float(np.interp(start.brakes_in_s, _BRAKES_IN_S, _GAIN_MPS2))
         self._cap_mps = max(min(raised, speed + _LEAD_MPS), speed, _UNLIMITED_MPS)
-        return max(self._cap_mps, unavoidable_speed_mps(start, limits))
-
-
-def unavoidable_speed_mps(start: Start, limits: Limits) -> float:
-    """What the vehicle reaches even if it stops accelerating at once."""
-    gaining = max(float(start.knot[1] @ start.knot[2]), 0.0) / max(start.speed_mps, 1e-6)
-    return start.speed_mps + 0.6 * gaining**2 / limits.j_max + 0.01
+        gaining = max(float(start.knot[1] @ start.knot[2]), 0.0) / max(speed, 1e-6)
+        return max(self._cap_mps, speed + 0.6 * gaining**2 / limits.j_max + 0.01)
 
 
 def speed_for_reaction(asked: LimitsConfig, usual_s: float, reaction_s: float) -> float:

@@ -22,7 +22,6 @@ class StatusReporter:
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self._reported, self._violation = (state, reason), ""
         self._warned_s: dict[str, tuple[str, float]] = {}
-        self.warnings: tuple[str, ...] = ()
 
     def begin_replan(self, time_s: float) -> None:
         self._time_s, self.stage_ms = time_s, {}
@@ -45,7 +44,6 @@ class StatusReporter:
 
     def warn(self, warnings: dict[str, str]) -> None:
         """Those that hold now, by kind. Their figures change, so each kind becomes an event only now and then."""
-        self.warnings = tuple(warnings.values())
         for kind, text in warnings.items():
             last, time_s = self._warned_s.get(kind, ("", -math.inf))
             if text != last and abs(self._time_s - time_s) >= _REPEAT_S:

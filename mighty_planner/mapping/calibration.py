@@ -66,7 +66,7 @@ class Calibrator:
         )
 
     def pointing_error_rad(self, scan: FilteredScan) -> float:
-        """How far off the directions of its returns may be. The mount's error turns near scans alike, and is left out."""
+        """How far off its returns' directions may be. The mount's error turns near scans alike, and is left out."""
         clock_s = abs(self._errors[3] - self._correction[3]) + _SIGNIFICANT * math.sqrt(self._covariance[3, 3])
         return _TURN_RAD + scan.placed_here * math.hypot(*scan.motion.turn_radps) * (clock_s + scan.blur_s)
 
@@ -76,7 +76,11 @@ class Calibrator:
             return
         motion = returns.scan.motion
         sensitivity = np.zeros((6, 4))
-        sensitivity[:3, :3], sensitivity[:3, 3], sensitivity[3:, 3] = motion.rotation, motion.turn_radps, motion.velocity
+        sensitivity[:3, :3], sensitivity[:3, 3], sensitivity[3:, 3] = (
+            motion.rotation,
+            motion.turn_radps,
+            motion.velocity,
+        )
         new = _Keyframe(patches_of(returns), sensitivity, self._correction)
         if self._keyframes:
             self._register(new, self._keyframes[0])

@@ -56,7 +56,7 @@ class FalseReturns:
         return np.interp(ranges_m, _MIDDLES_M, densities, right=0.0)
 
     def name_the_cause(self, shells: Array) -> None:
-        """From the shells (N,) of an old scan's false returns in open air. Leaves give lone returns too, but not there."""
+        """From the shells (N,) of an old scan's false returns in open air, where leaves give none."""
         far = np.count_nonzero(_MIDDLES_M[shells] > _GLARE_M)
         self._in_open_air += 0.15 * (np.array([len(shells) - far, far]) - self._in_open_air)
         noticed = self._in_open_air.sum() > (_NOTICED / 2 if self.cause else _NOTICED)

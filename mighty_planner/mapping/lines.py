@@ -55,7 +55,9 @@ def _slots_on(points: Array, near: Array, start: Point, way: Point, tube_m: floa
 
 
 @lean_kernel
-def find_line(points: Array, near: Array, start: Point, sight: Point, density: float, trials: float) -> tuple[Point, int]:
+def find_line(
+    points: Array, near: Array, start: Point, sight: Point, density: float, trials: float
+) -> tuple[Point, int]:
     """The direction and stretches of a line through a return, among points[near] in its reach; else no stretches.
 
     `sight` runs from the lidar to the return. The density and trials are those of the false returns there.
@@ -96,6 +98,8 @@ def fill_line(start: Point, way: Point, slots: int, range_m: float, out: Array, 
         gap = lowest_bit(slots) - low - 1
         if gap and (1 - (hits - 1) / (last - first + 1 - gap)) ** gap >= _LIKELY_GAP / hits:
             for step in range(min(int((gap + 1) * slot_m / _FILL_STEP_M) + 1, len(out) - count)):
-                out[count, 0], out[count, 1], out[count, 2] = along(start, way, (low - 31) * slot_m + step * _FILL_STEP_M)
+                out[count, 0], out[count, 1], out[count, 2] = along(
+                    start, way, (low - 31) * slot_m + step * _FILL_STEP_M
+                )
                 count += 1
     return count

@@ -15,6 +15,7 @@ from mighty_planner.trajectory.commit import Commit
 
 _TAKE_S = 1.0  # for the planner to say that it has the vehicle
 _RESEND_S = 0.2
+HELD_BY_REQUEST = "held by request"  # and for no other reason
 
 
 class StreamReport(NamedTuple):
@@ -107,7 +108,7 @@ class CommitReceiver:
 class Steerable(Protocol):
     def begin(self, commit: Commit) -> None: ...
     def adopt(self, commit: Commit) -> None: ...
-    def hold(self, reason: str) -> None: ...
+    def hold(self, reason: str, *, fault: bool) -> None: ...
     def resume(self) -> None: ...
 
 
@@ -141,7 +142,7 @@ class CommitSender:
         if reason != self._hold_reason:
             self._hold_reason = reason
             if reason:
-                self._planner.hold(reason)
+                self._planner.hold(reason, fault=HELD_BY_REQUEST not in reason.split("; "))
             else:
                 self._planner.resume()
 

@@ -15,7 +15,7 @@ from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.px4.climb import stop_climb
 from mighty_planner.px4.commands import ARM, LAND, OFFBOARD, Command, Requests
-from mighty_planner.px4.handover import CommitReceiver, StreamReport
+from mighty_planner.px4.handover import HELD_BY_REQUEST, CommitReceiver, StreamReport
 from mighty_planner.px4.link import POSITION_TIMEOUT_S, Mode
 from mighty_planner.px4.phases import STREAMING, Phase
 from mighty_planner.px4.stream import Setpoint
@@ -242,7 +242,7 @@ class Offboard:
         """Work out whether the vehicle must stop. The planner brakes for that; during the climb, we do."""
         watch, held_before = self._watch, bool(self._hold)
         fault = watch.fault and f"{watch.fault}; resume once that is mended"
-        self._hold = fault or watch.problem(now_s) or reason or ("held by request" if self._held_by_request else "")
+        self._hold = fault or watch.problem(now_s) or reason or (HELD_BY_REQUEST if self._held_by_request else "")
         self.receiver.confirm(watch.planner.handover, self._steady_s)
         if not watch.fault:
             self._fault_s = self._steady_s

@@ -54,12 +54,12 @@ class BatchSubscription:
 def _thinned(batch: list[bytes], spacing_s: float) -> list[bytes]:
     kept: list[bytes] = []
     for data in reversed(batch):
-        if not kept or abs(_stamp_s(kept[-1]) - _stamp_s(data)) >= spacing_s:
+        if not kept or abs(serialised_stamp_s(kept[-1]) - serialised_stamp_s(data)) >= spacing_s:
             kept.append(data)
     return kept[::-1]
 
 
-def _stamp_s(data: bytes) -> float:
+def serialised_stamp_s(data: bytes) -> float:
     """Of a serialised message that begins with a header. CDR's four leading bytes give the byte order."""
     seconds, nanoseconds = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
     return float(seconds + nanoseconds * 1e-9)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import statistics
+from collections import deque
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
@@ -10,14 +12,15 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mighty_planner.errors import InputError
-from mighty_planner.ros.batches import PausableGroup, take_waiting
+from mighty_planner.ros.batches import PausableGroup, serialised_stamp_s, take_waiting
 from mighty_planner.tools.io.livox import decode_custom
 from mighty_planner.tools.io.messages import frame_of
-from mighty_planner.tools.io.pointcloud2 import decode_cloud
+from mighty_planner.tools.io.pointcloud2 import decode_cloud, stamp_seconds
 from mighty_planner.types import Scan
 
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
 _UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"  # until discovery is complete, and for a publisher outside ROS
+_SCAN_S, _MOST_FRAMES = 0.1, 10  # a scan is joined from the frames of a faster driver
 
 
 def scan_of(message: Any) -> tuple[Scan, str]:
@@ -36,6 +39,8 @@ class CloudSubscription:
         self.full_name: str = node.resolve_topic_name(topic)
         self.type_name, self.reliable, self.advertised = "", False, False
         self._subscription, self._group = None, PausableGroup(paused=False)
+        self.frames_a_scan, self._depth = 1, 0
+        self._stamps_s: deque[float] = deque(maxlen=10)
 
     def match(self) -> None:
         publishers = self._node.get_publishers_info_by_topic(self.full_name)
@@ -43,28 +48,39 @@ class CloudSubscription:
         type_name = publishers[0].topic_type if publishers else self.type_name or POINT_CLOUD
         # Best effort loses many large clouds, but is all that hears a best-effort publisher.
         reliable = all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
-        if (type_name, reliable) == (self.type_name, self.reliable):
+        depth = max(2 * self.frames_a_scan, self._depth)
+        if (type_name, reliable, depth) == (self.type_name, self.reliable, self._depth):
             return
         kind = message_type(type_name)
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
-        qos = QoSProfile(depth=2, reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT)
+        reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        qos = QoSProfile(depth=depth, reliability=reliability)
         raw = type_name != POINT_CLOUD
         self._subscription = self._node.create_subscription(
-            kind, self._topic, self._callback, qos, callback_group=self._group, raw=raw
+            kind, self._topic, self._on_frame, qos, callback_group=self._group, raw=raw
         )
-        self.type_name, self.reliable = type_name, reliable
+        self.type_name, self.reliable, self._depth = type_name, reliable, depth
 
     def poll(self, instead_of_executor: bool) -> None:
-        """Call back with the newest cloud, which a starved executor would bring late. False leaves that to it."""
+        """Call back with the newest scan, which a starved executor would bring late. False leaves that to it."""
         self._group.paused = instead_of_executor
-        if instead_of_executor and self._subscription and (clouds := take_waiting(self._subscription)):
-            self._callback(clouds[-1])
+        if instead_of_executor and self._subscription:
+            for message in take_waiting(self._subscription)[-self.frames_a_scan :]:
+                self._on_frame(message)
 
     def comes_with(self, topic: str) -> bool:
         """Whether only nodes that also publish that topic advertise the cloud, as DLIO does its deskewed one."""
         ours, others = (self._publishing_nodes(name) for name in (self._topic, topic))
         return bool(ours) and ours <= others and all(name != _UNKNOWN_NODE for _, name in ours)
+
+    def _on_frame(self, message: Any) -> None:
+        is_raw = isinstance(message, bytes)
+        self._stamps_s.append(serialised_stamp_s(message) if is_raw else stamp_seconds(message.header.stamp))
+        if len(stamps_s := list(self._stamps_s)) == self._stamps_s.maxlen:
+            period_s = statistics.median(later - earlier for earlier, later in zip(stamps_s, stamps_s[1:]))
+            self.frames_a_scan = min(max(round(_SCAN_S / period_s), 1), _MOST_FRAMES) if period_s > 0 else 1
+        self._callback(message)
 
     def _publishing_nodes(self, topic: str) -> set[tuple[str, str]]:
         publishers = self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(topic))

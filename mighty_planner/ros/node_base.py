@@ -55,6 +55,8 @@ class NodeBase(Node):
             self.options[option] = _like(default, given.pop(option, default), option)
             self._declare(Parameter(option, self.options[option], meaning, "", ()))
         self.config = self.base_config().with_values(given)
+        if self.config.lidar.open_sky and (source := self.config.odometry.source) != "ros":
+            raise InputError(f"lidar.open_sky needs an odometry that does not rest on the lidar, and {source} does")
         for parameter in self.config.parameters():
             self._declare(parameter)
         self.dropped, self.last_dropped = 0, ""

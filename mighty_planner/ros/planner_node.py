@@ -54,7 +54,7 @@ class PlannerNode(node_base.NodeBase):
         self._status = Status(state=State.WAITING.value)
 
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._clouds: deque[Any] = deque(maxlen=2)  # under load, older ones are dropped
+        self._clouds: deque[Any] = deque(maxlen=20)
         self._wake, self._due, self._ending = threading.Event(), threading.Event(), False
         self._cloud_came = False
         self._subscribe()
@@ -157,12 +157,14 @@ class PlannerNode(node_base.NodeBase):
         return self.now_s()
 
     def _map(self, now_s: float) -> None:
-        while len(self._clouds) > 1 and self._planning.load.overloaded:
+        """One scan's frames at a time. At most two scans wait, and under load only the newest."""
+        self._planning.frames_a_scan = frames = self._cloud_topic.frames_a_scan
+        while len(self._clouds) > (frames if self._planning.load.overloaded else 2 * frames):
             self._clouds.popleft()
-        if self._clouds:
+        for _ in range(min(len(self._clouds), frames)):
             self.guarded("a cloud", on_cloud)(self._planning, self._clouds.popleft(), now_s)
-            if self._clouds:
-                self._wake.set()
+        if self._clouds:
+            self._wake.set()
         self.guarded("a cloud", self._planning.map_scans)(now_s)
 
     def _replan(self, now_s: float) -> None:

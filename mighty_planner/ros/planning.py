@@ -42,7 +42,8 @@ class Planning:
         self.sensor_frame = self.refusal = ""
         self.cloud_is_withheld = False  # the odometry's own node advertises it, and has never sent one
         self._mount = lidar_mount(config.lidar)
-        self._scans: deque[tuple[float, Scan]] = deque(maxlen=2)
+        self._scans: deque[tuple[float, Scan]] = deque()
+        self.frames_a_scan = 1  # more where the driver publishes faster than 10 Hz
         self._now_s = self._read_s = self._scan_s = self._mapped_stamp_s = self._stream_s = -math.inf
         self._scan_lag_s = self._ground_m = self._climbed_m = 0.0
         self._jumps = self.unverified_commits = 0
@@ -59,7 +60,9 @@ class Planning:
         self._follow_clock(now_s)
         if self.odometry.latest:
             self._scans.append((now_s, self._located(scan, frame)))
-            self._scan_s, self._scan_lag_s = now_s, self.odometry.latest.time_s - scan.time_s
+            while len(self._scans) > 2 * self.frames_a_scan:
+                self._scans.popleft()
+            self._scan_s, self._scan_lag_s = now_s, self.odometry.latest.time_s - self._on_our_clock(scan.time_s)
 
     def on_goals(self, goals: Sequence[Waypoint], frame: str, planar: bool = False) -> None:
         """A planar goal, as RViz's 2D tool sends it, is flown to at the present height."""
@@ -100,16 +103,16 @@ class Planning:
         self._read_s = now_s
         while self._next_scan_is_due(now_s):
             _, scan = self._scans.popleft()
-            if not (self.load.overloaded and self._next_scan_is_due(now_s)):
+            if not (self.load.overloaded and self._next_scan_is_due(now_s, self.frames_a_scan - 1)):
                 self.planner.add_scan(scan)
-                self._mapped_stamp_s = scan.time_s
+                self._mapped_stamp_s = self._on_our_clock(scan.time_s)
 
     def replan(self, now_s: float) -> tuple[int, Commit] | None:
         """What to publish, with its hand-over."""
         self._follow_clock(now_s)
         jumped, handover, commit = self.odometry.jumps != self._jumps, self.sender.handover, None
         if jumped:
-            self.planner.hold(self.odometry.last_jump)
+            self.planner.hold(self.odometry.last_jump, fault=True)
         if self._shadow or handover:
             commit = self.planner.replan(now_s, self._shadow, lead_s=self.load.lead_s, busy_s=self._busy_s(now_s))
             self.unverified_commits += bool(commit and not commit.verified)
@@ -142,7 +145,7 @@ class Planning:
         inputs = self._odometry_problem(now_s), self.odometry.twist.mismatch, self._cloud_problem(now_s)
         problems = dict.fromkeys(filter(None, (self.refusal, *inputs, self._overload())))
         silent = self.sender.handover and self._stream_is_silent(now_s)
-        return [*problems, *["the setpoint node is silent"] * bool(silent)]
+        return [*problems, *self.planner.status.warnings, *["the setpoint node is silent"] * bool(silent)]
 
     def takeoff_blocker(self, now_s: float) -> str:
         if self._shadow:
@@ -163,11 +166,15 @@ class Planning:
     def _awaited(self) -> str:
         return {"standby": "ready for takeoff", "offering": "select Offboard"}.get(self.sender.report.phase, "")
 
-    def _next_scan_is_due(self, now_s: float) -> bool:
-        if not (self._scans and self.odometry.latest and self.odometry.jumps == self._jumps):
+    def _next_scan_is_due(self, now_s: float, skipped: int = 0) -> bool:
+        if not (len(self._scans) > skipped and self.odometry.latest and self.odometry.jumps == self._jumps):
             return False
-        arrived_s, scan = self._scans[0]
-        return self.odometry.latest.time_s >= end_s(scan) - 0.01 or now_s - arrived_s >= _ODOMETRY_WAIT_S
+        arrived_s, scan = self._scans[skipped]
+        caught_up = self.odometry.latest.time_s >= self._on_our_clock(end_s(scan)) - 0.01
+        return caught_up or now_s - arrived_s >= _ODOMETRY_WAIT_S
+
+    def _on_our_clock(self, stamp_s: float) -> float:
+        return stamp_s + self.config.lidar.time_offset
 
     def _busy_s(self, now_s: float) -> float:
         """Since the last cloud could be read, as far as the speed allows for it."""
@@ -231,7 +238,7 @@ class Planning:
         odometry = self.odometry
         fixed = frame == odometry.frame or self.tree.is_above(frame, odometry.published_frame, self._now_s)
         if fixed or is_world_frame(frame):
-            return Scan(scan.time_s, _moved(scan, self._pose_of(frame)).points, in_sensor_frame=False)
+            return replace(_moved(scan, self._pose_of(frame)), in_sensor_frame=False, offsets_s=None)
         if frame == odometry.child_frame:
             return _moved(scan, self._mount.inverse()) if odometry.levelling is IDENTITY else scan
         self.sensor_frame = frame

@@ -31,7 +31,7 @@ class ArrivalDetector:
         self._images.appendleft((image, pointing_error_rad))
 
     def arrivals(self, points: Array, ranges_m: Array, pointing_error_rad: float) -> Array:
-        """For points (N, 3) seen from ranges (N,): 0, or the chance that a ray of the scan that saw past would have hit.
+        """For points (N, 3) seen from ranges (N,): 0, or the chance that the scan which saw past would have hit.
 
         A few leaves return many rays from near by, and none from afar.
         """

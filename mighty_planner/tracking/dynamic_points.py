@@ -22,7 +22,9 @@ def label_points(points: Array, settled: Array, once_empty: Array, window: Windo
     for n in range(len(points)):
         point = point_of(points[n])
         i, j, k = cell_of(point, window.cell_m)
-        if not (is_set(once_empty, window, i, j, k) and has_cell(window, i, j, k - 1) and has_cell(window, i, j, k + 1)):
+        if not (
+            is_set(once_empty, window, i, j, k) and has_cell(window, i, j, k - 1) and has_cell(window, i, j, k + 1)
+        ):
             continue  # as the ground never was
         around = span(k - window.z - 1, k - window.z + 1)
         standing, empty = 0, around

@@ -47,7 +47,12 @@ def ball_among(points: Array, expected: Array, radius_m: float) -> Shape:
     """A ball of known size. This is not misled by a view of only its rim, nor by the returns of a neighbour."""
     centre = expected.copy()
     on_it, inside = _fit_ball(points, radius_m, centre)
-    return Shape(centre, radius_m, 0.06 + 0.2 / math.sqrt(on_it + 1), min(on_it / (on_it + inside + 1), 1.5 * on_it / len(points)))
+    return Shape(
+        centre,
+        radius_m,
+        0.06 + 0.2 / math.sqrt(on_it + 1),
+        min(on_it / (on_it + inside + 1), 1.5 * on_it / len(points)),
+    )
 
 
 @kernel

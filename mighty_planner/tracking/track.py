@@ -85,7 +85,9 @@ class Track:
             return False
         self.trail.append(self.position)
         displaced = self._moved_s == time_s and math.dist(self.position, self._birthplace) > error_m
-        self.confirmed = displaced and self._evidence > _PROVING and self._proof >= _PROOF and len(self.trail) >= _SIGHTINGS
+        self.confirmed = (
+            displaced and self._evidence > _PROVING and self._proof >= _PROOF and len(self.trail) >= _SIGHTINGS
+        )
         return self.confirmed
 
     def shrink_to(self, returns: Array, origin: Array, time_s: float) -> None:
@@ -96,18 +98,28 @@ class Track:
 
     def absorb(self, other: Track, time_s: float) -> None:
         """The two boxes are parts of one thing."""
-        corners = [track._expected(time_s) + side * track.body.half_sizes_m for track in (self, other) for side in (-1, 1)]
+        corners = [
+            track._expected(time_s) + side * track.body.half_sizes_m for track in (self, other) for side in (-1, 1)
+        ]
         low, high = np.min(corners, axis=0), np.max(corners, axis=0)
         shift = (low + high) / 2 - self._expected(time_s)
-        self.position, self._anchor, self._birthplace = (p + shift for p in (self.position, self._anchor, self._birthplace))
+        self.position, self._anchor, self._birthplace = (
+            p + shift for p in (self.position, self._anchor, self._birthplace)
+        )
         self.body = Box((high - low) / 2)
 
     def prediction(self) -> list[MovingObstacle]:
         """The balls that cover its body."""
         offsets, radius_m = self.body.cover()
-        times_s, path = np.array([self.seen_s, self.seen_s + 2]), np.array([self.position, self._expected(self.seen_s + 2)])
+        times_s, path = (
+            np.array([self.seen_s, self.seen_s + 2]),
+            np.array([self.position, self._expected(self.seen_s + 2)]),
+        )
         growth_mps = max(_GROWTH_MPS, _GROWTH_SHARE * math.hypot(*self.velocity))
-        return [MovingObstacle(self.id + n, times_s, path + offset, radius_m, growth_mps) for n, offset in enumerate(offsets)]
+        return [
+            MovingObstacle(self.id + n, times_s, path + offset, radius_m, growth_mps)
+            for n, offset in enumerate(offsets)
+        ]
 
     def is_over(self, time_s: float) -> bool:
         lost = time_s - self.seen_s > (_COASTING_S if self.confirmed else 0.25)

@@ -88,7 +88,7 @@ class Tracker:
         return gates
 
     def _start_tracks(self, points: Array, is_seed: Array, origin: Array, time_s: float) -> None:
-        """From clusters of points (N, 3) that hold seeds (N,). A slow ball arrives only with its rim, so it gets all."""
+        """From clusters of points (N, 3) that hold seeds (N,). Only a slow ball's rim arrives, so it gets all."""
         for rows in clusters(points, is_seed, FEWEST_POINTS)[: _MOST_TRACKS - len(self._tracks)]:
             returns = points[rows] if fitted_ball(points[rows], origin) else points[rows[is_seed[rows]]]
             self._tracks.append(Track(self._next_id, returns, origin, time_s))

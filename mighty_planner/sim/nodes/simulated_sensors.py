@@ -22,6 +22,7 @@ from mighty_planner.sim.lidar import SCAN_PERIOD_S, Lidar
 from mighty_planner.sim.log import SETPOINT_RATE_HZ
 from mighty_planner.tools.io.livox import encode_custom
 from mighty_planner.tools.io.pointcloud2 import DLIO_LAYOUT, LIVOX_LAYOUT, encode_cloud
+from mighty_planner.tools.io.scans import without_misses
 from mighty_planner.types import Odometry, Scan
 
 CLOUDS = ("livox", "custom", "dlio")
@@ -99,10 +100,10 @@ class SimulatedSensors:
         )
 
     def _deskewed(self, scan: Scan, positions: np.ndarray, orientations_xyzw: np.ndarray) -> Scan:
+        scan = without_misses(scan)
         assert scan.offsets_s is not None
-        hit = scan.points.any(axis=1)
-        offsets_s, times_s = scan.offsets_s[hit], np.linspace(0, SCAN_PERIOD_S, len(positions))
+        offsets_s, times_s = scan.offsets_s, np.linspace(0, SCAN_PERIOD_S, len(positions))
         same_sign = orientations_xyzw * np.sign(orientations_xyzw @ orientations_xyzw[0])[:, None]
         poses = np.column_stack([np.interp(offsets_s, times_s, x) for x in np.hstack([positions, same_sign]).T])
-        points = Rotation.from_quat(poses[:, 3:]).apply(self.mount.apply(scan.points[hit])) + poses[:, :3]
-        return Scan(scan.time_s, points, False, offsets_s)
+        points = Rotation.from_quat(poses[:, 3:]).apply(self.mount.apply(scan.points)) + poses[:, :3]
+        return replace(scan, points=points, in_sensor_frame=False)

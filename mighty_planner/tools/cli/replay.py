@@ -6,10 +6,12 @@ import argparse
 import json
 import sys
 import time
+from dataclasses import asdict
 from pathlib import Path
 
 from tqdm import tqdm
 
+from mighty_planner.behaviors.sensing_warnings import calibration_advice, calibration_summary
 from mighty_planner.errors import InputError
 from mighty_planner.tools.cli.options import (
     COMPILING,
@@ -64,8 +66,10 @@ def run(args: argparse.Namespace) -> int:
         elapsed_s = time.perf_counter() - started
 
     notes = [*bag.warnings, *setup.notes, *replay.feed.notes()]
+    notes += [f"{advice[0].upper()}{advice[1:]}." for advice in calibration_advice(replay.calibration).values()]
     topics = {"cloud": setup.cloud.name, "odom": setup.odometry and setup.odometry.name}
     summary = replay.summary() | {"topics": topics, "elapsed_s": round(elapsed_s, 3), "warnings": notes}
+    summary["calibration"] = asdict(replay.calibration)
     write_whole(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     succeeded = replay.moving_plans > 0 or summary["outcome"] == "reached"
     headline = {"outcome": "replayed" if succeeded else "failed"} if summary["outcome"] == "timeout" else {}
@@ -75,6 +79,7 @@ def run(args: argparse.Namespace) -> int:
     for note in notes:
         print(f"warning: {note}", file=sys.stderr)
     print(f"{replay.now_s:.1f} s of {setup.cloud.name} replayed in {elapsed_s:.1f} s; see {out / 'report.html'}")
+    print(calibration_summary(replay.calibration))
     print(f"{replay.moving_plans} of {summary['replans']} plans lead on; {summary['reason'] or summary['outcome']}")
     return 0 if succeeded else 1
 

@@ -20,6 +20,7 @@ from mighty_planner.px4.link import Mode, name_of, silence_advice
 from mighty_planner.px4.odometry import TWIST_FRAMES, USUAL_TOPICS
 from mighty_planner.px4.watchdogs import PlannerReport
 from mighty_planner.ros import px4_topics
+from mighty_planner.tools.doctor.calibration_findings import calibration_findings
 from mighty_planner.tools.doctor.estimator_findings import estimator_findings
 from mighty_planner.tools.doctor.findings import FAIL, OK, WARN, Finding
 from mighty_planner.tools.doctor.listener import Heard, Listener
@@ -59,7 +60,7 @@ def findings(listener: Listener) -> list[Finding]:
         listener.watch.on_planner(PlannerReport(0, ""), now_s)
         problem = listener.watch.start_problem(now_s)
         found.append(Finding(FAIL, problem) if problem else Finding(OK, "odometry and PX4 agree"))
-    return found
+    return [*found, *calibration_findings(listener.recording, listener.config)]
 
 
 def _odometry(listener: Listener) -> Iterator[Finding]:

@@ -21,6 +21,7 @@ from mighty_planner.px4.watchdogs import Watchdogs
 from mighty_planner.ros import px4_inputs, px4_topics
 from mighty_planner.ros.clouds import CloudSubscription, scan_of
 from mighty_planner.ros.node_base import best_effort
+from mighty_planner.tools.doctor.calibration_findings import Recording
 from mighty_planner.tools.io.messages import reading_of, xyz
 from mighty_planner.tools.io.scans import returns
 
@@ -51,6 +52,7 @@ class Listener:
         self.node, self.config = node, config
         self.cloud, self.odometry, self.status, self.position, self.control_mode = (Heard() for _ in range(5))
         self.cloud_frame, self.cloud_returns, self._looked_s = "", 0, 0.0
+        self.recording = Recording()
         self.estimator: Any = None  # PX4's last EstimatorStatusFlags
         named = {VehicleStatus: self.status, VehicleLocalPosition: self.position, VehicleControlMode: self.control_mode}
         for kind, handler in (px4_inputs.ALWAYS | px4_inputs.BEFORE_FLIGHT).items():
@@ -96,13 +98,16 @@ class Listener:
         return callback
 
     def _on_odometry(self, message: Odometry) -> None:
-        if state := self.watch.on_odometry(*reading_of(message), self.now_s()):
+        reading = reading_of(message)
+        if state := self.watch.on_odometry(*reading, self.now_s()):
+            self.recording.add(*reading, now_s=self.now_s())
             self.odometry.lags_s.append(self.now_s() - state.time_s)
         self.watch.update(streaming=False)
 
     def _on_cloud(self, message: Any) -> None:
         scan, self.cloud_frame = scan_of(message)
-        self.cloud_returns = len(returns(scan))
+        self.cloud_returns = len(returns(scan)) * self.cloud_subscription.frames_a_scan
+        self.recording.add(scan, self.cloud_frame, now_s=self.now_s())
         self.cloud.lags_s.append(self.now_s() - scan.time_s)
 
     def _on_imu(self, message: Imu) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.errors import InputError
+from mighty_planner.tools.io.scans import only
 from mighty_planner.types import Scan
 
 # Three pairs of bits grade a point for smear, for rain or dust, and for other faults: 0 high, 1 medium, 2 low.
@@ -19,11 +20,7 @@ _CDR_LITTLE_ENDIAN = b"\0\1\0\0"
 
 def confident_scan(scan: Scan, tags: Array) -> Scan:
     """The scan without the points whose tags (N,) say low confidence."""
-    keep = (tags & _LOW_CONFIDENCE) == 0
-    if keep.all():
-        return scan
-    offsets_s = None if scan.offsets_s is None else scan.offsets_s[keep]
-    return Scan(scan.time_s, scan.points.compress(keep, axis=0), scan.in_sensor_frame, offsets_s)
+    return only(scan, (tags & _LOW_CONFIDENCE) == 0)
 
 
 def decode_custom(raw: bytes | memoryview, ros1: bool = False) -> tuple[Scan, str]:
@@ -46,7 +43,8 @@ def decode_custom(raw: bytes | memoryview, ros1: bool = False) -> tuple[Scan, st
         return Scan(time_s, np.empty((0, 3))), frame
     records: Array = np.ndarray((count,), _POINT.newbyteorder("<" if order == "<" else ">"), data, 0, (stride,))
     with np.errstate(invalid="ignore"):
-        scan = Scan(time_s, records["xyz"].astype(float), True, records["offset_time"] * 1e-9)
+        points, intensities = records["xyz"].astype(float), records["reflectivity"].astype(float)
+    scan = Scan(time_s, points, True, records["offset_time"] * 1e-9, intensities)
     return confident_scan(scan, records["tag"]), frame
 
 
@@ -61,4 +59,6 @@ def encode_custom(scan: Scan, frame: str) -> bytes:
     records["xyz"] = scan.points
     if scan.offsets_s is not None:
         records["offset_time"] = np.rint(scan.offsets_s * 1e9)
+    if scan.intensities is not None:
+        records["reflectivity"] = np.rint(scan.intensities).clip(0, 255)
     return _CDR_LITTLE_ENDIAN + head + data[:-1]

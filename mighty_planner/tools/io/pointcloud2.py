@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def stamp_seconds(stamp: Any) -> float:
 
 
 def decode_cloud(message: Any) -> Scan:
-    """The points and their times, less those that a Livox tags as doubtful. Zeros, NaN and infinity stay."""
+    """The points, times and intensities, less those that a Livox tags as doubtful. Zeros, NaN and infinity stay."""
     columns = _Columns(message)
     time_s = stamp_seconds(message.header.stamp)
     points = np.empty((columns.count, 3))
@@ -43,7 +44,11 @@ def decode_cloud(message: Any) -> Scan:
         for axis, name in enumerate("xyz"):
             points[:, axis] = columns[name]
         time_s, offsets_s = point_times({n: columns[n] for n in TIME_FIELDS if n in columns}, time_s, points)
-    scan = Scan(time_s, points, offsets_s=offsets_s)
+        # Nothing depends on intensities, so a broken field is no reason to refuse the cloud.
+        intensities = None
+        with suppress(InputError):
+            intensities = columns["intensity"].astype(float)
+    scan = Scan(time_s, points, offsets_s=offsets_s, intensities=intensities)
     tagged = "tag" in columns and columns["tag"].dtype == np.uint8
     return confident_scan(scan, columns["tag"]) if tagged else scan
 
@@ -96,6 +101,8 @@ def encode_cloud(scan: Scan, layout: np.dtype, point_field: Callable[..., Any]) 
         records[name] = scan.points[:, axis]
     if "timestamp" in fields:
         records["timestamp"] = scan.time_s * 1e9 + (0.0 if scan.offsets_s is None else scan.offsets_s * 1e9)
+    if "intensity" in fields and scan.intensities is not None:
+        records["intensity"] = scan.intensities
     codes = {code: number for number, code in _TYPES.items()}
     return {
         "height": 1,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from mighty_planner.common.jit import Array
@@ -15,4 +17,16 @@ def end_s(scan: Scan) -> float:
 
 def returns(scan: Scan) -> Array:
     """Its points (N, 3) without the misses, which come as zeros, NaN or infinity."""
-    return scan.points[np.isfinite(scan.points).all(axis=1) & scan.points.any(axis=1)]
+    return without_misses(scan).points
+
+
+def without_misses(scan: Scan) -> Scan:
+    return only(scan, np.isfinite(scan.points).all(axis=1) & scan.points.any(axis=1))
+
+
+def only(scan: Scan, kept: Array) -> Scan:
+    """The scan with the points that a mask (N,) keeps."""
+    if kept.all():
+        return scan
+    offsets_s, intensities = (None if field is None else field[kept] for field in (scan.offsets_s, scan.intensities))
+    return replace(scan, points=scan.points.compress(kept, axis=0), offsets_s=offsets_s, intensities=intensities)

@@ -16,7 +16,7 @@ from mighty_planner.px4.odometry import OdometrySource
 from mighty_planner.tools.io import ros_types
 from mighty_planner.tools.io.bags.records import Record
 from mighty_planner.tools.io.messages import frame_of, links_of, obstacles_of
-from mighty_planner.tools.io.scans import end_s, returns
+from mighty_planner.tools.io.scans import end_s, without_misses
 from mighty_planner.tools.replay.messages import State, deserialised, goals_of, scan_of, state_of
 from mighty_planner.tools.replay.setup import Setup
 from mighty_planner.types import MovingObstacle, Odometry, Scan, Waypoint
@@ -144,11 +144,12 @@ class Feed:
     def _placed(self, scan: Scan, frame: str) -> Scan:
         if self._setup.cloud_in_sensor_frame:
             return scan
-        return Scan(scan.time_s, self._pose_of(frame).apply(returns(scan)), in_sensor_frame=False)
+        scan = without_misses(scan)
+        return replace(scan, points=self._pose_of(frame).apply(scan.points), in_sensor_frame=False, offsets_s=None)
 
     def _ready_scans(self, odometry_s: float, now_s: float) -> Iterator[Scan]:
         while self._scans and (
-            end_s(self._scans[0]) <= odometry_s + 1e-3
+            end_s(self._scans[0]) + self._setup.config.lidar.time_offset <= odometry_s + 1e-3
             or end_s(self._scans[0]) + _SCAN_WAIT_S <= now_s
             or len(self._scans) > 30
         ):

@@ -19,7 +19,7 @@ from mighty_planner.tools.replay.setup import Setup
 from mighty_planner.tools.report.clearance import clearances
 from mighty_planner.tools.report.record import Recorder
 from mighty_planner.trajectory.commit import Commit
-from mighty_planner.types import Event, Odometry, Scan, State, Waypoint
+from mighty_planner.types import Calibration, Event, Odometry, Scan, State, Waypoint
 
 _MOVING_M = 0.05
 _GOALS_DRAWN = 200
@@ -66,6 +66,10 @@ class Replay:
             reason = f"the recording ended with the planner {status.state.value}{status.reason and ': '}{status.reason}"
         counts = {"moving_plans": self.moving_plans, "blocked_plans": self.blocked_plans, **self.recorder.summary()}
         return {"outcome": outcome, "reason": reason, "duration_s": round(self.now_s, 3), **counts}
+
+    @property
+    def calibration(self) -> Calibration:
+        return self._planner.calibration
 
     def _take(self, given: Input, topic: str) -> None:
         try:
