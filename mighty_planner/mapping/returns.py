@@ -82,7 +82,7 @@ def _kinds(polar: Array, layer_at: Array, counts: Array, needed: Array) -> tuple
     kinds, surfaces_m = np.full(polar.shape[1], STRAY, np.uint8), np.full((AZIMUTHS, ELEVATIONS), np.inf)
     for n in range(polar.shape[1]):
         around, up, depth = polar[AROUND, n], polar[UP, n], _layer(polar[RANGE, n], layer_at)
-        e, layer, company = int(up - 0.5), int(depth - 0.5), -1
+        e, layer, company = int(up - 0.5), int(depth - 0.5), np.int64(-1)
         for side in range(2):
             a = (math.floor(around - 0.5) + side) & (AZIMUTHS - 1)
             company += np.int64(counts[a, e, layer]) + np.int64(counts[a, e, layer + 1])

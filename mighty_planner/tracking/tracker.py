@@ -56,7 +56,7 @@ class Tracker:
         trails = list[tuple[Array, float]]()
         for track, own in zip(self._tracks, groups(claims, len(self._tracks))):
             own = _one_thing(track, points, own, scan.origin, scan.time_s)
-            moved = np.count_nonzero(arrived[own]) / max(len(own), 1)
+            moved = int(np.count_nonzero(arrived[own])) / max(len(own), 1)
             if track.confirmed and moved < 0.5 and isinstance(track.body, Box):
                 moved = max(moved, self.history.share_left(track.earlier_returns[0], pointing_error_rad))
             error_m = POSE_ERROR_M + pointing_error_rad * math.dist(track.position, scan.origin)
