@@ -26,6 +26,7 @@ _LEAST_OPEN_SR = 0.3
 _UNEVEN = 1.5  # by which the density in one place may exceed its shell's mean
 _MISTAKES = 2e-4  # false returns a scan that one test may let through, in each shell
 _MOST_COMPANY = 200
+_YOUNG_SCANS = 6  # by then the returns of a dark or thinned surface have explained each other
 _NOTICED = 4.0  # false returns a scan, from which the status names them
 _GLARE_M = 6.0  # dust returns come from nearer; sunlight sets off the detector at any range
 
@@ -54,6 +55,11 @@ class FalseReturns:
         """False returns in a cubic metre, in one scan."""
         densities = (self.counts / self.volumes_m3).sum(axis=0)[:SHELLS] / max(self._scans, 1)
         return np.interp(ranges_m, _MIDDLES_M, densities, right=0.0)
+
+    def is_lasting(self) -> Array:
+        """(SHELLS + 1,): whether older scans left about as many unexplained as the newest. A new crowd may be real."""
+        older = self.counts[(self.slot - np.arange(_YOUNG_SCANS, max(self._scans, _YOUNG_SCANS + 1))) % SCANS]
+        return self.counts[self.slot] <= 2 * older.mean(axis=0) + 3
 
     def name_the_cause(self, shells: Array) -> None:
         """From the shells (N,) of an old scan's false returns in open air, where leaves give none."""

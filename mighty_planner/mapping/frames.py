@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mighty_planner.mapping.poses import Motion
-from mighty_planner.mapping.scan_filter import FilteredScan
+from mighty_planner.mapping.scan_filter import FilteredScan, Untimed
 
 _SCAN_S = 0.095  # a little under a tenth, so that jitter in the stamps does not add a frame
 _LONGEST_GAP_S = 0.2  # frames that have waited for longer are stale
@@ -34,7 +34,10 @@ def _joined(frames: list[FilteredScan]) -> FilteredScan:
         return frames[0]
     first, last = frames[0], frames[-1]
     _, velocity, turn_radps = (np.mean(field, axis=0) for field in zip(*(frame.motion for frame in frames)))
+    parts = [frame.untimed for frame in frames if frame.untimed]
+    all_untimed = len(parts) == len(frames)
     return first._replace(
+        untimed=Untimed(parts[0].period_s, np.concatenate([part.is_late for part in parts])) if all_untimed else None,
         motion=Motion(frames[len(frames) // 2].motion.rotation, velocity, turn_radps),
         time_s=(first.time_s + last.time_s) / 2,
         points=np.concatenate([frame.points for frame in frames]),

@@ -15,6 +15,7 @@ from mighty_planner.mapping.calibration import Calibrator
 from mighty_planner.mapping.climb_ceiling import ClimbCeiling
 from mighty_planner.mapping.dark_surfaces import DarkSurfaces
 from mighty_planner.mapping.frames import FrameJoiner
+from mighty_planner.mapping.point_order import PointOrder
 from mighty_planner.mapping.poses import PoseHistory
 from mighty_planner.mapping.range_image import RangeImage, range_image
 from mighty_planner.mapping.ray_density import RayDensity
@@ -31,7 +32,7 @@ class LidarInput:
         self._config, self._poses = config, poses
         self.calibrator, self.silence = Calibrator(config.lidar), SilenceMonitor(config.lidar.open_sky)
         self.rays, self.ceiling = RayDensity(), ClimbCeiling(config.lidar)
-        self._frames, self._dark_surfaces = FrameJoiner(), DarkSurfaces()
+        self._frames, self._order, self._dark_surfaces = FrameJoiner(), PointOrder(), DarkSurfaces()
         self._usable_s = self._stamp_s = -math.inf
         self._complaint = ""  # about the last frame
         self.blur_s = 0.0  # of the last scan
@@ -51,12 +52,14 @@ class LidarInput:
             self._complaint = "it repeats one stamp"
             return None
         lever_m, period_s = np.array(self._config.lidar.position), abs(stamp_s - self._stamp_s)
-        frame = clean(replace(raw, time_s=time_s), self._poses, self._config.vehicle.radius, lever_m, period_s)
+        airframe_m, in_order = self._config.vehicle.radius, self._order.is_in_time
+        frame = clean(replace(raw, time_s=time_s), self._poses, airframe_m, lever_m, period_s, in_order)
         self._stamp_s, self.blur_s = stamp_s, frame.blur_s
         return self._frames.add(frame)
 
     def calibrate(self, returns: Returns) -> float:
         """Learn from a scan. Gives back how far off the directions of its returns may be, in radians."""
+        self._order.update(returns)
         self.calibrator.update(returns)
         self._poses.mount = self.calibrator.mount
         return self.calibrator.pointing_error_rad(returns.scan)

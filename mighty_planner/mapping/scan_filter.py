@@ -20,6 +20,13 @@ _FARTHEST_M = 1e3
 _BLIND_M = 0.1
 
 
+class Untimed(NamedTuple):
+    """What is known of the times in a frame that gives none."""
+
+    period_s: float
+    is_late: Array  # (N,) bool: the return came in the frame's second half
+
+
 class FilteredScan(NamedTuple):
     """A cleaned scan."""
 
@@ -32,12 +39,15 @@ class FilteredScan(NamedTuple):
     motion: Motion
     placed_here: bool  # by our mount and clock, and not by the odometry's program
     blur_s: float  # how far a point's true time may be from the one that it was placed with
+    untimed: Untimed | None
 
 
-def clean(scan: Scan, poses: PoseHistory, airframe_m: float, lever_m: Array, period_s: float) -> FilteredScan:
+def clean(
+    scan: Scan, poses: PoseHistory, airframe_m: float, lever_m: Array, period_s: float, in_order: bool
+) -> FilteredScan:
     """Drop misses, set apart what lies within `airframe_m` of the body's centre, and deskew the rest.
 
-    `period_s` is the time since the frame before.
+    `period_s` is the time since the frame before. Points without times are spread over it, if they are `in_order`.
     """
     points = checked_array(scan.points, "a scan's points")
     if points.ndim != 2 or points.shape[1] != 3:
@@ -53,9 +63,12 @@ def clean(scan: Scan, poses: PoseHistory, airframe_m: float, lever_m: Array, per
     first, last = (float(offsets.min()), float(offsets.max())) if len(points) else (0.0, 0.0)
     if not -_LONGEST_SCAN_S <= first <= last <= _LONGEST_SCAN_S:
         raise InputError(f"a scan's point times run from {first:g} to {last:g} s, beyond {_LONGEST_SCAN_S} s")
-    # A frame without times is placed at its stamp, but its view and its motion are those of a whole period.
+    # A frame without times is centred on its stamp, and its view and its motion are those of a whole period.
     untimed = scan.in_sensor_frame and first == last and len(points) > 1 and period_s < _LONGEST_SCAN_S
-    blur_s = period_s / 2 if untimed else 0.0
+    if untimed and in_order:
+        offsets = first + np.linspace(-period_s / 2, period_s / 2, len(points))
+        first, last = float(offsets[0]), float(offsets[-1])
+    blur_s = period_s / 2 if untimed and not in_order else 0.0
     span_s = max(last - first + 2 * blur_s, 1e-6)
     rotations, origins = poses.lidar_poses(scan.time_s + first - blur_s + span_s * _SHARES)
     steps = (offsets - (first - blur_s)) * ((_POSES - 1) / span_s)
@@ -71,6 +84,7 @@ def clean(scan: Scan, poses: PoseHistory, airframe_m: float, lever_m: Array, per
         poses.motion(rotations, origins, span_s),
         placed_here=scan.in_sensor_frame,
         blur_s=blur_s,
+        untimed=Untimed(period_s, rows >= len(points) // 2) if untimed else None,
     )
 
 

@@ -53,7 +53,7 @@ class Verdict(NamedTuple):
     """What a scan's strays are."""
 
     thin: Array  # (M, 3): points of thin obstacles, which are returns and the gaps between those of a line
-    doubtful: Array  # (N,) bool, for all of the scan's returns: it may be false
+    doubtful: Array  # (N,) bool, for all of the scan's returns: it is likely to be false
 
 
 class StrayFilter:
@@ -83,7 +83,7 @@ class StrayFilter:
         confirmed[new] |= passed
 
         doubtful = np.zeros(len(scan.points), bool)
-        doubtful[rows[new]] = ~confirmed[new]
+        doubtful[rows[new]] = ~confirmed[new] & false.is_lasting()[shells[new]]
         return Verdict(np.concatenate([points[confirmed], self._filled[:filled]]), doubtful)
 
     def _remember(self, strays: _Memory) -> None:

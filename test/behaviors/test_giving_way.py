@@ -132,7 +132,7 @@ def test_amid_traffic_it_flies_at_the_underside_and_climbs_back_to_its_goal(trac
         now_s = flight.time_s
         fresh = [replace(o, times_s=o.times_s + now_s, positions=o.positions + (2 * now_s, 0, 0)) for o in alongside]
         if tracked:
-            flight.planner._scans.predictor.set_tracks(fresh)
+            flight.planner._scans.predictor.set_tracks([[one] for one in fresh])
         else:
             flight.planner.set_obstacles(fresh, now_s)
 

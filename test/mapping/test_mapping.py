@@ -179,9 +179,9 @@ def test_the_same_map_from_either_frame_while_yawing():
 
 
 def test_misses_may_be_zeros_nan_or_infinity():
-    watcher = Watcher().watch(scene())
+    watcher = Watcher().watch(scene(), 20)
     points = np.array([[0, 0, 0], [math.nan, 1, 1], [math.inf, 0, 0], [-math.inf, math.inf, 0], [3, 0, 1]], np.float32)
-    watcher.pipeline.add_scan(Scan(0.1, points))
+    watcher.pipeline.add_scan(Scan(2.05, points))
     assert len(watcher.occupied()) == 1
 
 

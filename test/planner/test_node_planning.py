@@ -39,8 +39,9 @@ def test_near_its_top_a_climb_needs_no_more_room_overhead_than_at_its_start(ceil
     level = np.mgrid[-2:2:0.05, -2:2:0.05].reshape(2, -1).T
     for climbed_m in (0.0, 1.4):
         planner = Planner()
-        planner.add_odometry(Odometry(0.0, np.array([0, 0, climbed_m]), np.array([0, 0, 0, 1.0]), np.zeros(3)))
-        planner.add_scan(Scan(0.0, np.insert(level, 2, ceiling_m, axis=1), in_sensor_frame=False))
+        for time_s in np.arange(0, 1, 0.1).tolist():  # one scan of so thinned a ceiling might be dust
+            planner.add_odometry(Odometry(time_s, np.array([0, 0, climbed_m]), np.array([0, 0, 0, 1.0]), np.zeros(3)))
+            planner.add_scan(Scan(time_s, np.insert(level, 2, ceiling_m, axis=1), in_sensor_frame=False))
         assert planner.column_is_clear(1.5 - climbed_m, climbed_m) == is_clear
 
 

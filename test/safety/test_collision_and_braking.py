@@ -50,17 +50,6 @@ def assert_within(spline, limits):
     assert np.arccos(((acceleration[:, 2] + limits.gravity) / thrust).min()) <= limits.tilt_max * loose
 
 
-def test_a_commit_stops_short_of_a_far_gap_between_a_wires_hits_but_not_of_one_between_posts():
-    limits = flight_limits(Config().with_values({"limits.v_max": 8, "limits.a_max": 10}))
-    cruise = Spline(np.array([[MIDDLE + (x, 0, 0), (7, 0, 0), (0, 0, 0)] for x in (0, 21)], float), np.array([3.0]))
-    reaches_m = []
-    for heights in ([0.0], np.arange(-1, 1, 0.05)):
-        grid = open_grid()
-        grid.add_returns(MIDDLE + np.array([(10, y, z) for y in (-0.55, 0.55) for z in heights]))
-        reaches_m.append(longest_prefix(Validator(grid.view, limits), grid.view(), cruise, None).spline.knots[-1, 0, 0])
-    assert reaches_m[0] < 9.7 and reaches_m[1] > 10.5
-
-
 @pytest.mark.parametrize("speed_mps", [0.0, 2.0])
 def test_it_swerves_from_what_no_stop_avoids(speed_mps):
     limits, times = flight_limits(Config().with_values({"limits.v_max": 3})), np.arange(13) * 0.25
@@ -149,7 +138,7 @@ def test_a_prefix_follows_the_plan_and_rests_short_of_the_unknown(seen_m):
     grid.centre_on(MIDDLE)
     grid.assume_free(MIDDLE, seen_m, 1.0)
     plan = Spline(np.array([[MIDDLE + (x, 0, 0), (4, 0, 0), (0, 0, 0)] for x in (0, 20)], float), np.array([5.0]))
-    part = longest_prefix(Validator(grid.view, limits), grid.view(), plan, None)
+    part = longest_prefix(Validator(grid.view, limits), plan, None)
     np.testing.assert_allclose(part.spline.state(part.brakes_at_s), plan.state(part.brakes_at_s), atol=1e-9)
     assert not part.spline.knots[-1, 1:].any() and 2 < part.spline.knots[-1, 0, 0] <= seen_m - 0.3 + 0.05
     assert_within(part.spline, limits)

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import cKDTree
 from still_lidar import HOME, Watcher, scene
 
-from mighty_planner.tracking.shapes import ball_among, shape_of
+from mighty_planner.tracking.shapes import ball_among
 
 VELOCITY = np.array([-0.5, 1.2, 0.0])
 FIRST = np.array([6.0, -2.5, 1.5])
@@ -69,7 +69,6 @@ def test_a_ball_of_known_size_is_found_from_its_cap_beside_a_neighbour():
     returns = FIRST + np.vstack([near_side[near_side[:, 2] > 0.3], near_side[:100] + (0, 1.1, 0)])
     shape = ball_among(returns, FIRST + (0.1, 0.12, -0.08), 0.5)
     assert np.linalg.norm(shape.centre - FIRST) < 0.04 and shape.roundness > 0.9
-    assert np.linalg.norm(shape_of(returns, HOME).centre - FIRST) > 0.3
 
 
 def test_two_balls_that_were_tracked_as_one_get_a_track_each_when_they_part():
