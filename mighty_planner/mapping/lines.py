@@ -14,6 +14,7 @@ _FEWEST = 4  # returns on a line
 _ALONG_SIGHT = 0.9  # the cosine from which a line may be the trail of an edge
 _SLEEVE = 3.0  # in tubes: returns there show clutter, through which some line always runs
 _LIKELY_GAP = 0.02  # a gap that a wire would leave more seldom is a real one
+_RUNS_ON = 3.0  # mean gaps past its last return, since a wire does not end in mid-air
 _FILL_STEP_M = 0.06
 
 
@@ -87,19 +88,27 @@ def is_on_line(point: Point, start: Point, way: Point, range_m: float) -> bool:
 
 @lean_kernel
 def fill_line(start: Point, way: Point, slots: int, range_m: float, out: Array, count: int) -> int:
-    """Write points along the gaps between a line's stretches to out (M, 3), from row `count`. Returns the new count."""
+    """Write points along a line's gaps, and past its ends, to out (M, 3) from row `count`. Returns the new count."""
     slot_m, hits, first = 2 * _tube_at(range_m), bit_count(slots), lowest_bit(slots)
     last = 62
     while not slots >> last & 1:
         last -= 1
+    beyond_m = min(_RUNS_ON * slot_m * (last - first + 1 - hits) / (hits - 1), reach_at(range_m))
+    count = _fill(start, way, (first - 31) * slot_m - beyond_m, beyond_m, out, count)
+    count = _fill(start, way, (last - 31) * slot_m, beyond_m, out, count)
     while slots & (slots - 1):
         low = lowest_bit(slots)
         slots &= slots - 1
         gap = lowest_bit(slots) - low - 1
         if gap and (1 - (hits - 1) / (last - first + 1 - gap)) ** gap >= _LIKELY_GAP / hits:
-            for step in range(min(int((gap + 1) * slot_m / _FILL_STEP_M) + 1, len(out) - count)):
-                out[count, 0], out[count, 1], out[count, 2] = along(
-                    start, way, (low - 31) * slot_m + step * _FILL_STEP_M
-                )
-                count += 1
+            count = _fill(start, way, (low - 31) * slot_m, (gap + 1) * slot_m, out, count)
     return count
+
+
+@lean_kernel
+def _fill(start: Point, way: Point, from_m: float, length_m: float, out: Array, count: int) -> int:
+    steps = min(math.ceil(length_m / _FILL_STEP_M), len(out) - count)
+    for step in range(steps):
+        row = count + step
+        out[row, 0], out[row, 1], out[row, 2] = along(start, way, from_m + (step + 0.5) * _FILL_STEP_M)
+    return count + steps

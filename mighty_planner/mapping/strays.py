@@ -83,7 +83,7 @@ class StrayFilter:
         confirmed[new] |= passed
 
         doubtful = np.zeros(len(scan.points), bool)
-        doubtful[rows[new]] = ~confirmed[new] & false.is_lasting()[shells[new]]
+        doubtful[rows[new]] = ~confirmed[new] & (cells_around[new] == 0) & false.is_lasting()[shells[new]]
         return Verdict(np.concatenate([points[confirmed], self._filled[:filled]]), doubtful)
 
     def _remember(self, strays: _Memory) -> None:
