@@ -121,7 +121,7 @@ class Planner:
         # Select a recovery if the vehicle is stuck, and else the plan or a fallback.
         if may_recover and self._recovery.is_stuck(start, route.wants_to_move, plan.spline, obstacles):
             return self._recover(self._recovery.begin(start, route.path, obstacles), start, obstacles)
-        intent = Intent.WAIT if route.path is None else Intent.FOLLOW
+        intent = Intent.WAIT if route.path is None or plan.too_fast else Intent.FOLLOW
         return self._selector.select(intent, start, obstacles, plan.spline, plan.failure)
 
     def _commit(self, start: Start, candidate: Candidate) -> Commit | None:

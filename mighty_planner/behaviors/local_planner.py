@@ -29,6 +29,7 @@ from mighty_planner.trajectory.spline import Spline, rest_knot
 _MOST_SEGMENTS = 6
 _SEGMENT_S = 1.5  # of flight at full speed
 _SHORTEST_SPLIT_M = 4.0
+_OVER_CAP_MPS = 0.5
 _MOMENTUM_S = 0.5
 _UNAVOIDABLE_S = np.array([0.0, 0.1, 0.2])
 
@@ -40,6 +41,7 @@ class NominalPlan(NamedTuple):
     corridor: tuple[Array, ...] = ()
     spline: Spline | None = None
     failure: str = ""
+    too_fast: bool = False  # it failed since the start is well over the speed cap, so the last plan is too fast as well
 
 
 class LocalPlanner:
@@ -75,7 +77,7 @@ class LocalPlanner:
             if path is not None:
                 way = _few_segments(space, path, limits, last)._replace(movers=way.movers)
                 plan = self._optimise(space, start, way, route, through, limits)
-        return plan
+        return plan._replace(too_fast=plan.spline is None and start.speed_mps > limits.v_max + _OVER_CAP_MPS)
 
     def _optimise(
         self, space: GridView, start: Start, way: Passage, route: Route, through: Array | None, limits: Limits

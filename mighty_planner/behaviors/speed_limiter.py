@@ -37,8 +37,8 @@ class SpeedLimiter:
 
     def _speed_among_tracks(self, start: Start, obstacles: PredictedObstacles | None, near_occlusion: bool) -> float:
         """Where some things are tracked, others are yet to be, and a faster vehicle meets them too soon."""
-        tracks = round(float(obstacles.tracked.sum())) if obstacles else 0
-        if tracks >= _TRACKS[0]:
+        tracks = float(obstacles.tracked.sum()) if obstacles else 0.0
+        if tracks:
             self._among_tracks_s = start.time_s
         if start.time_s - self._among_tracks_s >= _WARY_S:
             return math.inf

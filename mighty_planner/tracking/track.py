@@ -15,7 +15,8 @@ from mighty_planner.types import MovingObstacle
 FEWEST_POINTS = 4
 GATE_M = 0.15
 _ACCELERATION_MPS2 = 2.0  # the filter's process noise
-_FIRST_SPEED_MPS = 2.0  # the doubt about a new track's velocity
+_FIRST_SPEED_MPS = 2.0  # the doubt about a new track's velocity, for each metre of its length beyond the first
+_MOST_DOUBT = 3.0  # times that
 _GROWTH_MPS, _GROWTH_SHARE = 0.25, 0.15  # of the predicted radius: at least, and as a share of the speed
 _OWN_M = 0.2  # within the least gap that plans keep from it
 _SIGHTINGS, _PROOF = 3, 14.0  # before it can be confirmed; the proof is in rays, over the last few scans
@@ -51,16 +52,21 @@ class Track:
         self.earlier_returns: deque[Array] = deque([returns], maxlen=_REMEMBERED)
         self._birthplace = self._anchor = first.centre  # and where it was when it last moved
         self._evidence = _PROVING  # the recent share of its returns that show motion
-        self._variances = first.noise_m**2, 0.0, _FIRST_SPEED_MPS**2  # position, cross, velocity; alike on each axis
+        self._variances = first.noise_m**2, 0.0, (self._scale * _FIRST_SPEED_MPS) ** 2  # position, cross, velocity
 
     @property
     def reach_m(self) -> float:
         """Of its body, from its centre."""
         return self.body.radius_m + math.hypot(*self.body.half_sizes_m)
 
+    @property
+    def _scale(self) -> float:
+        """Of the doubt about its motion: what is as long as a car may be as fast."""
+        return min(max(2 * self.body.half_sizes_m[:2].max() - 1, 1.0), _MOST_DOUBT)
+
     def gate(self, time_s: float) -> tuple[float, ...]:
         """Where its returns may lie, as a row for `label_points`."""
-        return self._gate(time_s, GATE_M + min(math.sqrt(self._predicted(time_s - self.seen_s)[0]), 0.4))
+        return self._gate(time_s, GATE_M + min(math.sqrt(self._predicted(time_s - self.seen_s)[0]), 0.4 * self._scale))
 
     def own_space(self, time_s: float) -> tuple[float, ...]:
         """Where returns are its own, in the same form."""
@@ -150,6 +156,6 @@ class Track:
 
     def _predicted(self, step_s: float) -> tuple[float, float, float]:
         position, cross, velocity = self._variances
-        kick = _ACCELERATION_MPS2**2 * 0.1 * step_s
+        kick = (self._scale * _ACCELERATION_MPS2) ** 2 * 0.1 * step_s
         position += step_s * (2 * cross + step_s * velocity) + kick * step_s**2 / 3
         return position, cross + step_s * velocity + kick * step_s / 2, velocity + kick

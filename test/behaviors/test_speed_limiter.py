@@ -21,7 +21,7 @@ def cap_mps(among=None, time_s=0.0, limiter=None):
     return (limiter or SpeedLimiter()).limits(LIMITS, Start(time_s, FAST, 0.0, 0.0, None, 0.8), among).v_max
 
 
-@pytest.mark.parametrize(("tracked", "count", "slows"), [(True, 2, True), (True, 1, False), (False, 5, False)])
+@pytest.mark.parametrize(("tracked", "count", "slows"), [(True, 2, True), (True, 1, True), (False, 5, False)])
 def test_it_slows_among_tracks_and_not_among_known_paths(tracked, count, slows):
     assert (cap_mps(obstacles(count, tracked)) < 9) == slows
 
