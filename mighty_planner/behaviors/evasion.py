@@ -37,8 +37,8 @@ def swerves(knot: Array, limits: Limits) -> Iterator[tuple[Spline, float]]:
 
 
 def without_gap(movers: PredictedObstacles) -> PredictedObstacles:
-    """The same balls without the least gap."""
-    return movers._replace(radii=movers.radii - LEAST_GAP_M)
+    """The same balls without the least gap, and with leave to rest in their way."""
+    return movers._replace(radii=movers.radii - LEAST_GAP_M, keep_off_lanes=False)
 
 
 def separation_m(spline: Spline, movers: PredictedObstacles) -> float:

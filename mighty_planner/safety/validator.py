@@ -17,6 +17,7 @@ from mighty_planner.trajectory.separation import PredictedObstacles, clear_of_mo
 from mighty_planner.trajectory.spline import Spline
 
 _REST_S = 0.4  # for which a resting place must stay clear of moving obstacles
+_FAST_MPS, _LANE_REST_S = 2.5, 2.0  # and of those too fast to step away from
 _JOIN_TOLERANCE = 1e-4  # in m, m/s and m/s² alike
 
 
@@ -84,9 +85,15 @@ class Validator:
         """Whether it stays out of their balls until it has rested for a moment."""
         if obstacles is None:
             return True
-        samples = math.ceil((spline.duration + _REST_S) / obstacles.step_s) + 1
-        positions, radii = (np.ascontiguousarray(v[:, :samples]) for v in (obstacles.positions, obstacles.radii))
-        return clear_of_movers(spline.knots, spline.durations, positions, radii, obstacles.step_s)
+        positions, radii, step_s = obstacles.positions, obstacles.radii, obstacles.step_s
+        if not _clear_until(spline, positions, radii, step_s, spline.duration + _REST_S):
+            return False
+        fast = obstacles.keep_off_lanes & (
+            np.linalg.norm(positions[:, 1] - positions[:, 0], axis=1) > _FAST_MPS * step_s
+        )
+        return not fast.any() or _clear_until(
+            spline, positions[fast], radii[fast], step_s, spline.duration + _LANE_REST_S
+        )
 
     def clearance_m(self, spline: Spline) -> float:
         """About how near it comes to an occupied cell, up to the swept radius."""
@@ -110,3 +117,10 @@ def _barring_cells(grid: GridView, trust_unseen: bool) -> tuple[Array, bool]:
 def _clear_time(spline: Spline, grid: GridView, radius_m: float, trust_unseen: bool) -> float:
     layer = _barring_cells(grid, trust_unseen)
     return clear_time(spline.knots, spline.durations, *layer, grid.window, radius_m, grid.fence)
+
+
+def _clear_until(spline: Spline, positions: Array, radii: Array, step_s: float, end_s: float) -> bool:
+    """Of balls with positions (K, S, 3) and radii (K, S)."""
+    samples = math.ceil(end_s / step_s) + 1
+    positions, radii = (np.ascontiguousarray(values[:, :samples]) for values in (positions, radii))
+    return clear_of_movers(spline.knots, spline.durations, positions, radii, step_s)

@@ -21,6 +21,7 @@ class PredictedObstacles(NamedTuple):
     radii: Array  # (K, S)
     step_s: float
     tracked: Array = np.empty(0)  # (K,): the share of a tracked body that each ball is; 0 for a path that was given
+    keep_off_lanes: bool = True  # no commit may rest where a fast one will soon pass
 
 
 @kernel
