@@ -53,28 +53,13 @@ def mark(
 
 
 @kernel
-def settle(
-    occupied: Array, settled: Array, hits: Array, window: Window, centre: Array, beyond_m: float, expired: Array
-) -> int:
-    """End a period of hits (3, SIDE, SIDE), the newest first. Returns how many columns it wrote to expired (N, 2)."""
-    count = 0
-    for i in range(window.x, window.x + SIDE):
-        for j in range(window.y, window.y + SIDE):
-            u, v = i & WRAP, j & WRAP
-            if not occupied[u, v] | settled[u, v]:
-                continue
-            now, last, first = hits[0, u, v], hits[1, u, v], hits[2, u, v]
-            hits[0, u, v], hits[1, u, v], hits[2, u, v] = 0, now & occupied[u, v], last & occupied[u, v]
-            settled[u, v] = occupied[u, v] & (settled[u, v] | now & first)
-            silent = occupied[u, v] & ~settled[u, v] & ~(now | last)
-            x, y, _ = centre_of(i, j, 0, window.cell_m)
-            if silent and math.hypot(x - centre[0], y - centre[1]) > beyond_m:
-                occupied[u, v] &= ~silent
-                expired[count, 0], expired[count, 1] = i, j
-                count += 1
-            elif beyond_m == np.inf:
-                settled[u, v] |= silent
-    return count
+def settle(occupied: Array, ages: Array) -> None:
+    """End a period. Plane n of ages (P, SIDE, SIDE) holds the cells that were occupied at the last n + 1 such ends."""
+    for u in range(SIDE):
+        for plane in range(len(ages) - 1, -1, -1):
+            row, younger = ages[plane, u], ages[plane - 1, u] if plane else occupied[u]
+            for v in range(SIDE):
+                row[v] = occupied[u, v] & younger[v]
 
 
 @kernel

@@ -41,11 +41,10 @@ class Mapper:
         self.grid.add_returns(thin)
         self.global_map.update(self.grid)
 
-    def age_cells(self, scan: FilteredScan, in_traffic: bool) -> None:
-        """In traffic, things that are not tracked leave trails too, so new cells expire unless they are hit again."""
+    def age_cells(self, scan: FilteredScan) -> None:
         if scan.time_s - self._aged_s >= _AGEING_PERIOD_S:
             self._aged_s = scan.time_s
-            self.grid.settle(scan.origin, in_traffic)
+            self.grid.settle()
 
     def erase(self, trails: Sequence[tuple[Array, float]]) -> None:
         """New cells in these balls, given by centre and radius, become unknown."""

@@ -17,8 +17,7 @@ from mighty_planner.mapping.range_image import RangeImage
 
 _FINEST_CELL_M = 0.083
 _CELLS_IN_RADIUS = 5  # a larger vehicle gets larger cells, and so a larger window
-_PERIODS = 3  # between calls of `settle`, for which hits are remembered
-_KEPT_M = 3.0  # around the vehicle, where no cell expires
+_PERIODS = 3  # calls of `settle`, after which an occupied cell is settled
 _ROLL = 16  # cells that the vehicle may stray from the window's middle
 _LEAD_S, _MOST_LEAD = 0.8, 12  # of vertical motion, and in cells
 _LATTICE_SLACK_M = 0.006  # of room at the centre of an open cell
@@ -38,16 +37,15 @@ class OccupancyGrid:
         # The cells whose centres are inside the fence, inclusive.
         self.fence_cells = np.array([lowest, np.maximum(np.floor(self.fence[1] / size - 0.5), lowest)], np.int64)
         self.window = Window(size, 0, 0, 0)
-        self._layers = np.zeros((5 + _PERIODS + FREE_VOTE_PLANES + CLEAR_VOTE_PLANES, SIDE, SIDE), np.int64)
+        self._layers = np.zeros((4 + _PERIODS + FREE_VOTE_PLANES + CLEAR_VOTE_PLANES, SIDE, SIDE), np.int64)
         # A cell is thin once a stray has marked it: most rays may pass what it holds.
-        self.occupied, self.free, self.inflated, self.settled, self._thin = self._layers[:5]
-        self._hits, self._free_votes, self._clear_votes = np.split(
-            self._layers[5:], [_PERIODS, _PERIODS + FREE_VOTE_PLANES]
+        self.occupied, self.free, self.inflated, self._thin = self._layers[:4]
+        self._ages, self._free_votes, self._clear_votes = np.split(
+            self._layers[4:], [_PERIODS, _PERIODS + FREE_VOTE_PLANES]
         )
-        self.once_empty, self.observed = self._free_votes[:2]
-        self._counters = self._layers[
-            1 - FREE_VOTE_PLANES - CLEAR_VOTE_PLANES :
-        ]  # what a hit resets: all but `once_empty`
+        self.settled, (self.once_empty, self.observed) = self._ages[-1], self._free_votes[:2]
+        # A hit resets all votes but `once_empty`.
+        self._counters = self._layers[1 - FREE_VOTE_PLANES - CLEAR_VOTE_PLANES :]
         # Bits of `inflated` that were set, and that were worked out afresh, since the global map last looked.
         self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
         self._ball = ball((radius_m + _LATTICE_SLACK_M) / size)
@@ -78,7 +76,7 @@ class OccupancyGrid:
 
     def add_returns(self, points: Array, thin: bool = True) -> None:
         """Points (N, 3) that are not thin lie on surfaces, whose cells clear sooner."""
-        flags = self._layers[5 - thin : 6]  # `_thin`, and the hits of this period
+        flags = self._layers[3 : 3 + thin]  # `_thin`, or no layer
         counters = self._counters, self._free_space.has_clear_votes
         self._inflate(mark(self.occupied, self.free, flags, *counters, self.window, points, self._slots))
 
@@ -98,11 +96,9 @@ class OccupancyGrid:
         count = erase_ball(self.occupied, self.settled, self.window, centre, radius_m, self._columns)
         self._reinflate(self._columns[:count])
 
-    def settle(self, centre: Array, in_traffic: bool) -> None:
-        """Cells hit again a period later are `settled`. So are the rest, but in traffic they expire as trails."""
-        beyond_m = _KEPT_M if in_traffic else math.inf
-        count = settle(self.occupied, self.settled, self._hits, self.window, centre, beyond_m, self._columns)
-        self._reinflate(self._columns[:count])
+    def settle(self) -> None:
+        """Cells that stay occupied for a while become `settled`, and are no longer taken for a mover's trail."""
+        settle(self.occupied, self._ages)
 
     def viewpoint_near(self, origin: Array) -> Array:
         """The point on a column's axis from which a scan is imaged."""

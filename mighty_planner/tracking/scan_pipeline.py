@@ -31,7 +31,7 @@ class ScanPipeline:
         # Set apart what moves.
         static = self.predictor.outside_known(scan.points, scan.time_s)
         if self._tracker:
-            self.mapper.age_cells(scan, self._tracker.sees_traffic)
+            self.mapper.age_cells(scan)
             self.mapper.erase(self._tracker.update(returns, static, pointing_error_rad))
             self.predictor.set_tracks(self._tracker.predictions())
 

@@ -16,7 +16,7 @@ from mighty_planner.tracking.clusters import clusters, groups
 from mighty_planner.tracking.dynamic_points import RADIUS, SLACK, STILL, inside_own_gates, label_points
 from mighty_planner.tracking.shapes import fitted_ball
 from mighty_planner.tracking.track import FEWEST_POINTS, GATE_M, Sighting, Track
-from mighty_planner.types import TRAFFIC_TRACKS, MovingObstacle
+from mighty_planner.types import MovingObstacle
 
 _FIRST_ID = 1_000_000  # tracks' ids stay clear of those that users choose
 _MOST_TRACKS = 100
@@ -32,10 +32,6 @@ class Tracker:
         self._grid, self.history = grid, ArrivalDetector()
         self._tracks: list[Track] = []
         self._next_id = _FIRST_ID
-
-    @property
-    def sees_traffic(self) -> bool:
-        return sum(track.confirmed for track in self._tracks) >= TRAFFIC_TRACKS
 
     def update(self, returns: Returns, static: Array, pointing_error_rad: float) -> list[tuple[Array, float]]:
         """Take in a scan, and unset static (N,) for the returns of moving things.
