@@ -63,6 +63,19 @@ def settle(occupied: Array, ages: Array) -> None:
 
 
 @kernel
+def forget_strip(layers: Array, axis: int, first: int, count: int) -> None:
+    """Zero so many rows (axis 0) or columns (axis 1) of layers (L, SIDE, SIDE)."""
+    for layer in range(len(layers)):
+        for u in range(SIDE if axis else count):
+            row = layers[layer, u if axis else (first + u) & WRAP]
+            if axis:
+                for v in range(first, first + count):
+                    row[v & WRAP] = 0
+            else:
+                row[:] = 0
+
+
+@kernel
 def free_cylinder(free: Array, occupied: Array, window: Window, centre: Array, radius: float, half: float) -> None:
     size = window.cell_m
     word = span(math.floor((centre[2] - half) / size) - window.z, math.floor((centre[2] + half) / size) - window.z)

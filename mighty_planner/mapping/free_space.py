@@ -59,7 +59,8 @@ class FreeSpaceUpdater:
         eye = math.floor(viewpoint[0] / size), math.floor(viewpoint[1] / size)
         occupied, _, free, free_votes, _ = layers
         tables, voting_ring = self._tables.reshape(len(self._tables), -1), next(self._voting_rings)
-        count = _free_cells(occupied, free, free_votes, self.has_clear_votes, tables, _ENTRY_OF, eye, cleared)
+        reached = (tables[_WEAK] | tables[_PAST] | tables[_IN_SIGHT]) != 0
+        count = _free_cells(occupied, free, free_votes, self.has_clear_votes, tables, reached, _ENTRY_OF, eye, cleared)
         return _clear_cells(layers, self.has_clear_votes, tables, _ENTRY_OF, eye, voting_ring, cleared[:count])
 
 
@@ -108,6 +109,7 @@ def _free_cells(
     votes: Array,
     has_clear_votes: Array,
     tables: Array,
+    reached: Array,
     entry_of: Array,
     eye: tuple[int, int],
     to_clear: Array,
@@ -120,6 +122,8 @@ def _free_cells(
         solid_row, free_row = occupied[i], free[i]
         for v in range(len(entries)):
             entry, j = entries[v], (eye[1] + v - half) & WRAP
+            if not reached[entry]:  # so most of the grid's memory is not touched
+                continue
             solid = solid_row[j]
             unknown = weak[entry] & ~free_row[j] & ~solid
             if unknown:
@@ -127,7 +131,7 @@ def _free_cells(
                 votes[_WAS_FREE, i, j] |= free_row[j]
                 votes[_SEEN_TWICE, i, j] |= unknown & votes[_SEEN_ONCE, i, j]
                 votes[_SEEN_ONCE, i, j] |= unknown
-            if solid and (solid & past[entry] or has_clear_votes[i, j]):
+            if solid and (solid & past[entry] or (has_clear_votes[i, j] and solid & tables[_IN_SIGHT, entry])):
                 to_clear[count, 0], to_clear[count, 1] = eye[0] + u - REACH, eye[1] + v - half
                 count += 1
     return count

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, bit_count, has_cell, lowered, lowest_bit, span
+from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, bit_count, has_cell, lowered, lowest_bit
 from mighty_planner.mapping.inflation import BLOCK, BLOCKS
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 
@@ -36,7 +36,8 @@ class GlobalMap:
         self._corner: list[int] = []
         self._used = [np.zeros(size, bool) for size in SHAPE]  # the planes that may hold flags; most never do
         self._updates = 0
-        self._noted, self._window = np.zeros((BLOCKS, BLOCKS), np.int64), Window(0.0, 0, 0, 0)
+        self._noted, self._rechecked = np.zeros((2, BLOCKS, BLOCKS), np.int64)
+        self._window = Window(0.0, 0, 0, 0)
 
     def bounds(self, grid: OccupancyGrid) -> Array:
         """The lowest and highest block (2, 3) that is both remembered and inside the fence."""
@@ -48,9 +49,12 @@ class GlobalMap:
         self._updates += 1
         if grid.window != self._window:
             self._roll(grid.window)
+            if grid.window.z != self._window.z or math.dist(grid.window, self._window) > _ROLL * BLOCK / 2:
+                self._rechecked.fill(0)
             self._window = grid.window
             self._noted.fill(0)
-        _recheck_remembered(self.flags, grid.free, grid.window, self._updates % _SWEEPS, grid.redone_blocks)
+        phase = self._updates % _SWEEPS
+        _recheck_remembered(self.flags, grid.free, grid.window, phase, self._rechecked, grid.redone_blocks)
         _note_seen(self.flags, grid.observed, grid.window, self._noted)
         # New returns only shut: a wall half seen on coming back must not open the half that is remembered.
         for changes, reopen in ((grid.closed_blocks, False), (grid.redone_blocks, True)):
@@ -108,6 +112,8 @@ def _block_word(layer: Array, window: Window, x: int, y: int, z: int) -> int:
 def _inside_fence(fence_cells: Array, block: tuple[int, int, int]) -> int:
     word = -1
     for axis in range(3):
+        if fence_cells[0, axis] <= block[axis] * BLOCK <= fence_cells[1, axis] - BLOCK:
+            continue
         for layer in range(BLOCK):
             if not fence_cells[0, axis] <= block[axis] * BLOCK + layer <= fence_cells[1, axis]:
                 word &= ~(_NEAR_FACES[axis] << (layer * _STRIDES[axis]))
@@ -192,17 +198,20 @@ def _take_in(flags: Array, inflated: Array, window: Window, fence_cells: Array, 
 
 
 @lean_kernel
-def _recheck_remembered(flags: Array, free: Array, window: Window, phase: int, changes: Array) -> None:
-    """In every _SWEEPS-th row, name the flagged blocks that are now seen to be wholly free."""
+def _recheck_remembered(flags: Array, free: Array, window: Window, phase: int, done: Array, changes: Array) -> None:
+    """In every _SWEEPS-th row, name the flagged blocks that have become wholly free. `done` holds those that were."""
     for x in range(window.x // BLOCK + phase, window.x // BLOCK + BLOCKS, _SWEEPS):
         for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
             seen = -1
             for u in range(BLOCK):
                 for v in range(BLOCK):
                     seen &= free[(x * BLOCK + u) & WRAP, (y * BLOCK + v) & WRAP]
-            for level in range(0, HEIGHT if seen else 0, BLOCK):
-                if (seen >> level) & 15 == 15 and flags[slot(x, y, (window.z + level) // BLOCK)] & ~SEEN:
-                    changes[x % BLOCKS, y % BLOCKS] |= span(level, level)
+            whole = seen & (seen >> 1) & (seen >> 2) & (seen >> 3) & 0x1111111111111111
+            new, done[x % BLOCKS, y % BLOCKS] = whole & ~done[x % BLOCKS, y % BLOCKS], whole
+            while new:
+                if flags[slot(x, y, (window.z + lowest_bit(new)) // BLOCK)] & ~SEEN:
+                    changes[x % BLOCKS, y % BLOCKS] |= new & -new
+                new &= new - 1
 
 
 @lean_kernel

@@ -55,36 +55,56 @@ def reinflate(
     """Work out afresh every block near columns (N, 2). `changed` gathers the bits that differ."""
     n = len(heights) // 2
     done = np.zeros((BLOCKS, BLOCKS), np.bool_)
-    words, smears = np.empty((BLOCK, BLOCK), np.int64), np.empty(n + 1, np.int64)
+    side = BLOCK + 2 * n
+    tile, words, shifts = np.empty(side * side, np.int64), np.empty(BLOCK * side, np.int64), _by_height(heights, side)
     for row in range(len(columns)):
         for bi in range((columns[row, 0] - n) // BLOCK, (columns[row, 0] + n) // BLOCK + 1):
             for bj in range((columns[row, 1] - n) // BLOCK, (columns[row, 1] + n) // BLOCK + 1):
                 if done[bi % BLOCKS, bj % BLOCKS] or not has_column(window, bi * BLOCK, bj * BLOCK):
                     continue
                 done[bi % BLOCKS, bj % BLOCKS] = True
-                _inflated_block(occupied, window, heights, bi * BLOCK, bj * BLOCK, relevant, smears, words)
+                _copy_tile(occupied, window, bi * BLOCK - n, bj * BLOCK - n, side, tile)
+                _inflate_tile(tile, shifts, words[: (BLOCK - 1) * side + BLOCK])
                 for u in range(BLOCK):
                     for v in range(BLOCK):
                         i, j = (bi * BLOCK + u) & WRAP, (bj * BLOCK + v) & WRAP
-                        changed[bi % BLOCKS, bj % BLOCKS] |= inflated[i, j] ^ words[u, v]
-                        inflated[i, j] = words[u, v]
+                        word = words[u * side + v] & relevant
+                        changed[bi % BLOCKS, bj % BLOCKS] |= inflated[i, j] ^ word
+                        inflated[i, j] = word
+
+
+@kernel
+def _by_height(heights: Array, side: int) -> Array:
+    """(K,): the ball's columns as offsets in a flattened tile, the tallest first, with -1 at each step down."""
+    shifts, count = np.empty(heights.size + len(heights), np.int64), 0
+    for height in range(len(heights) // 2, -1, -1):
+        shifts[count], count = -1, count + 1
+        for u in range(len(heights)):
+            for v in range(len(heights)):
+                if heights[u, v] == height:
+                    shifts[count], count = u * side + v, count + 1
+    return shifts[:count]
 
 
 @lean_kernel
-def _inflated_block(
-    occupied: Array, window: Window, heights: Array, i0: int, j0: int, relevant: int, smears: Array, out: Array
-) -> None:
-    """The inflated words (BLOCK, BLOCK) of the columns from (i0, j0)."""
-    n = len(heights) // 2
+def _copy_tile(occupied: Array, window: Window, i0: int, j0: int, side: int, tile: Array) -> None:
+    """The square of columns from (i0, j0), flattened."""
+    inside = has_column(window, i0, j0) and has_column(window, i0 + side - 1, j0 + side - 1)
+    for u in range(side):
+        row = occupied[(i0 + u) & WRAP]
+        for v in range(side):
+            tile[u * side + v] = row[(j0 + v) & WRAP] if inside or has_column(window, i0 + u, j0 + v) else 0
+
+
+@lean_kernel
+def _inflate_tile(tile: Array, shifts: Array, out: Array) -> None:
+    """By Horner's rule: what is gathered first is grown the most. The inner loops compile to vector instructions."""
     out.fill(0)
-    for di in range(-n, BLOCK + n):
-        for dj in range(-n, BLOCK + n):
-            word = occupied[(i0 + di) & WRAP, (j0 + dj) & WRAP]
-            if word == 0 or not has_column(window, i0 + di, j0 + dj):
-                continue
-            _smear(word, smears)
-            for u in range(max(di - n, 0), min(di + n + 1, BLOCK)):
-                for v in range(max(dj - n, 0), min(dj + n + 1, BLOCK)):
-                    height = heights[u - di + n, v - dj + n]
-                    if height >= 0:
-                        out[u, v] |= smears[height] & relevant
+    for shift in shifts:
+        if shift < 0:
+            for n in range(len(out)):
+                out[n] |= (out[n] << 1) | lowered(out[n], 1)
+        else:
+            source = tile[shift:]
+            for n in range(len(out)):
+                out[n] |= source[n]

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
+from mighty_planner.common.vectors import Point, along, dot, minus, norm
 from mighty_planner.mapping.columns import bit_count, lowest_bit
 from mighty_planner.mapping.false_returns import company_needed
 
 _TRIES = 10  # directions
-_FEWEST = 4  # returns on a line
+FEWEST_ON_A_LINE = 4  # returns
 _ALONG_SIGHT = 0.9  # the cosine from which a line may be the trail of an edge
 _SLEEVE = 3.0  # in tubes: returns there show clutter, through which some line always runs
 _LIKELY_GAP = 0.02  # a gap that a wire would leave more seldom is a real one
@@ -34,47 +34,45 @@ def _tube_at(range_m: float) -> float:
 def returns_for_a_line(range_m: float, density: float, trials: float) -> int:
     """How many returns in a row rule out chance, amid so many others in a cubic metre."""
     tube_m3 = 2 * math.pi * _tube_at(range_m) ** 2 * reach_at(range_m)
-    return max(2 + company_needed(density * tube_m3, trials), _FEWEST)  # any two are in a row
+    return max(2 + company_needed(density * tube_m3, trials), FEWEST_ON_A_LINE)  # any two are in a row
 
 
 @lean_kernel
-def _slots_on(points: Array, near: Array, start: Point, way: Point, tube_m: float) -> tuple[int, int]:
-    """A word with a bit for each stretch of a line that holds one of points[near], and the count in its sleeve.
+def _slots_on(offsets: Array, count: int, way: Point, tube_m: float) -> tuple[int, int]:
+    """A word with a bit for each stretch of a line that holds one of offsets (3, count), and the count in its sleeve.
 
-    Stretches are as long as the tube is wide, so that a clump counts once. The start lies in stretch 31.
+    Stretches are as long as the tube is wide, so that a clump counts once. The origin lies in stretch 31.
     """
-    slots, sleeve = 0, 0
-    for n in near:
-        offset = minus(point_of(points[n]), start)
-        station = dot(offset, way)
-        aside2 = dot(offset, offset) - station * station
-        if aside2 < tube_m * tube_m:
-            slots |= 1 << int(station / (2 * tube_m) + 31.5)
-        else:
-            sleeve += aside2 < (_SLEEVE * tube_m) ** 2
+    slots, sleeve, per_m = 0, 0, 1 / (2 * tube_m)
+    for n in range(count):  # without branches, so that it is vectorised
+        x, y, z = offsets[0, n], offsets[1, n], offsets[2, n]
+        station = x * way[0] + y * way[1] + z * way[2]
+        aside2 = x * x + y * y + z * z - station * station
+        inside = int(aside2 < tube_m * tube_m)
+        slots |= inside << int(station * per_m + 31.5)
+        sleeve += int(aside2 < (_SLEEVE * tube_m) ** 2) - inside
     return slots, sleeve
 
 
 @lean_kernel
-def find_line(
-    points: Array, near: Array, start: Point, sight: Point, density: float, trials: float
-) -> tuple[Point, int]:
-    """The direction and stretches of a line through a return, among points[near] in its reach; else no stretches.
+def find_line(offsets: Array, count: int, sight: Point, density: float, trials: float) -> tuple[Point, int]:
+    """The direction and stretches of a line through a return; else no stretches.
 
-    `sight` runs from the lidar to the return. The density and trials are those of the false returns there.
+    The offsets (3, count) lead to the strays in its reach, and `sight` from the lidar to it. The density and trials are
+    those of the false returns there.
     """
     range_m = norm(sight)
     tube_m, reach_m = _tube_at(range_m), reach_at(range_m)
     best_way, best_slots, best_sleeve, tries = sight, 0, 0, 0
-    for n in near[:: 1 + len(near) // (2 * _TRIES)]:
-        offset = minus(point_of(points[n]), start)
+    for n in range(0, count, 1 + count // (2 * _TRIES)):
+        offset = offsets[0, n], offsets[1, n], offsets[2, n]
         length_m = norm(offset)
         if tries < _TRIES and length_m > reach_m / 3 and abs(dot(offset, sight)) < _ALONG_SIGHT * length_m * range_m:
             way, tries = along((0.0, 0.0, 0.0), offset, 1 / length_m), tries + 1
-            slots, sleeve = _slots_on(points, near, start, way, tube_m)
+            slots, sleeve = _slots_on(offsets, count, way, tube_m)
             if bit_count(slots) > bit_count(best_slots):
                 best_way, best_slots, best_sleeve = way, slots, sleeve
-    in_ball = len(near) / (4 / 3 * math.pi * reach_m**3)
+    in_ball = count / (4 / 3 * math.pi * reach_m**3)
     in_sleeve = best_sleeve / (2 * math.pi * _SLEEVE * tube_m**2 * reach_m)  # as if they lay in a plane with it
     needed = returns_for_a_line(range_m, max(density, in_ball, in_sleeve), tries * max(trials, 1.0))
     return best_way, best_slots if bit_count(best_slots) >= needed else 0

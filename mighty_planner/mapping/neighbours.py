@@ -55,9 +55,8 @@ def find_in_ball(index: PointIndex, centre: Point, radius_m: float, found: Array
     for i in range(_column(x - radius_m), _column(x + radius_m) + 1):
         for n in range(index.starts[i * _SIDE + first], index.starts[i * _SIDE + last + 1]):
             east, north, up = points[n, 0] - centre[0], points[n, 1] - centre[1], points[n, 2] - centre[2]
-            if east * east + north * north + up * up <= radius_m * radius_m:
-                found[count] = n
-                count += 1
-                if count == len(found):
-                    return count
+            found[count] = n  # kept only if the count moves on; a branch here is mispredicted half the time
+            count += east * east + north * north + up * up <= radius_m * radius_m
+            if count == len(found):
+                return count
     return count

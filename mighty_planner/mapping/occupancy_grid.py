@@ -8,8 +8,8 @@ import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.config import FenceConfig
-from mighty_planner.mapping.cells import centres, erase_ball, free_cylinder, mark, settle, words_in
-from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, span
+from mighty_planner.mapping.cells import centres, erase_ball, forget_strip, free_cylinder, mark, settle, words_in
+from mighty_planner.mapping.columns import HEIGHT, SIDE, Window, span
 from mighty_planner.mapping.free_space import CLEAR_VOTE_PLANES, FREE_VOTE_PLANES, FreeSpaceUpdater
 from mighty_planner.mapping.inflation import BLOCK, BLOCKS, ball, inflate, reinflate
 from mighty_planner.mapping.queries import GridView
@@ -131,8 +131,7 @@ class OccupancyGrid:
                 (np.right_shift if new > old else np.left_shift)(bits, np.uint64(abs(new - old)), out=bits)
             self._inflate_all()
             return
-        edge = np.arange(min(old, new), min(old, new) + min(abs(new - old), SIDE)) & WRAP
-        np.moveaxis(self._layers, axis + 1, 0)[edge] = 0
+        forget_strip(self._layers, axis, min(old, new), min(abs(new - old), SIDE))
         # Obstacles beside the new strip reach into it, and those that were in it reach out of it no more.
         ranges = [self.window.x, self.window.x + SIDE, self.window.y, self.window.y + SIDE]
         seam, reach = old + SIDE if new > old else old, len(self._ball) // 2

@@ -23,7 +23,7 @@ from mighty_planner.mapping.false_returns import (
     remembered_density,
     shell_of,
 )
-from mighty_planner.mapping.lines import fill_line, find_line, is_on_line, reach_at
+from mighty_planner.mapping.lines import FEWEST_ON_A_LINE, fill_line, find_line, is_on_line, reach_at
 from mighty_planner.mapping.neighbours import PointIndex, find_in_ball, index_points
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.queries import cell_of
@@ -79,7 +79,7 @@ class StrayFilter:
         self._remember(_Memory(points[new], tags, (cells_around[new] == 0), scan.intensities[rows[new]]))
         index = index_points(self._memory.points, scan.origin)
         rates = false.counts, false.volumes_m3, false.origins
-        passed, filled = _weigh(index, self._memory, len(new), rates, self._filled)
+        passed, filled = _weigh(index, self._memory, cells_around[new], rates, self._filled)
         confirmed[new] |= passed
 
         doubtful = np.zeros(len(scan.points), bool)
@@ -155,11 +155,12 @@ def _company(index: PointIndex, place: Point, range_m: float, density: float, ne
 
 @kernel
 def _weigh(
-    index: PointIndex, memory: _Memory, newest: int, rates: tuple[Array, Array, Array], filled: Array
+    index: PointIndex, memory: _Memory, cells_around: Array, rates: tuple[Array, Array, Array], filled: Array
 ) -> tuple[Array, int]:
-    """Which of the newest strays are real (newest,), and how many points between them it wrote to filled (M, 3)."""
-    counts, volumes_m3, origins = rates
+    """Which of the newest strays (N,) are real, and how many points along their lines it wrote to filled (M, 3)."""
+    (counts, volumes_m3, origins), newest = rates, len(cells_around)
     passed, near, count = np.zeros(newest, np.bool_), np.empty(_CROWD, np.int64), 0
+    offsets = np.empty((3, _CROWD))
     for n in range(newest):
         row = len(memory.points) - newest + n
         place = point_of(memory.points[row])
@@ -174,9 +175,13 @@ def _weigh(
             for other in near[:found]:
                 _explain(memory, index.rows[other], counts)
 
+        if cells_around[n] >= _CLUTTER:
+            continue
         found = find_in_ball(index, place, reach_at(range_m), near)
-        if found < _CROWD:
-            way, slots = find_line(index.points, near[:found], place, sight, density, trials)
+        if FEWEST_ON_A_LINE <= found < _CROWD:
+            for m in range(found):
+                offsets[0, m], offsets[1, m], offsets[2, m] = minus(point_of(index.points[near[m]]), place)
+            way, slots = find_line(offsets, found, sight, density, trials)
             if slots:
                 passed[n], count = True, fill_line(place, way, slots, range_m, filled, count)
                 for other in near[:found]:

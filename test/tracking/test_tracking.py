@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
-from still_lidar import HOME, Watcher, scene
+from still_lidar import Watcher, scene
 
 from mighty_planner.tracking.shapes import ball_among
 
