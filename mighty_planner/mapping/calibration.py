@@ -11,9 +11,9 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mighty_planner.common.jit import Array
+from mighty_planner.common.rotations import matrix_of_turn, roll_pitch_yaw
 from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.patches import Patches, normal_equations, patches_of
 from mighty_planner.mapping.returns import Returns
@@ -54,10 +54,9 @@ class Calibrator:
         return self._lidar.time_offset + float(self._correction[3])
 
     def _estimate(self) -> Calibration:
-        roll, pitch, yaw = Rotation.from_matrix(self._turned_mount(self._errors[:3])).as_euler("xyz").tolist()
         doubts = np.sqrt(np.diag(self._covariance))
         return Calibration(
-            (roll, pitch, yaw),
+            roll_pitch_yaw(self._turned_mount(self._errors[:3])),
             self._lidar.time_offset + float(self._errors[3]),
             mount_error_rad=math.hypot(*self._errors[:3]),
             mount_doubt_rad=float(doubts[:3].max()),
@@ -113,4 +112,4 @@ class Calibrator:
         self._covariance = (covariance + covariance.T) / 2
 
     def _turned_mount(self, turn: Array) -> Array:
-        return Rotation.from_rotvec(turn).as_matrix() @ self._stated_mount if turn.any() else self._stated_mount
+        return matrix_of_turn(turn) @ self._stated_mount

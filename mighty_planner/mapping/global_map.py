@@ -50,9 +50,9 @@ class GlobalMap:
         if grid.window != self._window:
             self._roll(grid.window)
             if grid.window.z != self._window.z or math.dist(grid.window, self._window) > _ROLL * BLOCK / 2:
-                self._rechecked.fill(0)
+                self._rechecked.fill(0)  # a short level roll needs none: its new strip is empty when next swept
+                self._noted.fill(0)
             self._window = grid.window
-            self._noted.fill(0)
         phase = self._updates % _SWEEPS
         _recheck_remembered(self.flags, grid.free, grid.window, phase, self._rechecked, grid.redone_blocks)
         _note_seen(self.flags, grid.observed, grid.window, self._noted)
@@ -170,13 +170,16 @@ def _update_block(
     flags: Array, grid: tuple[Array, Window, Array], pieces: Array, x: int, y: int, z: int, reopen: bool
 ) -> None:
     piece = _piece(grid, pieces, x, y, z)
-    own = TIGHT if piece != -1 and _block_word(grid[0], grid[1], x, y, z) else 0
+    own = TIGHT if piece != -1 and (not reopen or _block_word(grid[0], grid[1], x, y, z)) else 0
     for axis in range(3):
         dx, dy, dz = int(axis == 0), int(axis == 1), int(axis == 2)
-        if not (piece and _touch(piece, _piece(grid, pieces, x + dx, y + dy, z + dz), axis)):
+        may_be_open = _touch(piece, -1, axis) and (reopen or not flags[slot(x, y, z)] & (1 << axis))
+        if not (may_be_open and _touch(piece, _piece(grid, pieces, x + dx, y + dy, z + dz), axis)):
             own |= 1 << axis
         before = slot(x - dx, y - dy, z - dz)
-        if not (piece and _touch(_piece(grid, pieces, x - dx, y - dy, z - dz), piece, axis)):
+        if not reopen and flags[before] & (1 << axis):
+            continue
+        if not (_touch(-1, piece, axis) and _touch(_piece(grid, pieces, x - dx, y - dy, z - dz), piece, axis)):
             flags[before] |= 1 << axis
         elif reopen:
             flags[before] &= ~(1 << axis)

@@ -33,19 +33,18 @@ def _smear(word: int, out: Array) -> None:
 def inflate(inflated: Array, window: Window, heights: Array, added: Array, relevant: int, changed: Array) -> None:
     """Stamp the ball around added (N, 3) rows i, j, word. changed (BLOCKS, BLOCKS) gathers the new bits."""
     n = len(heights) // 2
-    smears = np.empty(n + 1, np.int64)
+    smears = np.zeros(n + 2, np.int64)  # the last stays empty, for the height of -1
     for row in range(len(added)):
-        _smear(added[row, 2], smears)
+        _smear(added[row, 2], smears[:-1])
         if not smears[n] & relevant:
             continue
-        for u in range(2 * n + 1):
-            for v in range(2 * n + 1):
-                i, j = added[row, 0] + u - n, added[row, 1] + v - n
-                if heights[u, v] >= 0 and has_column(window, i, j):
-                    new = smears[heights[u, v]] & relevant & ~inflated[i & WRAP, j & WRAP]
-                    if new:
-                        inflated[i & WRAP, j & WRAP] |= new
-                        changed[(i & WRAP) // BLOCK, (j & WRAP) // BLOCK] |= new
+        i0, j0 = added[row, 0] - n, added[row, 1] - n
+        for i in range(max(i0, window.x), min(i0 + 2 * n + 1, window.x + SIDE)):
+            words, blocks, ball_row = inflated[i & WRAP], changed[(i & WRAP) // BLOCK], heights[i - i0]
+            for j in range(max(j0, window.y), min(j0 + 2 * n + 1, window.y + SIDE)):
+                new = smears[ball_row[j - j0]] & relevant & ~words[j & WRAP]
+                words[j & WRAP] |= new
+                blocks[(j & WRAP) // BLOCK] |= new
 
 
 @kernel

@@ -7,10 +7,10 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mighty_planner.common.checks import checked_time, checked_vector
 from mighty_planner.common.jit import Array
+from mighty_planner.common.rotations import matrices_of
 from mighty_planner.config import LidarConfig
 from mighty_planner.errors import InputError
 from mighty_planner.types import Odometry
@@ -76,7 +76,7 @@ class PoseHistory:
     def lidar_poses(self, times_s: Array) -> tuple[Array, Array]:
         """Times (K,) -> rotations (K, 3, 3) and origins (K, 3) of the lidar in the odometry frame."""
         positions, quaternions = zip(*(self._body_pose(time) for time in times_s.tolist()))
-        body = Rotation.from_quat(np.array(quaternions)).as_matrix()
+        body = matrices_of(np.array(quaternions))
         return body @ self.mount, np.array(positions) + body @ self._lever_m
 
     def motion(self, rotations: Array, origins: Array, span_s: float) -> Motion:

@@ -18,6 +18,7 @@ _EXPECTED_RETURNS = 12  # from so many, a silent sector is covered
 _LEAST_SHARE = 0.2  # of the expected returns, under which the whole lens is
 _SCANS, _SAMPLES = 30, 60  # returns of each of the last scans, which predict those of the next
 _FARTHER = 1.03  # than it was seen from, a surface may be out of range
+_BEFORE, _AFTER = (np.roll(np.arange(SECTORS), step) for step in (1, -1))
 
 
 class SilenceMonitor:
@@ -42,10 +43,10 @@ class SilenceMonitor:
             expected = _expected(np.concatenate(self._samples), returns.viewpoint, returns.sectors) / len(self._samples)
         sounds = heard >= _SECTOR_RETURNS
         self._covered = ~sounds & (self._covered | (expected >= _EXPECTED_RETURNS))
-        self._covered_scans = self._covered_scans + 1 if (self._covered & np.roll(self._covered, 1)).any() else 0
+        self._covered_scans = self._covered_scans + 1 if (self._covered & self._covered[_BEFORE]).any() else 0
         self._proven |= sounds
         trusted = self._proven & ~self._covered if self._open_sky else sounds
-        self.live = trusted & np.roll(trusted, 1) & np.roll(trusted, -1)  # so that no cover's edge runs through it
+        self.live = trusted & trusted[_BEFORE] & trusted[_AFTER]  # so that no cover's edge runs through it
         # A scan that is refused leaves the expectation as it was, so a cover is never taken for the new normal.
         if heard.sum() < _LEAST_SHARE * expected.sum() - _EXPECTED_RETURNS:
             return "it holds too few returns where there were many; is the lens covered?"
