@@ -66,7 +66,7 @@ class FalseReturns:
         far = np.count_nonzero(_MIDDLES_M[shells] > _GLARE_M)
         self._in_open_air += 0.15 * (np.array([len(shells) - far, far]) - self._in_open_air)
         noticed = self._in_open_air.sum() > (_NOTICED / 2 if self.cause else _NOTICED)
-        self.cause = ("dust", "glare")[int(self._in_open_air.argmax())] if noticed else ""
+        self.cause = ("dust", "glare")[int(3 * self._in_open_air[1] > self._in_open_air[0])] if noticed else ""
 
 
 @kernel

@@ -17,6 +17,8 @@ from mighty_planner.mapping.view import sectors_in_view
 SURFACE, STRAY, TRAIL = range(3)
 _COMPANY = 3  # other returns that make a surface, in clean air
 _TRAIL_M = 2.5  # a pulse that straddles an edge mixes two ranges only if they are this close
+_OWN_DEPTH_M = 0.15  # within which a return with company belongs to the surface in front of it
+_EDGE_BINS = 0.25  # by which a trail may lie beside its edge's bin
 
 # Layers of range: as deep as the noise near by, and deep enough for ground seen at a slant far off.
 _STEP_M = 0.02
@@ -76,10 +78,21 @@ def _count(polar: Array, layer_at: Array, counts: Array) -> None:
         counts[a, e, layer] += counts[a, e, layer] < 255
 
 
+@lean_kernel
+def _lies_behind_an_edge(around: float, up: float, range_m: float, surfaces_m: Array, kind: int) -> bool:
+    least_m = _OWN_DEPTH_M * (kind == SURFACE)
+    for a in range(math.floor(around - _EDGE_BINS), math.floor(around + _EDGE_BINS) + 1):
+        for e in range(int(up - _EDGE_BINS), min(int(up + _EDGE_BINS) + 1, ELEVATIONS)):
+            if least_m < range_m - surfaces_m[a & (AZIMUTHS - 1), e] < _TRAIL_M:
+                return True
+    return False
+
+
 @kernel
 def _kinds(polar: Array, layer_at: Array, counts: Array, needed: Array) -> tuple[Array, Array]:
     """The fields `kinds` and `surfaces_m` of Returns."""
     kinds, surfaces_m = np.full(polar.shape[1], STRAY, np.uint8), np.full((AZIMUTHS, ELEVATIONS), np.inf)
+    is_firm = np.empty(polar.shape[1], np.bool_)  # dense trails keep each other some company
     for n in range(polar.shape[1]):
         around, up, depth = polar[AROUND, n], polar[UP, n], _layer(polar[RANGE, n], layer_at)
         e, layer, company = int(up - 0.5), int(depth - 0.5), np.int64(-1)
@@ -87,10 +100,13 @@ def _kinds(polar: Array, layer_at: Array, counts: Array, needed: Array) -> tuple
             a = (math.floor(around - 0.5) + side) & (AZIMUTHS - 1)
             company += np.int64(counts[a, e, layer]) + np.int64(counts[a, e, layer + 1])
             company += np.int64(counts[a, e + 1, layer]) + np.int64(counts[a, e + 1, layer + 1])
+        is_firm[n] = company > 2 * needed[layer]
         if company >= needed[layer]:
             kinds[n] = SURFACE
             surfaces_m[int(around), int(up)] = min(surfaces_m[int(around), int(up)], polar[RANGE, n])
     for n in range(polar.shape[1]):
-        if kinds[n] == STRAY and 0 < polar[RANGE, n] - surfaces_m[int(polar[AROUND, n]), int(polar[UP, n])] < _TRAIL_M:
+        if not is_firm[n] and _lies_behind_an_edge(
+            polar[AROUND, n], polar[UP, n], polar[RANGE, n], surfaces_m, kinds[n]
+        ):
             kinds[n] = TRAIL
     return kinds, surfaces_m

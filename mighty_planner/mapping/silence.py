@@ -16,6 +16,7 @@ FEWEST_RETURNS = 200  # a scan with fewer proves no space free, unless the sky i
 _SECTOR_RETURNS = 3  # fewer, and the sector is silent
 _EXPECTED_RETURNS = 12  # from so many, a silent sector is covered
 _LEAST_SHARE = 0.2  # of the expected returns, under which the whole lens is
+_SIGHT_RETURNS = 50  # and it stays so until it has these, though the vehicle leaves what was expected behind
 _SCANS, _SAMPLES = 30, 60  # returns of each of the last scans, which predict those of the next
 _FARTHER = 1.03  # than it was seen from, a surface may be out of range
 _BEFORE, _AFTER = (np.roll(np.arange(SECTORS), step) for step in (1, -1))
@@ -25,7 +26,7 @@ class SilenceMonitor:
     """Says in which of the lidar's sectors a miss means free space, and when a scan is not to be trusted at all."""
 
     def __init__(self, open_sky: bool) -> None:
-        self._open_sky = open_sky
+        self._open_sky, self._is_blind = open_sky, False
         self._samples: deque[Array] = deque(maxlen=_SCANS)
         self._proven, self._covered = np.zeros((2, SECTORS), bool)
         self.live, self._covered_scans = np.zeros(SECTORS, bool), 0
@@ -48,7 +49,9 @@ class SilenceMonitor:
         trusted = self._proven & ~self._covered if self._open_sky else sounds
         self.live = trusted & trusted[_BEFORE] & trusted[_AFTER]  # so that no cover's edge runs through it
         # A scan that is refused leaves the expectation as it was, so a cover is never taken for the new normal.
-        if heard.sum() < _LEAST_SHARE * expected.sum() - _EXPECTED_RETURNS:
+        least = _LEAST_SHARE * expected.sum() - _EXPECTED_RETURNS
+        self._is_blind = heard.sum() < max(least, self._is_blind * _SIGHT_RETURNS)
+        if self._is_blind:
             return "it holds too few returns where there were many; is the lens covered?"
         if counts.sum() < FEWEST_RETURNS and not (self._open_sky and self._samples):
             return "it holds too few returns"

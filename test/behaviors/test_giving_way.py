@@ -63,6 +63,18 @@ def test_hovering_at_its_goal_it_gives_way_to_a_ball_that_it_sees_and_returns():
     assert math.dist(position(flight), HOME) < 0.2
 
 
+@pytest.mark.parametrize("allowed, fault, moves", [(True, False, True), (False, False, False), (True, True, False)])
+def test_in_a_requested_hold_it_gives_way_only_if_allowed_to(allowed, fault, moves):
+    obstacle = ball(HOME + (0, 0.7, 0), 3.5, (-1.5, 0, 0))
+    flight = begun(
+        world(HOME, speed=2), linger_s=20, settings={"movers.give_way_in_hold": allowed}, **told_of(obstacle)
+    )
+    flight.planner.hold("the pilot asked", fault=fault)
+    fly_until(flight, 8.0)
+    assert (np.linalg.norm(flight.log.positions - HOME, axis=1).max() > 0.1) == moves
+    assert math.dist(position(flight), HOME) < 0.05 and flight.planner.status.state is State.HOLDING
+
+
 def test_resting_too_near_a_return_it_still_gives_way():
     flight = fly_until(begun(world(HOME, speed=2), linger_s=20), 1.0)
     obstacle = ball(HOME + (0.75, 0, 0), 1.0, (-0.1, 0, 0))

@@ -60,3 +60,7 @@ class Watcher:
 
     def tracks(self):
         return self.pipeline.predictor.obstacles
+
+    def bodies(self):
+        """The confirmed tracks, each as the balls that cover it."""
+        return self.pipeline._tracker.predictions()

@@ -15,6 +15,7 @@ from mighty_planner.behaviors.straight_moves import straight_move
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.safety.validator import Validator
 from mighty_planner.trajectory.flight_limits import flight_limits
+from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import rest_knot
 
 CONFIG = Config().with_values({"limits.v_max": 3, "fence.min": [-3, -20, 1], "fence.max": [20, 20, 3]})
@@ -143,3 +144,11 @@ def test_the_proofs_with_all_that_they_import_can_be_read_in_a_sitting():
     )
     files = subprocess.check_output([sys.executable, "-c", program], text=True, cwd=Path(__file__).parents[2])
     assert 500 < sum(len(Path(file).read_text().splitlines()) for file in files.splitlines()) < 1500
+
+
+@pytest.mark.parametrize("speed_mps, allowed", [(1.5, True), (5.0, False)])
+def test_it_may_rest_in_the_way_of_a_walker_but_not_in_the_lane_of_a_van(grid, speed_mps, allowed):
+    step, times_s = move(HOME + (0.3, 0, 0)), 0.25 * np.arange(13)
+    path = HOME + (0.3, 0, 0) + np.outer(times_s - step.duration - 1.6, (0, speed_mps, 0))
+    movers = PredictedObstacles(path[None], np.full((1, 13), 0.8), 0.25)
+    assert Validator(grid.view, LIMITS).avoids(step, movers) == allowed

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 from still_lidar import Watcher, scene
 
+from mighty_planner.sim.world import load_world
+from mighty_planner.tracking.clusters import clusters
 from mighty_planner.tracking.shapes import ball_among
 
 VELOCITY = np.array([-0.5, 1.2, 0.0])
@@ -28,14 +31,18 @@ def walked(thing, scans):
     return watcher, place
 
 
+def velocity_of(balls):
+    return np.diff(balls[0].positions, axis=0)[0] / np.diff(balls[0].times_s)[0]
+
+
 @pytest.mark.parametrize("thing, error_m", [(ball, 0.08), (person, 0.3)])
 def test_it_follows_a_thing_which_leaves_no_trail(thing, error_m):
     watcher, place = walked(thing, 20)
-    (track,) = watcher.tracks()
-    assert np.linalg.norm((track.positions[0] - place)[:2]) < error_m
-    assert np.linalg.norm(np.diff(track.positions, axis=0)[0] / np.diff(track.times_s)[0] - VELOCITY) < 0.3
-    top = place + (0, 0, 0.3)
-    assert np.linalg.norm(top - track.positions[0]) < track.radius_m + 0.15
+    (balls,) = watcher.bodies()
+    centres = np.array([ball.positions[0] for ball in balls])
+    assert np.linalg.norm((centres.mean(axis=0) - place)[:2]) < error_m
+    assert np.linalg.norm(velocity_of(balls) - VELOCITY) < 0.3
+    assert np.linalg.norm(place + (0, 0, 0.3) - centres, axis=1).min() < balls[0].radius_m + 0.15
     assert not (watcher.occupied()[:, 2] > 0.6).any()
 
 
@@ -77,7 +84,7 @@ def test_two_balls_that_were_tracked_as_one_get_a_track_each_when_they_part():
         apart_m = 0.9 + 0.03 * step
         places = FIRST + 0.1 * step * VELOCITY + np.outer((-0.5, 0.5), (0, apart_m, 0))
         watcher.watch(scene(movers=[[*place, 0, 0, 0, 0, 1, 0.5] for place in places]))
-        assert step != 4 or len(watcher.tracks()) == 1
+        assert step != 4 or len(watcher.bodies()) == 1
     centres = np.array([track.positions[0] for track in watcher.tracks()])
     assert len(centres) == 2 and cKDTree(centres).query(places)[0].max() < 0.1
 
@@ -92,16 +99,43 @@ def test_a_track_survives_a_lost_older_one_that_drifts_through_it():
     assert len(ids[10]) == 2 and all(ids[10][1] in later for later in ids[10:])
 
 
-def test_a_newcomer_is_predicted_from_its_second_scan():
-    assert not walked(ball, 1)[0].tracks() and walked(ball, 2)[0].tracks()
+def test_a_newcomer_is_in_the_map_until_it_is_predicted_from_its_third_scan():
+    watcher, place = walked(ball, 2)
+    assert not watcher.tracks() and (np.linalg.norm(watcher.occupied() - place, axis=1) < 0.45).sum() > 10
+    assert walked(ball, 3)[0].tracks()
 
 
-def test_level_ground_where_space_was_seen_free_starts_no_track():
+def test_a_van_is_covered_closely_and_its_speed_is_found():
     watcher = Watcher().watch(scene(), 5)
-    for step in range(10):
-        watcher.watch(scene([(3, 0.1 * step, 0.49, 4.2, 0.1 * step + 1.2, 0.5)]))
-        assert not watcher.tracks()
-    assert len(watcher.occupied()) > 50
+    for y in np.arange(-14, -1, 0.6):
+        watcher.watch(scene([(7, y - 2.5, 0.3, 9, y + 2.5, 2.3)]))
+    (balls,) = watcher.bodies()
+    assert np.linalg.norm(velocity_of(balls) - (0, 6, 0)) < 1.0
+    side = np.array([(7, y + along, z) for along in np.linspace(-2.4, 2.4, 13) for z in (0.5, 1.3, 2.1)])
+    centres, radius_m = np.array([ball.positions[0] for ball in balls]), balls[0].radius_m
+    assert cKDTree(centres).query(side)[0].max() < radius_m + 0.1
+    assert centres[:, 0].min() - radius_m > 6  # one ball around it would reach to 5.1
+
+
+def test_ground_that_rises_with_the_odometrys_drift_starts_no_track():
+    watcher = Watcher().watch(scene(), 5)
+    for step in range(40):
+        assert not watcher.watch(scene([(-20, -20, 0, 20, 20, 0.01 * step)])).tracks()
+
+
+@pytest.mark.parametrize("speed_mps", [0.0, 4.0])
+def test_leaves_in_the_wind_start_no_track(speed_mps):
+    watcher, forest = Watcher(), load_world("leafy_forest")
+    for _ in range(10):
+        assert not watcher.watch(forest, 3, ["trails=0.3", "dust=0.05"], velocity=(speed_mps, 0.0, 0.0)).tracks()
+
+
+def test_clusters_are_the_connected_voxels_that_scipy_finds():
+    points = np.random.default_rng(0).uniform(-2, 2, (600, 3))
+    voxels = np.floor(points / 0.25)
+    _, labels = connected_components(np.abs(voxels[:, None] - voxels).max(axis=2) <= 1)
+    found = {frozenset(rows.tolist()) for rows in clusters(points, np.ones(600, bool), 1)}
+    assert found == {frozenset(np.flatnonzero(labels == label).tolist()) for label in set(labels)}
 
 
 def test_trunks_seen_from_a_moving_vehicle_make_no_tracks():

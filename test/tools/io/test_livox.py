@@ -50,3 +50,8 @@ def test_a_message_cut_anywhere_is_refused():
     for length in range(len(raw)):
         with pytest.raises(InputError):
             decode_custom(raw[:length])
+
+
+def test_the_reflectivity_is_the_intensity():
+    raw = encode_custom(Scan(12.5, POINTS, intensities=np.array([0, 10, 99.6, 255, 900])), "livox_frame")
+    assert decode_custom(raw)[0].intensities.tolist() == [0, 10, 100, 255, 255]

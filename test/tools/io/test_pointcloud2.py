@@ -142,3 +142,10 @@ def test_a_real_cloud_with_an_unaligned_double():
     scan = decode_cloud(cloud)
     assert np.array_equal(scan.points, rows[:, :3], equal_nan=True)
     assert np.allclose(scan.offsets_s, rows[:, 3] - rows[:, 3].min())
+
+
+@pytest.mark.parametrize("code", "BHf")
+def test_intensities_of_any_type_are_kept(code):
+    values = 20.0 * np.arange(12)
+    assert np.array_equal(decode_cloud(packed(16, [("intensity", code, 12, values)])).intensities, values)
+    assert decode_cloud(packed(12)).intensities is None

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -37,3 +38,13 @@ def test_a_simulated_flight_replays_with_the_same_plans_from_sqlite3_and_from_mc
     knots = [knot for result in results[0] for knot in result.get("knots", ())]
     assert max(np.linalg.norm(knot["v"]) for knot in knots) > 2.5  # the recorded limit, and not the default 2 m/s
     assert min(np.hypot(knot["p"][0] - 3.5, knot["p"][1]) for knot in knots) > 0.5 + 0.2
+
+
+def test_replay_gives_the_values_to_set_for_a_rough_mount_and_clock(tmp_path, capsys):
+    bag, out = str(tmp_path / "flight.mcap"), ["--out", str(tmp_path)]
+    flown = ["rooms", "--radius", "0.1", "--vehicle", "quadrotor", "--fault", "mount=3", "--fault", "clock=0.04"]
+    main(["sim", *flown, "--time-limit", "8", "--no-report", "--record", bag, *out])
+    capsys.readouterr()
+    main(["replay", bag, *out])
+    said = "".join(capsys.readouterr())
+    assert re.search(r"mount is [23]\.\d° off; set lidar.roll", said) and re.search(r"time_offset -0\.0[34]", said)
