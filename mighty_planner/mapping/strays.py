@@ -170,7 +170,7 @@ def _weigh(
 
         found, by_chance = _company(index, place, range_m, density, near)
         needed = company_needed(by_chance, trials)
-        passed[n] = found > max(needed, range_m < _NEVER_ALONE_M)
+        passed[n] = found > max(needed, 1 if range_m < _NEVER_ALONE_M else 0)
         if found > max(needed, 1):
             for other in near[:found]:
                 _explain(memory, index.rows[other], counts)

@@ -15,6 +15,7 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mighty_planner.config import Config
+from mighty_planner.errors import InputError
 from mighty_planner.ros.markers import edges_of
 from mighty_planner.ros.node_base import LATCHED, NodeBase
 from mighty_planner.ros.planner_node import PlannerNode
@@ -36,6 +37,13 @@ def test_ros_reads_the_shipped_files_and_parameters_are_described(ros, file):
         assert parameter.meaning in node.describe_parameter(parameter.name).description
     assert node.describe_parameter("limits.v_max").floating_point_range[0].to_value == 20
     node.destroy_node()
+
+
+@pytest.mark.parametrize("source", ["dlio", "fast_lio"])
+def test_open_sky_is_refused_with_a_lidar_odometry(ros, source):
+    with pytest.raises(InputError, match="open_sky needs an odometry that does not rest on the lidar"):
+        NodeBase("sky", parameter_overrides=overrides({"lidar.open_sky": True, "odometry.source": source}))
+    NodeBase("sky", parameter_overrides=overrides({"lidar.open_sky": True, "odometry.source": "ros"})).destroy_node()
 
 
 def test_limits_change_in_flight_and_nothing_else_does(start):

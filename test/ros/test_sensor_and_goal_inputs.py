@@ -14,6 +14,8 @@ from tf2_msgs.msg import TFMessage
 from mighty_planner.px4.frames import Pose, about_z
 from mighty_planner.ros import convert
 from mighty_planner.ros.node_base import LATCHED
+from mighty_planner.sim.faults import Fault
+from mighty_planner.sim.nodes import simulator_node
 from mighty_planner.tools.io.pointcloud2 import decode_cloud
 
 
@@ -203,3 +205,13 @@ def test_malformed_messages_are_counted_and_dropped(start):
     rig.until(lambda: rig.sim.status.state == "reached")
     assert rig.nodes["setpoint_node"].dropped == 4 and rig.position == pytest.approx([10, 0, 2], abs=0.5)
     rig.assert_smooth()
+
+
+@pytest.mark.parametrize("cloud_format", ["livox", "custom"])
+def test_a_driver_at_50_hz_is_flown_at_full_speed(start, monkeypatch, cloud_format):
+    monkeypatch.setattr(simulator_node, "with_ordinary", lambda _: (Fault.parse("rate=50"),))
+    rig = start(cloud_format=cloud_format)
+    rig.until_flying(2.9)
+    assert rig.nodes["planner_node"]._cloud_topic.frames_a_scan == 5
+    rig.run(3)
+    assert rig.speed > 2.5

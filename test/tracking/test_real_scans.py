@@ -17,6 +17,7 @@ CLOUDS = Path(__file__).parents[3] / "shared" / "clouds"
 @pytest.mark.parametrize("name", ["livox_outdoor_scan.pcd", "spinning_outdoor_scan.ply"])
 @pytest.mark.parametrize("jitter_m, jitter_deg", [(0.01, 0.1), (0.03, 0.3)])
 def test_they_give_no_track(name, jitter_m, jitter_deg):
+    pytest.importorskip("pypcd4")
     points, random = read_points(CLOUDS / name).points, np.random.default_rng(0)
     watcher = Watcher({"lidar.pitch": 0, "lidar.elevation_min": -30, "fence.min": [-50, -50, -3]})
     for time_s in np.arange(0, 8, 0.1).tolist():
