@@ -18,7 +18,7 @@ from mighty_planner.errors import InputError
 from mighty_planner.px4.frames import Pose, lidar_mount
 from mighty_planner.ros import convert
 from mighty_planner.ros.clouds import message_type
-from mighty_planner.sim.lidar import SCAN_PERIOD_S, Lidar
+from mighty_planner.sim.lidar import Lidar
 from mighty_planner.sim.log import SETPOINT_RATE_HZ
 from mighty_planner.tools.io.livox import encode_custom
 from mighty_planner.tools.io.pointcloud2 import DLIO_LAYOUT, LIVOX_LAYOUT, encode_cloud
@@ -26,7 +26,6 @@ from mighty_planner.tools.io.scans import without_misses
 from mighty_planner.types import Odometry, Scan
 
 CLOUDS = ("livox", "custom", "dlio")
-_SCAN_STEPS = round(SCAN_PERIOD_S * SETPOINT_RATE_HZ)
 _DELAY_STEPS = 1  # and one more until the next publish
 
 
@@ -45,7 +44,8 @@ class SimulatedSensors:
         self._clouds = source.create_publisher(kind, node.resolve_topic_name("cloud"), depth)
         self._imu = self.driver.create_publisher(Imu, node.resolve_topic_name("livox/imu"), 10)
         self._odometry = node.create_publisher(OdometryMessage, "odom", 1)
-        self._poses: deque[Odometry] = deque(maxlen=_SCAN_STEPS + _DELAY_STEPS + 1)
+        self._scan_steps = round(lidar.period_s * SETPOINT_RATE_HZ)
+        self._poses: deque[Odometry] = deque(maxlen=self._scan_steps + _DELAY_STEPS + 1)
         self._steps = 0
         self.withheld_at: Odometry | None = None  # DLIO's map/waitUntilMove: no cloud within 0.1 m of this
 
@@ -53,7 +53,7 @@ class SimulatedSensors:
         """Both states are on the ROS clock; the world's own time says where its movers are."""
         self._poses.append(truth)
         self._steps += 1
-        scan_due = self._steps % _SCAN_STEPS == 0
+        scan_due = self._steps % self._scan_steps == 0
         if self.source != "fast_lio" or scan_due:
             self._odometry.publish(self._odometry_message(estimate))
         if self.source == "fast_lio" and scan_due:
@@ -62,7 +62,7 @@ class SimulatedSensors:
         if self.withheld_at and math.dist(self.withheld_at.position, truth.position) > 0.1:
             self.withheld_at = None
         if scan_due and len(self._poses) == self._poses.maxlen and not self.withheld_at:
-            self._publish_scan(list(self._poses)[: _SCAN_STEPS + 1], world_time_s)
+            self._publish_scan(list(self._poses)[: self._scan_steps + 1], world_time_s)
 
     def _odometry_message(self, state: Odometry) -> OdometryMessage:
         body = Pose(Rotation.from_quat(state.orientation_xyzw).as_matrix(), state.position)
@@ -85,7 +85,7 @@ class SimulatedSensors:
 
     def _publish_scan(self, poses: list[Odometry], world_time_s: float) -> None:
         positions, orientations = np.array([p.position for p in poses]), np.array([p.orientation_xyzw for p in poses])
-        began_s = max(world_time_s - (_SCAN_STEPS + _DELAY_STEPS) / SETPOINT_RATE_HZ, 0.0)
+        began_s = max(world_time_s - (self._scan_steps + _DELAY_STEPS) / SETPOINT_RATE_HZ, 0.0)
         if (scan := self.lidar.scan(began_s, positions, orientations)) is None:
             return
         scan = replace(scan, time_s=poses[0].time_s + (scan.time_s - began_s))  # with the lidar's own clock error
@@ -102,7 +102,7 @@ class SimulatedSensors:
     def _deskewed(self, scan: Scan, positions: np.ndarray, orientations_xyzw: np.ndarray) -> Scan:
         scan = without_misses(scan)
         assert scan.offsets_s is not None
-        offsets_s, times_s = scan.offsets_s, np.linspace(0, SCAN_PERIOD_S, len(positions))
+        offsets_s, times_s = scan.offsets_s, np.linspace(0, self.lidar.period_s, len(positions))
         same_sign = orientations_xyzw * np.sign(orientations_xyzw @ orientations_xyzw[0])[:, None]
         poses = np.column_stack([np.interp(offsets_s, times_s, x) for x in np.hstack([positions, same_sign]).T])
         points = Rotation.from_quat(poses[:, 3:]).apply(self.mount.apply(scan.points)) + poses[:, :3]
