@@ -41,20 +41,21 @@ def sharp_turn_radps(scans: ScanPipeline) -> float:
 def speed_to_see(
     thickness_m: float, rays_per_sr_s: float, false: FalseReturns, limits: Limits, radius_m: float
 ) -> float:
-    """For a wire across the way, and a vehicle that sweeps that radius."""
+    """Up to the limit, for a wire across the way, and a vehicle that sweeps that radius."""
     braking = greatest_acceleration((1.0, 0.0, 0.0), limits)
-    stops_m = radius_m + _SPEEDS_MPS * (_REACTION_S + braking / limits.j_max / 2 + _SPEEDS_MPS / braking / 2)
+    speeds_mps = np.append(_SPEEDS_MPS[limits.v_max > _SPEEDS_MPS], limits.v_max)
+    stops_m = radius_m + speeds_mps * (_REACTION_S + braking / limits.j_max / 2 + speeds_mps / braking / 2)
     # As the vehicle nears the wire, the remembered scans see its place from ever nearer.
-    ranges_m = stops_m[:, None] + np.outer(_SPEEDS_MPS, _SCAN_S * np.arange(SCANS))
+    ranges_m = stops_m[:, None] + np.outer(speeds_mps, _SCAN_S * np.arange(SCANS))
     hits_per_m = thickness_m * rays_per_sr_s * _SCAN_S * (ranges_m**-2).sum(axis=1)
-    return _fastest(stops_m, hits_per_m, false.density_at(ranges_m).sum(axis=1))
+    return _fastest(speeds_mps, stops_m, hits_per_m, false.density_at(ranges_m).sum(axis=1))
 
 
 @kernel
-def _fastest(stops_m: Array, hits_per_m: Array, densities: Array) -> float:
+def _fastest(speeds_mps: Array, stops_m: Array, hits_per_m: Array, densities: Array) -> float:
     """All are (S,), one for each speed. Dust lies near, so a faster vehicle may see what a slower one does not."""
     for n in range(len(stops_m) - 1, 0, -1):
         trials = 10 * max(densities[n] * stops_m[n] ** 3 / SCANS, 1.0)
         if 2 * reach_at(stops_m[n]) * hits_per_m[n] >= _SURPLUS * returns_for_a_line(stops_m[n], densities[n], trials):
-            return _SPEEDS_MPS[n]
-    return _SPEEDS_MPS[0]
+            return speeds_mps[n]
+    return speeds_mps[0]

@@ -53,6 +53,17 @@ def mark(
 
 
 @kernel
+def unfree(free: Array, votes: Array, window: Window, points: Array) -> None:
+    """Free cells that hold points (N, 3) become unknown, and lose their votes (K, SIDE, SIDE) for being free."""
+    for n in range(len(points)):
+        i, j, k = cell_of(point_of(points[n]), window.cell_m)
+        if has_cell(window, i, j, k) and free[i & WRAP, j & WRAP] >> (k - window.z) & 1:
+            free[i & WRAP, j & WRAP] &= ~(1 << (k - window.z))
+            for plane in range(len(votes)):
+                votes[plane, i & WRAP, j & WRAP] &= ~(1 << (k - window.z))
+
+
+@kernel
 def settle(occupied: Array, ages: Array) -> None:
     """End a period. Plane n of ages (P, SIDE, SIDE) holds the cells that were occupied at the last n + 1 such ends."""
     for u in range(SIDE):

@@ -31,7 +31,7 @@ class ClimbCeiling:
         returns = [count for _, count in self._recent]
         if min(returns) >= _PLENTY:
             self.height_m = math.inf
-        elif max(returns) < _FEW and self.height_m == math.inf:
+        elif len(returns) == _SCANS and max(returns) < _FEW and self.height_m == math.inf:
             self.height_m = self._recent[0][0]
 
     def _returns_in_a_hover(self, scan: FilteredScan, counts: Array) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,7 @@ class LidarInput:
         self.rays, self.ceiling = RayDensity(), ClimbCeiling(config.lidar)
         self._frames, self._order, self._dark_surfaces = FrameJoiner(), PointOrder(), DarkSurfaces()
         self._usable_s = self._stamp_s = -math.inf
+        self._gaps_s: deque[float] = deque(maxlen=10)  # between stamps; the least is the period, as frames get dropped
         self._complaint = ""  # about the last frame
         self.blur_s = 0.0  # of the last scan
 
@@ -51,7 +53,8 @@ class LidarInput:
         if stamp_s == self._stamp_s:
             self._complaint = "it repeats one stamp"
             return None
-        lever_m, period_s = np.array(self._config.lidar.position), abs(stamp_s - self._stamp_s)
+        self._gaps_s.append(abs(stamp_s - self._stamp_s))
+        lever_m, period_s = np.array(self._config.lidar.position), min(self._gaps_s)
         airframe_m, in_order = self._config.vehicle.radius, self._order.is_in_time
         frame = clean(replace(raw, time_s=time_s), self._poses, airframe_m, lever_m, period_s, in_order)
         self._stamp_s, self.blur_s = stamp_s, frame.blur_s

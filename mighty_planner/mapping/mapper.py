@@ -33,10 +33,14 @@ class Mapper:
         self.grid.centre_on(scan.origin, float(scan.motion.velocity[2]))
         return self.grid.viewpoint_near(scan.origin)
 
-    def integrate(self, image: RangeImage | None, surfaces: Array, thin: Array) -> None:
-        """Cells that a scan saw through become free, and those of its static returns (N, 3) occupied."""
+    def integrate(self, image: RangeImage | None, surfaces: Array, thin: Array, trails: Array) -> None:
+        """Cells that a scan saw through become free, and those of its static returns (N, 3) occupied.
+
+        What looks like the trail of an edge may be a wire behind a fence, so its cell becomes unknown.
+        """
         if image:
             self.grid.update_free_space(image)
+        self.grid.doubt(trails)
         self.grid.add_returns(surfaces, thin=False)
         self.grid.add_returns(thin)
         self.global_map.update(self.grid)

@@ -8,7 +8,16 @@ import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.config import FenceConfig
-from mighty_planner.mapping.cells import centres, erase_ball, forget_strip, free_cylinder, mark, settle, words_in
+from mighty_planner.mapping.cells import (
+    centres,
+    erase_ball,
+    forget_strip,
+    free_cylinder,
+    mark,
+    settle,
+    unfree,
+    words_in,
+)
 from mighty_planner.mapping.columns import HEIGHT, SIDE, Window, span
 from mighty_planner.mapping.free_space import CLEAR_VOTE_PLANES, FREE_VOTE_PLANES, FreeSpaceUpdater
 from mighty_planner.mapping.inflation import BLOCK, BLOCKS, ball, inflate, reinflate
@@ -79,6 +88,10 @@ class OccupancyGrid:
         flags = self._layers[3 : 3 + thin]  # `_thin`, or no layer
         counters = self._counters, self._free_space.has_clear_votes
         self._inflate(mark(self.occupied, self.free, flags, *counters, self.window, points, self._slots))
+
+    def doubt(self, points: Array) -> None:
+        """The free cells of points (N, 3) must be seen again."""
+        unfree(self.free, self._free_votes[2:], self.window, points)
 
     def assume_free(self, centre: Array, radius_m: float, half_height_m: float) -> None:
         """Take an upright cylinder as free, but for its occupied cells."""

@@ -28,28 +28,53 @@ class RayDensity:
         self.is_thinned, self.per_sr_s = True, MID_360
         self._last_s, self._scans = -math.inf, 0
 
+    @property
+    def per_sr(self) -> float:
+        """In one scan, at the least."""
+        return self.per_sr_s * _SCAN_S[0]
+
     def update(self, returns: Returns, bins: Bins) -> None:
         step_s, self._last_s = returns.scan.time_s - self._last_s, returns.scan.time_s
         self._scans += 1
         if self._scans % _EVERY and not self.is_thinned:
             return
-        near = returns.surfaces_m < _NEAR_M
         if self.is_thinned or np.count_nonzero(returns.polar[RANGE] < _NEAR_M) > _NEAREST:
-            self.is_thinned = _is_thinned(returns, bins)
-        inner = near[1:-1, 1:-1] & near[:-2, 1:-1] & near[2:, 1:-1] & near[1:-1, :-2] & near[1:-1, 2:]
-        if np.count_nonzero(inner) >= _INNER_BINS and step_s < _SCAN_S[1]:
-            per_sr = bins.counts[1:-1, 1:-1][inner].sum() / (inner.sum(axis=0) @ BIN_SR[1:-1])
-            self.per_sr_s += 0.2 * (float(per_sr) / max(step_s, _SCAN_S[0]) - self.per_sr_s)
+            self.is_thinned = _is_sparse(bins) or _is_voxel_filtered(returns, bins)
+        if _is_sparse(bins):
+            per_sr = _rays_from_repeats(bins)
+        else:  # a voxel filter takes few of a wire's returns
+            per_sr = None if self.is_thinned else _rays_on_surfaces(returns, bins)
+        if per_sr is not None and step_s < _SCAN_S[1]:
+            self.per_sr_s += 0.2 * (per_sr / max(step_s, _SCAN_S[0]) - self.per_sr_s)
 
 
-def _is_thinned(returns: Returns, bins: Bins) -> bool:
-    """Evenly, or by a voxel filter, which leaves the far bins full."""
+def _rays_on_surfaces(returns: Returns, bins: Bins) -> float | None:
+    """In a steradian, from the bins that lie wholly on near surfaces."""
+    near = returns.surfaces_m < _NEAR_M
+    inner = near[1:-1, 1:-1] & near[:-2, 1:-1] & near[2:, 1:-1] & near[1:-1, :-2] & near[1:-1, 2:]
+    if np.count_nonzero(inner) < _INNER_BINS:
+        return None
+    return float(bins.counts[1:-1, 1:-1][inner].sum() / (inner.sum(axis=0) @ BIN_SR[1:-1]))
+
+
+def _rays_from_repeats(bins: Bins) -> float | None:
+    """The same for a sparse scan, in which an empty bin may lie on a surface: from how many bins are hit again."""
+    counts = bins.counts[(bins.counts > 0) & (bins.depths_m < _NEAR_M)]
+    if len(counts) <= _NEAREST:
+        return None
+    return float(min(2 * (counts.mean() - 1), counts.mean()) / BIN_SR.max())
+
+
+def _is_sparse(bins: Bins) -> bool:
+    hit = int(np.count_nonzero(bins.counts))
+    return hit <= _NEAREST or int(np.count_nonzero(bins.counts >= _FULL_RETURNS)) <= _FULL_SHARE * hit
+
+
+def _is_voxel_filtered(returns: Returns, bins: Bins) -> bool:
+    """Such a filter leaves the far bins full."""
     hit = bins.counts > 0
-    counts = bins.counts[hit]
-    if len(counts) <= _NEAREST or np.count_nonzero(counts >= _FULL_RETURNS) <= _FULL_SHARE * len(counts):
-        return True
     nearest_bins = np.argpartition(bins.depths_m[hit], _NEAREST)[:_NEAREST]
-    sparse = 2 * int(np.count_nonzero(counts[nearest_bins] > 2)) < _NEAREST
+    sparse = 2 * int(np.count_nonzero(bins.counts[hit][nearest_bins] > 2)) < _NEAREST
     return sparse and _keep_apart(returns.scan.points, returns.polar[RANGE], bins.rows[hit])
 
 

@@ -47,7 +47,7 @@ def clean(
 ) -> FilteredScan:
     """Drop misses, set apart what lies within `airframe_m` of the body's centre, and deskew the rest.
 
-    `period_s` is the time since the frame before. Points without times are spread over it, if they are `in_order`.
+    `period_s` is the time from one frame to the next. Points without times are spread over it, if they are `in_order`.
     """
     points = checked_array(scan.points, "a scan's points")
     if points.ndim != 2 or points.shape[1] != 3:
@@ -72,7 +72,7 @@ def clean(
     span_s = max(last - first + 2 * blur_s, 1e-6)
     rotations, origins = poses.lidar_poses(scan.time_s + first - blur_s + span_s * _SHARES)
     steps = (offsets - (first - blur_s)) * ((_POSES - 1) / span_s)
-    centres = origins - rotations @ lever_m
+    centres = origins - rotations @ (poses.mount.T @ lever_m)
     placed, rows, own = _place(points, steps, scan.in_sensor_frame, rotations, origins, centres, airframe_m)
     return FilteredScan(
         scan.time_s + (first + last) / 2,

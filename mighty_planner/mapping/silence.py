@@ -26,7 +26,7 @@ class SilenceMonitor:
     """Says in which of the lidar's sectors a miss means free space, and when a scan is not to be trusted at all."""
 
     def __init__(self, open_sky: bool) -> None:
-        self._open_sky, self._is_blind = open_sky, False
+        self._open_sky, self._is_blind, self._changed_scans = open_sky, False, 0
         self._samples: deque[Array] = deque(maxlen=_SCANS)
         self._proven, self._covered = np.zeros((2, SECTORS), bool)
         self.live, self._covered_scans = np.zeros(SECTORS, bool), 0
@@ -48,9 +48,12 @@ class SilenceMonitor:
         self._proven |= sounds
         trusted = self._proven & ~self._covered if self._open_sky else sounds
         self.live = trusted & trusted[_BEFORE] & trusted[_AFTER]  # so that no cover's edge runs through it
-        # A scan that is refused leaves the expectation as it was, so a cover is never taken for the new normal.
+        # A scan that is refused leaves the expectation as it was, so a whole cover is never taken for the new normal.
         least = _LEAST_SHARE * expected.sum() - _EXPECTED_RETURNS
         self._is_blind = heard.sum() < max(least, self._is_blind * _SIGHT_RETURNS)
+        self._changed_scans = self._changed_scans + 1 if self._is_blind and counts.sum() >= FEWEST_RETURNS else 0
+        if self._changed_scans > _SCANS:  # it still sees, so something large may have gone; silent sectors stay covered
+            self._samples.clear()
         if self._is_blind:
             return "it holds too few returns where there were many; is the lens covered?"
         if counts.sum() < FEWEST_RETURNS and not (self._open_sky and self._samples):

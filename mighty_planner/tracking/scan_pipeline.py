@@ -5,7 +5,7 @@ from __future__ import annotations
 from mighty_planner.config import Config
 from mighty_planner.mapping.lidar_input import LidarInput
 from mighty_planner.mapping.mapper import Mapper
-from mighty_planner.mapping.returns import SURFACE, ReturnSorter
+from mighty_planner.mapping.returns import SURFACE, TRAIL, ReturnSorter
 from mighty_planner.mapping.strays import StrayFilter
 from mighty_planner.tracking.prediction import ObstaclePredictor
 from mighty_planner.tracking.tracker import Tracker
@@ -32,7 +32,7 @@ class ScanPipeline:
         static = self.predictor.outside_known(scan.points, scan.time_s)
         if self._tracker:
             self.mapper.age_cells(scan)
-            self.mapper.erase(self._tracker.update(returns, static, pointing_error_rad))
+            self.mapper.erase(self._tracker.update(returns, static, pointing_error_rad, self.lidar.rays.per_sr))
             self.predictor.set_tracks(self._tracker.predictions())
 
         # Weigh the strays, and see how far the scan proves the air clear.
@@ -40,4 +40,5 @@ class ScanPipeline:
         image = self.lidar.image(returns, verdict.doubtful, surfaces)
         if image and self._tracker:
             self._tracker.history.add(image, pointing_error_rad)
-        self.mapper.integrate(image, scan.points.compress(surfaces, axis=0), verdict.thin)
+        trails = scan.points.compress(static & (returns.kinds == TRAIL), axis=0)
+        self.mapper.integrate(image, scan.points.compress(surfaces, axis=0), verdict.thin, trails)

@@ -22,6 +22,7 @@ _OWN_M = 0.2  # within the least gap that plans keep from it
 _SIGHTINGS, _PROOF = 3, 14.0  # before it can be confirmed; the proof is in rays, over the last few scans
 _BALL_WEIGHT = 3.0
 _PROVING, _KEEPING = 0.5, 0.1  # the evidence that a track needs to be confirmed, and to stay so
+_LEAST_FILL, _FLAT_M = 0.18, 0.15  # of the rays through its outline that must return; half a sheet's thickness
 _MOVING_MPS = 0.25
 _CREEP_M = 0.08  # a slower thing has moved once it has gone so far, beyond the noise
 _STOPPED_S = 2.0  # at rest for so long, it becomes an ordinary obstacle
@@ -38,6 +39,7 @@ class Sighting(NamedTuple):
     moved: float  # the share of them that show motion
     proof: float  # how many rays of earlier scans would have hit its surface, had it been there
     error_m: float  # by which the pose's error may move a still thing there
+    rays_per_sr: float
 
 
 class Track:
@@ -77,7 +79,7 @@ class Track:
 
     def follow(self, sighting: Sighting) -> bool:
         """Returns whether this confirms it."""
-        time_s, origin, returns, moved, proof, error_m = sighting
+        time_s, origin, returns, moved, proof, error_m, _ = sighting
         if isinstance(self.body, Ball):
             # Its fitted centre shows its motion, whereas a box also seems to move as more of a bush is uncovered.
             moved, proof = 1.0, _BALL_WEIGHT * proof
@@ -91,9 +93,8 @@ class Track:
             return False
         self.trail.append(self.position)
         displaced = self._moved_s == time_s and math.dist(self.position, self._birthplace) > error_m
-        self.confirmed = (
-            displaced and self._evidence > _PROVING and self._proof >= _PROOF and len(self.trail) >= _SIGHTINGS
-        )
+        proved = self._evidence > _PROVING and self._proof >= _PROOF and len(self.trail) >= _SIGHTINGS
+        self.confirmed = displaced and proved and self._is_solid(sighting)
         return self.confirmed
 
     def shrink_to(self, returns: Array, origin: Array, time_s: float) -> None:
@@ -130,6 +131,15 @@ class Track:
     def is_over(self, time_s: float) -> bool:
         lost = time_s - self.seen_s > (_COASTING_S if self.confirmed else 0.25)
         return lost or self._evidence < _KEEPING or time_s - self._moved_s > _STOPPED_S or time_s <= self.seen_s
+
+    def _is_solid(self, sighting: Sighting) -> bool:
+        """Leaves let most rays through, and ground or a ceiling at a slant is flat. Both seem to move as they show."""
+        x_m, y_m, z_m = (self.body.half_sizes_m + self.body.radius_m).tolist()
+        east, north, _ = (self.position - sighting.origin).tolist()
+        width_m = (x_m * abs(north) + y_m * abs(east)) / max(math.hypot(east, north), 1e-6)
+        size_sr = min(math.pi * width_m * z_m / max(math.dist(self.position, sighting.origin) ** 2, 1e-6), 1.0)
+        is_flat = z_m < _FLAT_M and max(x_m, y_m) > 3 * _FLAT_M
+        return not is_flat and len(sighting.returns) > _LEAST_FILL * size_sr * sighting.rays_per_sr
 
     def _gate(self, time_s: float, slack_m: float) -> tuple[float, ...]:
         return *self._expected(time_s).tolist(), *self.body.half_sizes_m.tolist(), self.body.radius_m, slack_m

@@ -33,7 +33,9 @@ class Tracker:
         self._tracks: list[Track] = []
         self._next_id = _FIRST_ID
 
-    def update(self, returns: Returns, static: Array, pointing_error_rad: float) -> list[tuple[Array, float]]:
+    def update(
+        self, returns: Returns, static: Array, pointing_error_rad: float, rays_per_sr: float
+    ) -> list[tuple[Array, float]]:
         """Take in a scan, and unset static (N,) for the returns of moving things.
 
         Gives back the centres and radii of the balls in which newly confirmed tracks have left a trail in the map.
@@ -56,7 +58,8 @@ class Tracker:
             if track.confirmed and moved < 0.5 and isinstance(track.body, Box):
                 moved = max(moved, self.history.share_left(track.earlier_returns[0], pointing_error_rad))
             error_m = POSE_ERROR_M + pointing_error_rad * math.dist(track.position, scan.origin)
-            if track.follow(Sighting(scan.time_s, scan.origin, points[own], moved, proofs[own].sum(), error_m)):
+            sighting = Sighting(scan.time_s, scan.origin, points[own], moved, proofs[own].sum(), error_m, rays_per_sr)
+            if track.follow(sighting):
                 trails += [(place, track.reach_m + 2 * GATE_M) for place in track.trail[-4:]]
 
         # What lies outside a track's body, or has paused, goes into the grid.

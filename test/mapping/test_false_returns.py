@@ -61,6 +61,13 @@ def test_the_trails_of_edges_do_not_close_a_doorway():
     assert np.count_nonzero((cells[:, 0] > 4.5) & (cells[:, 0] < 5.3)) <= 10  # of some 800 such returns
 
 
+def test_a_bar_behind_a_fence_is_not_left_free_as_if_it_were_the_fences_trail():
+    pickets, bar = [[3, y, 0.02, 3] for y in np.arange(-3, 3, 0.16)], [4.5, -1, 1.6, 4.5, 1, 1.6, 0.01]
+    watcher = Watcher({"movers.track": False}).watch(scene(YARD), 10)
+    free = watcher.watch(scene(YARD, cylinders=pickets, wires=[bar]), 10).free()
+    assert np.median(cKDTree(free).query(np.linspace(bar[:3], bar[3:6], 40))[0]) > 0.07
+
+
 def with_one_more(watcher, place, intensity):
     """The next scan of dust also holds one return, given in the lidar's frame."""
     add_scan = watcher.pipeline.add_scan

@@ -10,6 +10,7 @@ from still_lidar import HOME, Watcher, facing, scene
 
 from mighty_planner.errors import InputError
 from mighty_planner.mapping.bins import BIN_RAD
+from mighty_planner.mapping.ray_density import MID_360
 from mighty_planner.sim.lidar import Lidar
 from mighty_planner.types import Odometry, Scan
 
@@ -75,6 +76,27 @@ def test_a_voxel_filtered_cloud_frees_nothing_behind_a_near_wall(voxel_m, wall_m
     yard = [(-20, -18, 0, 20, -17.7, 8), (-20, 17.7, 0, 20, 18, 8), (18, -18, 0, 18.3, 18, 8)]
     free = watcher.watch(scene([(wall_m, -1.5, 0, wall_m + 0.3, 1.5, 3), *yard]), 10).free()
     assert len(free) and not len(near(free, (wall_m + 1.5, 0, 1.5), 1.0))
+
+
+@pytest.mark.parametrize("points", [20_000, 6000, 2000, 1000])
+def test_the_density_of_rays_is_not_overrated_in_a_thinned_scan(points):
+    room = [(-6, y, 0, 6, y + 0.3, 9) for y in (-5.3, 5)] + [(x, -5, 0, x + 0.3, 5, 9) for x in (-6.3, 6)]
+    rays = Watcher().watch(scene(room), 60, [f"sparse={points}"]).pipeline.lidar.rays
+    assert 0.5 < rays.per_sr_s / (MID_360 * points / 20_000) < 1.4
+
+
+def test_scans_are_used_again_after_a_large_neighbour_has_gone():
+    watcher = Watcher().watch(scene([(x, -20, 0, x + 0.3, 20, 30) for x in (-2.3, 2)]), 10)
+    far_post = scene(cylinders=[[-9, 0, 0.5, 9]])
+    assert "covered" in watcher.watch(far_post, 10, ["loss=0.5"]).pipeline.lidar.fault(watcher.time_s)
+    assert not watcher.watch(far_post, 30, ["loss=0.5"]).pipeline.lidar.fault(watcher.time_s)
+
+
+def test_the_airframe_is_around_the_body_whatever_the_mount():
+    watcher = Watcher({"lidar.position": (0, 0, -0.15), "lidar.roll": math.pi, "lidar.pitch": 0}).watch(scene(), 1)
+    scan = watcher.pipeline.lidar.place(Scan(0.15, np.array([[0, 0, 0.3], [0.12, 0, -0.3]]), offsets_s=np.zeros(2)))
+    np.testing.assert_allclose(scan.points, [HOME - (0, 0, 0.45)], atol=1e-9)
+    assert len(scan.airframe) == 1
 
 
 def test_a_covered_sector_stays_unknown():

@@ -53,17 +53,20 @@ def test_the_time_offset_cures_the_clock():
     assert abs(flight.planner.calibration.clock_error_s) < 0.008 and not warnings_of(flight)
 
 
-def untimed(shuffled):
+def untimed(shuffled, kept=lambda scan: True):
     class Untimed(Planner):
         def add_scan(self, scan):
             order = np.random.default_rng(0).permutation(len(scan.points)) if shuffled else slice(None)
-            super().add_scan(replace(scan, points=scan.points[order], offsets_s=None, intensities=None))
+            if kept(scan):
+                super().add_scan(replace(scan, points=scan.points[order], offsets_s=None, intensities=None))
 
     return Untimed(config_for(ROOMS, "quadrotor"))
 
 
-def test_a_cloud_without_point_times_is_deskewed_by_the_order_of_its_points():
-    flight = flown(ROOMS, vehicle="quadrotor", planner=untimed(shuffled=False))
+@pytest.mark.parametrize("dropped", [(), (3, 7)], ids=["all frames", "some dropped"])
+def test_a_cloud_without_point_times_is_deskewed_by_the_order_of_its_points(dropped):
+    planner = untimed(shuffled=False, kept=lambda scan: round(10 * scan.time_s) % 10 not in dropped)
+    flight = flown(ROOMS, vehicle="quadrotor", planner=planner)
     assert_clean(flight)
     assert "deskewed" not in warnings_of(flight)
 
