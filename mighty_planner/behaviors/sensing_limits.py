@@ -19,16 +19,19 @@ _SPEEDS_MPS = np.geomspace(0.5, 20.5, 76)
 _SCAN_S = 0.1
 _REACTION_S = 0.2  # from a return to the start of braking
 _SURPLUS = 2.0  # of the mean count of returns over the count that is needed, so that chance seldom falls short
+_SLANT = 0.5  # of a wire's returns that remain when it is met at a slant, as on the way around another
 _BLUR_RAD = 0.025  # half a bin of the range image
 
 
 def limits_for_sensing(limits: Limits, start: Start, scans: ScanPipeline, config: Config) -> tuple[Limits, str]:
     """The limits to plan with, and why the speed is lower; or an empty string."""
     false, thickness_m = scans.strays.false_returns, config.lidar.thinnest_obstacle
-    speed_mps = speed_to_see(thickness_m, scans.lidar.rays.per_sr_s, false, limits, scans.mapper.grid.radius_m)
+    seen_m = thickness_m * (_SLANT if scans.strays.sees_wires else 1.0)
+    speed_mps = speed_to_see(seen_m, scans.lidar.rays.per_sr_s, false, limits, scans.mapper.grid.radius_m)
     if speed_mps >= limits.v_max:
         return limits, ""
     air = f" through {false.cause}" if false.cause else ""
+    air += " among wires" * scans.strays.sees_wires
     reason = f"slowed, to see obstacles {1e3 * thickness_m:g} mm thick in time{air}; see lidar.thinnest_obstacle"
     return limits._replace(v_max=speed_mps), reason
 

@@ -15,6 +15,7 @@ _ALONG_SIGHT = 0.9  # the cosine from which a line may be the trail of an edge
 _SLEEVE = 3.0  # in tubes: returns there show clutter, through which some line always runs
 _LIKELY_GAP = 0.02  # a gap that a wire would leave more seldom is a real one
 _RUNS_ON = 3.0  # mean gaps past its last return, since a wire does not end in mid-air
+_TWIG_M = 1.8
 _FILL_STEP_M = 0.06
 
 
@@ -84,13 +85,25 @@ def is_on_line(point: Point, start: Point, way: Point, range_m: float) -> bool:
     return dot(offset, offset) - dot(offset, way) ** 2 < _tube_at(range_m) ** 2
 
 
+@kernel
+def _highest_bit(slots: int) -> int:
+    bit = 62
+    while not slots >> bit & 1:
+        bit -= 1
+    return bit
+
+
+@kernel
+def is_a_span(way: Point, slots: int, range_m: float) -> bool:
+    """Whether a line is longer than a twig, and level enough to be strung between two things."""
+    return abs(way[2]) < 0.5 and 2 * _tube_at(range_m) * (_highest_bit(slots) - lowest_bit(slots)) > _TWIG_M
+
+
 @lean_kernel
 def fill_line(start: Point, way: Point, slots: int, range_m: float, out: Array, count: int) -> int:
     """Write points along a line's gaps, and past its ends, to out (M, 3) from row `count`. Returns the new count."""
     slot_m, hits, first = 2 * _tube_at(range_m), bit_count(slots), lowest_bit(slots)
-    last = 62
-    while not slots >> last & 1:
-        last -= 1
+    last = _highest_bit(slots)
     beyond_m = min(_RUNS_ON * slot_m * (last - first + 1 - hits) / (hits - 1), reach_at(range_m))
     count = _fill(start, way, (first - 31) * slot_m - beyond_m, beyond_m, out, count)
     count = _fill(start, way, (last - 31) * slot_m, beyond_m, out, count)

@@ -23,7 +23,7 @@ from mighty_planner.mapping.false_returns import (
     remembered_density,
     shell_of,
 )
-from mighty_planner.mapping.lines import FEWEST_ON_A_LINE, fill_line, find_line, is_on_line, reach_at
+from mighty_planner.mapping.lines import FEWEST_ON_A_LINE, fill_line, find_line, is_a_span, is_on_line, reach_at
 from mighty_planner.mapping.neighbours import PointIndex, find_in_ball, index_points
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.queries import cell_of
@@ -36,6 +36,7 @@ _CHANCE_COMPANY = 0.5  # the ball shrinks until it holds so many false returns o
 _CROWD = 96  # strays in a line's reach, among which it leaves no gap and is not looked for
 _MOST_FILLED = 10_000
 _OPEN = 3  # cells either way
+_WIRE_HITS = 2.5
 _BRIGHT = 2.0  # times the brightest false return
 _FEWEST_DIM = 30  # false returns, from which their brightness is known
 
@@ -62,7 +63,12 @@ class StrayFilter:
     def __init__(self, grid: OccupancyGrid) -> None:
         self._grid, self.false_returns = grid, FalseReturns()
         self._memory = _Memory(np.empty((0, 3)), np.empty((0, 2), np.int64), np.empty(0, bool), np.empty(0))
+        self._wire_hits = 0.0  # the returns from long lines in open air, over about two seconds
         self._filled = np.empty((_MOST_FILLED, 3))
+
+    @property
+    def sees_wires(self) -> bool:
+        return self._wire_hits > _WIRE_HITS
 
     def weigh(self, returns: Returns, static: Array) -> Verdict:
         """`static` (N,) says which returns no moving obstacle accounts for."""
@@ -79,8 +85,9 @@ class StrayFilter:
         self._remember(_Memory(points[new], tags, (cells_around[new] == 0), scan.intensities[rows[new]]))
         index = index_points(self._memory.points, scan.origin)
         rates = false.counts, false.volumes_m3, false.origins
-        passed, filled = _weigh(index, self._memory, cells_around[new], rates, self._filled)
+        passed, spans, filled = _weigh(index, self._memory, cells_around[new], rates, self._filled)
         confirmed[new] |= passed
+        self._wire_hits = 0.95 * self._wire_hits + _count_hanging(points[new[spans]], grid.free, window)
 
         doubtful = np.zeros(len(scan.points), bool)
         doubtful[rows[new]] = ~confirmed[new] & (cells_around[new] == 0) & false.is_lasting()[shells[new]]
@@ -130,6 +137,16 @@ def _in_open_air(points: Array, unexplained: Array, free: Array, window: Window)
     return in_the_open
 
 
+@kernel
+def _count_hanging(points: Array, free: Array, window: Window) -> int:
+    """How many of points (N, 3) have free cells both over and under them, as the edge of a surface has not."""
+    count = 0
+    for n in range(len(points)):
+        i, j, k = cell_of(point_of(points[n]), window.cell_m)
+        count += is_set(free, window, i, j, k - _OPEN) and is_set(free, window, i, j, k + _OPEN)
+    return count
+
+
 @lean_kernel
 def _explain(memory: _Memory, row: int, counts: Array) -> None:
     counts[memory.tags[row, 0], memory.tags[row, 1]] -= memory.unexplained[row]
@@ -156,11 +173,11 @@ def _company(index: PointIndex, place: Point, range_m: float, density: float, ne
 @kernel
 def _weigh(
     index: PointIndex, memory: _Memory, cells_around: Array, rates: tuple[Array, Array, Array], filled: Array
-) -> tuple[Array, int]:
-    """Which of the newest strays (N,) are real, and how many points along their lines it wrote to filled (M, 3)."""
+) -> tuple[Array, Array, int]:
+    """Which of the newest strays (N,) are real, which lie on spans, and how many points it wrote to filled (M, 3)."""
     (counts, volumes_m3, origins), newest = rates, len(cells_around)
     passed, near, count = np.zeros(newest, np.bool_), np.empty(_CROWD, np.int64), 0
-    offsets = np.empty((3, _CROWD))
+    spans, offsets = np.zeros(newest, np.bool_), np.empty((3, _CROWD))
     for n in range(newest):
         row = len(memory.points) - newest + n
         place = point_of(memory.points[row])
@@ -183,8 +200,9 @@ def _weigh(
                 offsets[0, m], offsets[1, m], offsets[2, m] = minus(point_of(index.points[near[m]]), place)
             way, slots = find_line(offsets, found, sight, density, trials)
             if slots:
+                spans[n] = is_a_span(way, slots, range_m)
                 passed[n], count = True, fill_line(place, way, slots, range_m, filled, count)
                 for other in near[:found]:
                     if is_on_line(point_of(index.points[other]), place, way, range_m):
                         _explain(memory, index.rows[other], counts)
-    return passed, count
+    return passed, spans, count

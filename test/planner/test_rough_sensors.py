@@ -91,6 +91,12 @@ def test_it_flies_no_faster_than_it_sees_the_thinnest_obstacle_and_says_so(thinn
     assert ("lidar.thinnest_obstacle" in flight.planner.status.reason) == (fastest_mps < 8)
 
 
+def test_it_slows_further_among_wires():
+    wires = [[x, -12, z, x, 12, z, 0.0025] for x in (9, 15, 21) for z in (1.2, 3.0)]
+    flight = fly_until(begun(world((28, 0, 2), speed=8, wires=wires)), 4.0)
+    assert 3 < speeds(flight, 2.5).max() < 4.5 and "among wires" in flight.planner.status.reason
+
+
 @pytest.mark.parametrize("fault, words", [("dust=0.5", "dust"), ("glare=0.5", "glare"), ("covered=90,90@1", "lens")])
 def test_the_status_names_what_spoils_the_view(fault, words):
     assert words in warnings_of(fly_until(begun(YARD, vehicle="quadrotor", faults=[fault]), 3.5))
