@@ -15,6 +15,7 @@ _ALONG_SIGHT = 0.9  # the cosine from which a line may be the trail of an edge
 _SLEEVE = 3.0  # in tubes: returns there show clutter, through which some line always runs
 _LIKELY_GAP = 0.02  # a gap that a wire would leave more seldom is a real one
 _RUNS_ON = 3.0  # mean gaps past its last return, since a wire does not end in mid-air
+_SPAN_RUNS_ON, _SPAN_RUNS_M = 12.0, 6.0  # the same for a span, and at most; else plans go round where it is least seen
 _TWIG_M = 1.8
 _FILL_STEP_M = 0.06
 
@@ -114,6 +115,24 @@ def fill_line(start: Point, way: Point, slots: int, range_m: float, out: Array, 
         if gap and (1 - (hits - 1) / (last - first + 1 - gap)) ** gap >= _LIKELY_GAP / hits:
             count = _fill(start, way, (low - 31) * slot_m, (gap + 1) * slot_m, out, count)
     return count
+
+
+@lean_kernel
+def extend_span(offsets: Array, found: int, start: Point, way: Point, range_m: float, out: Array, count: int) -> int:
+    """Fit a line to those of offsets (3, found) that lie on a span, and carry it on far. The rest is as `fill_line`."""
+    hits, mean, moment, squares, low_m, high_m = 0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0, 0.0
+    for n in range(found):
+        offset = offsets[0, n], offsets[1, n], offsets[2, n]
+        if is_on_line(offset, (0.0, 0.0, 0.0), way, range_m):
+            station = dot(offset, way)
+            hits, mean, moment = hits + 1, along(mean, offset, 1.0), along(moment, offset, station)
+            squares, low_m, high_m = squares + station * station, min(low_m, station), max(high_m, station)
+    middle_m = dot(mean, way) / hits
+    slope = along(moment, mean, -middle_m)
+    way, centre = along((0.0, 0.0, 0.0), slope, 1 / (squares - hits * middle_m**2)), along(start, mean, 1 / hits)
+    beyond_m = min(_SPAN_RUNS_ON * (high_m - low_m) / (hits - 1), _SPAN_RUNS_M)
+    count = _fill(centre, way, low_m - middle_m - beyond_m, beyond_m, out, count)
+    return _fill(centre, way, high_m - middle_m, beyond_m, out, count)
 
 
 @lean_kernel

@@ -23,7 +23,15 @@ from mighty_planner.mapping.false_returns import (
     remembered_density,
     shell_of,
 )
-from mighty_planner.mapping.lines import FEWEST_ON_A_LINE, fill_line, find_line, is_a_span, is_on_line, reach_at
+from mighty_planner.mapping.lines import (
+    FEWEST_ON_A_LINE,
+    extend_span,
+    fill_line,
+    find_line,
+    is_a_span,
+    is_on_line,
+    reach_at,
+)
 from mighty_planner.mapping.neighbours import PointIndex, find_in_ball, index_points
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.queries import cell_of
@@ -85,9 +93,10 @@ class StrayFilter:
         self._remember(_Memory(points[new], tags, (cells_around[new] == 0), scan.intensities[rows[new]]))
         index = index_points(self._memory.points, scan.origin)
         rates = false.counts, false.volumes_m3, false.origins
-        passed, spans, filled = _weigh(index, self._memory, cells_around[new], rates, self._filled)
+        hanging = _are_hanging(points[new], grid.free, window)
+        passed, spans, filled = _weigh(index, self._memory, cells_around[new], hanging, rates, self._filled)
         confirmed[new] |= passed
-        self._wire_hits = 0.95 * self._wire_hits + _count_hanging(points[new[spans]], grid.free, window)
+        self._wire_hits = 0.95 * self._wire_hits + spans
 
         doubtful = np.zeros(len(scan.points), bool)
         doubtful[rows[new]] = ~confirmed[new] & (cells_around[new] == 0) & false.is_lasting()[shells[new]]
@@ -138,13 +147,13 @@ def _in_open_air(points: Array, unexplained: Array, free: Array, window: Window)
 
 
 @kernel
-def _count_hanging(points: Array, free: Array, window: Window) -> int:
-    """How many of points (N, 3) have free cells both over and under them, as the edge of a surface has not."""
-    count = 0
+def _are_hanging(points: Array, free: Array, window: Window) -> Array:
+    """Which of points (N, 3) have free cells both over and under them, as the edge of a surface has not."""
+    hanging = np.zeros(len(points), np.bool_)
     for n in range(len(points)):
         i, j, k = cell_of(point_of(points[n]), window.cell_m)
-        count += is_set(free, window, i, j, k - _OPEN) and is_set(free, window, i, j, k + _OPEN)
-    return count
+        hanging[n] = is_set(free, window, i, j, k - _OPEN) and is_set(free, window, i, j, k + _OPEN)
+    return hanging
 
 
 @lean_kernel
@@ -172,12 +181,17 @@ def _company(index: PointIndex, place: Point, range_m: float, density: float, ne
 
 @kernel
 def _weigh(
-    index: PointIndex, memory: _Memory, cells_around: Array, rates: tuple[Array, Array, Array], filled: Array
-) -> tuple[Array, Array, int]:
-    """Which of the newest strays (N,) are real, which lie on spans, and how many points it wrote to filled (M, 3)."""
+    index: PointIndex,
+    memory: _Memory,
+    cells_around: Array,
+    hanging: Array,
+    rates: tuple[Array, Array, Array],
+    filled: Array,
+) -> tuple[Array, int, int]:
+    """Which of the newest strays (N,) are real, how many lie on spans, and how many points went to filled (M, 3)."""
     (counts, volumes_m3, origins), newest = rates, len(cells_around)
     passed, near, count = np.zeros(newest, np.bool_), np.empty(_CROWD, np.int64), 0
-    spans, offsets = np.zeros(newest, np.bool_), np.empty((3, _CROWD))
+    spans, offsets = 0, np.empty((3, _CROWD))
     for n in range(newest):
         row = len(memory.points) - newest + n
         place = point_of(memory.points[row])
@@ -200,7 +214,8 @@ def _weigh(
                 offsets[0, m], offsets[1, m], offsets[2, m] = minus(point_of(index.points[near[m]]), place)
             way, slots = find_line(offsets, found, sight, density, trials)
             if slots:
-                spans[n] = is_a_span(way, slots, range_m)
+                if hanging[n] and is_a_span(way, slots, range_m):
+                    spans, count = spans + 1, extend_span(offsets, found, place, way, range_m, filled, count)
                 passed[n], count = True, fill_line(place, way, slots, range_m, filled, count)
                 for other in near[:found]:
                     if is_on_line(point_of(index.points[other]), place, way, range_m):

@@ -50,9 +50,20 @@ def test_a_wire_is_mapped_without_a_gap_through_dust(percent):
 
 def test_the_gaps_between_a_far_wires_hits_are_filled_but_not_that_between_two_posts():
     posts = [[9, y, 0.01, 4] for y in (3.4, 4.6)]
-    watcher = Watcher().watch(scene(YARD, wires=[[9, -9, 1.8, 9, 0, 1.8, 0.0025]], cylinders=posts), 30)
-    assert gaps_m(watcher, (9, -5, 1.8), (9, -1, 1.8)).max() < 0.3
+    watcher = Watcher().watch(scene(YARD, wires=[[7, -9, 1.8, 7, -3, 1.8, 0.0025]], cylinders=posts), 30)
+    assert gaps_m(watcher, (7, -6, 1.8), (7, -3.5, 1.8)).max() < 0.3
     assert gaps_m(watcher, (9, 4, 1), (9, 4, 3)).min() > 0.4
+
+
+def test_a_wire_is_carried_on_to_where_few_rays_have_met_it():
+    watcher = Watcher().watch(scene(YARD, wires=[[8, -10, 1.8, 8, 10, 1.8, 0.0015]]), 20, ["dust=0.3"])
+    assert gaps_m(watcher, (8, -8, 1.8), (8, 8, 1.8)).max() < 0.3
+
+
+def test_the_air_beside_a_short_bar_is_cleared_again_from_near_by():
+    watcher = Watcher().watch(scene(YARD, wires=[[10, -1.2, 1.8, 10, 1.2, 1.8, 0.005]]), 70, velocity=(1.0, 0.0, 0.0))
+    cells = watcher.occupied()
+    assert np.abs(cells[(np.abs(cells[:, 0] - 10) < 1) & (np.abs(cells[:, 1]) < 3.5), 1]).max() < 2.2
 
 
 def test_the_trails_of_edges_do_not_close_a_doorway():
