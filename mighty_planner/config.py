@@ -24,11 +24,11 @@ class VehicleConfig:
     """What the aircraft is and can do."""
 
     radius: float = _parameter(0.25, "Radius of a ball around the whole vehicle, propellers included", "m", (0.05, 2))
-    tracking_margin: float = _parameter(0.18, "Greatest distance between the vehicle and its setpoint", "m", (0, 2))
+    tracking_margin: float = _parameter(0.0, "A floor under the margin that is learnt in flight", "m", (0, 2))
     tilt_max: float = _parameter(0.6, "Greatest planned tilt; keep it below MPC_TILTMAX_AIR", "rad", (0.05, 1.4))
     thrust_min: float = _parameter(4.0, "Least planned thrust per unit mass", "m/s²", (0.5, 9))
     thrust_max: float = _parameter(16.0, "Greatest planned thrust per unit mass", "m/s²", (10.5, 60))
-    jerk_max: float = _parameter(15.0, "Greatest jerk that it follows within its margin", "m/s³", (0.1, 1000))
+    jerk_max: float = _parameter(15.0, "Greatest planned jerk; a heavy vehicle follows less of it", "m/s³", (0.1, 1000))
     climb_max: float = _parameter(3.0, "Greatest climb speed; at most MPC_Z_VEL_MAX_UP", "m/s", (0.1, 20))
     descent_max: float = _parameter(1.5, "Greatest descent speed; at most MPC_Z_VEL_MAX_DN", "m/s", (0.1, 20))
 
@@ -104,6 +104,7 @@ class Px4Config:
     namespace: str = _parameter("", "Of its fmu/ topics, such as /px4_1; empty is the nodes' own")
     external_vision: bool = _parameter(True, "Send the odometry to its estimator")
     takeoff_height: float = _parameter(1.5, "How far the take-off climbs", "m", (0.3, 20))
+    shape_setpoints: bool = _parameter(True, "Allow for the vehicle's lag, drag and wind; off sends the plan as it is")
     stamp_messages: bool = _parameter(False, "Stamp with the ROS clock; off sends 0, which PX4 reads as on arrival")
 
 

@@ -12,6 +12,8 @@ from mighty_planner.behaviors.avoidance import avoidance_from
 from mighty_planner.behaviors.candidates import Candidate
 from mighty_planner.behaviors.commit_history import CommitHistory, Start, measured_start
 from mighty_planner.behaviors.local_planner import LocalPlanner, NominalPlan
+from mighty_planner.behaviors.margin import TrackingMargin
+from mighty_planner.behaviors.margin_limits import WIDEST_MARGIN_M, limits_for_margin
 from mighty_planner.behaviors.mission import Mission
 from mighty_planner.behaviors.mission_executor import MissionExecutor
 from mighty_planner.behaviors.recovery import Recovery
@@ -25,11 +27,11 @@ from mighty_planner.common.checks import checked_time
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.safety.braking import BACKUP, brakes_within
-from mighty_planner.safety.validator import Validator
+from mighty_planner.safety.validator import Validator, Verdict
 from mighty_planner.tracking.scan_pipeline import ScanPipeline
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.commit import Commit
-from mighty_planner.trajectory.flight_limits import flight_limits
+from mighty_planner.trajectory.flight_limits import MAP_SLACK_M, comfort_m, flight_limits
 from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import Spline
 from mighty_planner.types import Calibration, Event, MovingObstacle, Odometry, Scan, State, Status, Waypoint
@@ -59,6 +61,8 @@ class Planner:
         self._machine, self._history, self._mission = StateMachine(), CommitHistory(), Mission()
         self._reporter = StatusReporter(stopwatch, self._machine.state, self._machine.reason)
         self._hold_reason, self._now_s = "", -math.inf
+        self._margin = TrackingMargin(self._config.vehicle.tracking_margin)
+        self._body_m = self._config.vehicle.radius + MAP_SLACK_M
         self._mission_in_hold: Mission | None = None  # has no goal; it is flown where the vehicle may give way
         self.reset()
 
@@ -93,8 +97,8 @@ class Planner:
 
     def _plan(self, start: Start, read_s: float, may_recover: bool) -> Candidate:
         """What to fly from the start on."""
-        # Predict the moving obstacles.
-        avoidance = avoidance_from(start, self._scans.predictor, self._config)
+        # Size the room that the vehicle needs, and predict the moving obstacles.
+        avoidance = avoidance_from(start, self._scans.predictor, self._size_room(), self._config)
         obstacles = avoidance and avoidance.obstacles
 
         # A stop, or a recovery manoeuvre that is under way, goes before the mission.
@@ -105,12 +109,13 @@ class Planner:
         if not self._hold_reason:
             self._machine.fire(Trigger.READY)
 
-        # Search for a route, and face along it.
+        # Search for a route, face along it, and slow down where the margin would not fit.
         limits, slowed = limits_for_sensing(self._validator.limits, start, self._scans, self._config)
         mission = self._mission_in_hold or self._mission
         route = self._executor.route(start, mission, limits, avoidance, self._scans.lidar.ceiling.height_m)
-        if slowed and not self._machine.reason:
-            self._machine.fire(Trigger.SLOWED, slowed)
+        limits, narrowed = limits_for_margin(limits, start, route.path, self._grid.view(), self._margin)
+        if (narrowed or slowed) and not self._machine.reason:
+            self._machine.fire(Trigger.SLOWED, narrowed or slowed)
         self._yaw.face_along(route.path, start)
         self._reporter.lap("search")
 
@@ -126,20 +131,27 @@ class Planner:
 
     def _commit(self, start: Start, candidate: Candidate) -> Commit | None:
         """Validate. This is the only place where a commit is made."""
-        if candidate.in_force and self._yaw.is_served_by(self._history.latest):
+        is_unchanged = candidate.in_force and self._margin_of(candidate) <= start.margin_m
+        if is_unchanged and self._yaw.is_served_by(self._history.latest):
             return None
-        verdict = self._validator.validate(candidate.spline, start.knot, candidate.last_resort)
+        verdict = self._validate(candidate, start)
         if not verdict.accepted:
             self._reporter.add_event("refused", f"the validator refused a trajectory: {verdict.violation}")
             self._recovery.cancel()
             candidate = self._selector.select(Intent.STOP, start)
-            verdict = self._validator.validate(candidate.spline, start.knot, candidate.last_resort)
+            verdict = self._validate(candidate, start)
             if candidate.in_force or not verdict.accepted:
                 return None
         violation = "it restarts from the measured state" if start.jumps else verdict.violation
         self._reporter.on_commit(violation)
-        yaws_rad = self._yaw.yaws_rad(start)
-        return self._history.add(start, candidate.spline, candidate.brakes_at_s, yaws_rad, verified=not violation)
+        yaws_rad, margin_m = self._yaw.yaws_rad(start), self._margin_of(candidate)
+        return self._history.add(start, candidate.spline, candidate.brakes_at_s, yaws_rad, not violation, margin_m)
+
+    def _validate(self, candidate: Candidate, start: Start) -> Verdict:
+        return self._validator.validate(candidate.spline, start.knot, self._margin_of(candidate), candidate.last_resort)
+
+    def _margin_of(self, candidate: Candidate) -> float:
+        return candidate.margin_m or self._margin.for_spline(candidate.spline)
 
     def set_goals(self, goals: Sequence[Waypoint]) -> None:
         """Visit these in turn; none cancels. Bad ones raise InputError, and the old ones stay."""
@@ -181,10 +193,16 @@ class Planner:
         """Forget the map and the plan, but not the goals."""
         config, self._scans = self._config, ScanPipeline(self._config)
         self._mapper, self._grid = self._scans.mapper, self._scans.mapper.grid
-        self._validator = Validator(self._grid.view, flight_limits(config), not config.planner.safety_rule)
+        self._validator = Validator(
+            self._grid.view,
+            flight_limits(config),
+            self._body_m,
+            self._margin.for_spline,
+            not config.planner.safety_rule,
+        )
         self._executor = MissionExecutor(self._mapper, self._machine, self._reporter)
         self._local_planner = LocalPlanner(self._grid, config, self._reporter)
-        self._selector = TrajectorySelector(self._validator, self._grid.view, self._machine)
+        self._selector = TrajectorySelector(self._validator, self._grid.view, self._margin, self._machine)
         self._yaw = YawPlanner(self._grid.radius_m, config.limits.yaw_rate_max)
         self._recovery = Recovery(self._mapper, self._validator, self._yaw, config.lidar, self._reporter)
         self._history.forget()
@@ -240,8 +258,9 @@ class Planner:
         """A little ahead on the commit in force; or else the measured state."""
         self._mapper.poses.drop_after(self._now_s + self._config.odometry.timeout)
         odometry = self._mapper.poses.latest
-        error_m = self._history.tracking_error_m(odometry) if odometry and not from_measured else 0.0
-        astray = error_m > self._config.vehicle.tracking_margin + _RESTART_M and not self._hold_reason
+        error_m = self._measure_error(odometry) if odometry and not from_measured else 0.0
+        usual_m = min(self._margin.at_speed(self._config.limits.v_max, self._validator.limits), WIDEST_MARGIN_M)
+        astray = error_m > max(usual_m, self._config.vehicle.tracking_margin) + _RESTART_M and not self._hold_reason
         if self._history.started and not (odometry and (from_measured or astray)):
             return self._history.start_on_commit(time_s)
         if odometry is None:
@@ -251,12 +270,30 @@ class Planner:
         start = measured_start(odometry, time_s, self._validator.limits)._replace(jumps=jumps)
         if astray:
             self._reporter.add_event("restart", f"the vehicle is {error_m:.2f} m from its setpoint")
+            self._margin.relearn()
             self._mapper.take_own_volume_as_free(start.position)
         elif not self._history.started or not self._validator.is_free(Spline.at_rest(start.position)):
             self._mapper.take_start_as_free(start.position)
         self._yaw.heading_rad = start.yaw_rad
         self._recovery.cancel()
         return start
+
+    def _measure_error(self, odometry: Odometry) -> float:
+        if (flown := self._history.flown_at(odometry.time_s)) is None:
+            return 0.0
+        planned = flown.state(odometry.time_s)
+        self._margin.observe(odometry, planned)
+        return math.dist(planned[0], odometry.position)
+
+    def _size_room(self) -> float:
+        """Routes must fit a vehicle that creeps, and keep room for one at full speed. Returns the margin of that."""
+        limits = self._validator.limits
+        cruising_m = min(self._margin.at_speed(limits.v_max, limits), max(WIDEST_MARGIN_M, self._margin.for_routes_m))
+        radius_m, wished_m = self._body_m + self._margin.for_routes_m, self._body_m + cruising_m
+        if abs(radius_m - self._grid.radius_m) < 0.003:  # so that a goal beside a wall stays put
+            radius_m = self._grid.radius_m
+        self._mapper.set_room(radius_m, max(wished_m + comfort_m(wished_m, limits.v_max) - radius_m, 0.05))
+        return cruising_m
 
     def _must_stop(self, start: Start, read_s: float) -> bool:
         fault = self._scans.lidar.fault(read_s)

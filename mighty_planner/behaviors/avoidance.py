@@ -13,9 +13,9 @@ from mighty_planner.tracking.prediction import ObstaclePredictor
 from mighty_planner.trajectory.flight_limits import LEAST_GAP_M
 
 
-def avoidance_from(start: Start, predictor: ObstaclePredictor, config: Config) -> AvoidanceCost | None:
+def avoidance_from(start: Start, predictor: ObstaclePredictor, margin_m: float, config: Config) -> AvoidanceCost | None:
     """None where nothing moves in reach."""
-    least_m = config.vehicle.radius + config.vehicle.tracking_margin + LEAST_GAP_M
+    least_m = config.vehicle.radius + margin_m + LEAST_GAP_M
     comfortable_m = max(config.vehicle.radius + config.movers.clearance, least_m) + COMFORT_SLACK_M
     bodies = predictor.near(start.position, start.time_s, comfortable_m, float(config.limits.v_max))
     if bodies is None:

@@ -25,6 +25,7 @@ class Candidate(NamedTuple):
     brakes_at_s: float = 0.0
     last_resort: bool = False  # to be flown even if it breaks the safety rule
     in_force: bool = False  # it is what is left of the last commit
+    margin_m: float | None = None  # to prove it with, where that is not the one that it would be given now
 
 
 def longest_prefix(validator: Validator, plan: Spline, obstacles: PredictedObstacles | None) -> Candidate | None:
@@ -35,12 +36,14 @@ def longest_prefix(validator: Validator, plan: Spline, obstacles: PredictedObsta
     return None
 
 
-def safe_stop(validator: Validator, knot: Array, obstacles: PredictedObstacles | None) -> Candidate | None:
+def safe_stop(
+    validator: Validator, knot: Array, obstacles: PredictedObstacles | None, margin_m: float | None = None
+) -> Candidate | None:
     """From a knot (3, 3), as gently as is safe."""
-    stops = brakes_within(knot, validator.limits, BACKUP + EMERGENCY)
-    return next(
-        (Candidate(stop) for stop in stops if validator.is_free(stop) and validator.avoids(stop, obstacles)), None
-    )
+    for stop in brakes_within(knot, validator.limits, BACKUP + EMERGENCY):
+        if validator.is_free(stop, margin_m) and validator.avoids(stop, obstacles):
+            return Candidate(stop, margin_m=margin_m)
+    return None
 
 
 def greatest_separation(
@@ -76,8 +79,9 @@ def emergency_stop(validator: Validator, grid: GridView, knot: Array, in_force: 
 
 def _free_prefixes(validator: Validator, plan: Spline) -> Iterator[Candidate]:
     whole = plan.duration <= _PREFIXES_S[0]
-    free_s = validator.free_time_s(plan if whole else plan.until(_PREFIXES_S[0]))
-    if whole and free_s == math.inf:
+    least_m = validator.margin_for(plan.until(_PREFIXES_S[-1]))
+    free_s = validator.free_time_s(plan if whole else plan.until(_PREFIXES_S[0]), least_m)
+    if whole and free_s == math.inf and validator.is_free(plan):
         yield Candidate(plan, plan.duration)
     for length_s in _PREFIXES_S:
         if length_s < min(free_s, plan.duration):

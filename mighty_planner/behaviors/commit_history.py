@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Start(NamedTuple):
     committed: Spline | None  # what is left of the commit in force; None for a start from the measured state
     brakes_in_s: float = 0.0  # until that commit brakes
     jumps: bool = False  # the setpoint, from an earlier commit
+    margin_m: float = 0.0  # of the commit in force
 
     @property
     def position(self) -> Array:
@@ -61,36 +63,41 @@ class CommitHistory:
     def adopt(self, commit: Commit) -> None:
         """This is what is flown; later ones are not."""
         while self._commits and self._commits[-1].id >= commit.id:
-            self._commits.pop()
+            own = self._commits.pop()
+            if (own.id, own.start_time_s) == (commit.id, commit.start_time_s):  # a Trajectory message has no margin
+                commit = replace(commit, margin_m=own.margin_m)
         self._commits.append(commit)
         self._last_id = max(self._last_id, commit.id)
 
     def forget(self) -> None:
         self._commits.clear()
 
-    def tracking_error_m(self, odometry: Odometry) -> float:
-        """Zero until a restart takes effect, since the error before it has been answered."""
+    def flown_at(self, time_s: float) -> Commit | None:
+        """None until a restart takes effect, since the error before it has been answered."""
         for commit in reversed(self._commits):
-            if commit.start_time_s <= odometry.time_s:
-                return float(np.linalg.norm(commit.state(odometry.time_s)[0] - odometry.position))
+            if commit.start_time_s <= time_s:
+                return commit
             if commit.restart:
                 break
-        return 0.0
+        return None
 
     def start_on_commit(self, time_s: float) -> Start:
         commit = self._commits[-1]
         time_s = max(time_s, commit.start_time_s)
         elapsed_s = time_s - commit.start_time_s
         left = commit.spline.after(elapsed_s)
-        return Start(time_s, left.knots[0], *commit.yaw(time_s), left, commit.tail_start_s - elapsed_s)
+        brakes_in_s = commit.tail_start_s - elapsed_s
+        return Start(time_s, left.knots[0], *commit.yaw(time_s), left, brakes_in_s, margin_m=commit.margin_m)
 
     @property
     def latest(self) -> Commit:
         return self._commits[-1]
 
-    def add(self, start: Start, spline: Spline, brakes_at_s: float, yaws_rad: Array, verified: bool) -> Commit:
+    def add(
+        self, start: Start, spline: Spline, brakes_at_s: float, yaws_rad: Array, verified: bool, margin_m: float
+    ) -> Commit:
         restart = start.committed is None
-        self.adopt(Commit(self._last_id + 1, start.time_s, spline, brakes_at_s, yaws_rad, restart, verified))
+        self.adopt(Commit(self._last_id + 1, start.time_s, spline, brakes_at_s, yaws_rad, restart, verified, margin_m))
         return self.latest
 
 

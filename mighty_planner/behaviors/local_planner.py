@@ -14,14 +14,15 @@ from mighty_planner.common.jit import Array
 from mighty_planner.common.vectors import point_of
 from mighty_planner.config import Config
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
-from mighty_planner.mapping.queries import SET, GridView, in_fence, is_clear
+from mighty_planner.mapping.queries import OCCUPIED, GridView, in_fence, is_clear
 from mighty_planner.optimization.problem import Problem, Reference
 from mighty_planner.optimization.solve import solve
 from mighty_planner.safety.braking import brake
 from mighty_planner.search.corridor import decompose
 from mighty_planner.search.global_planner import Route
 from mighty_planner.search.passing import Passage, pass_through
-from mighty_planner.search.path import first_ahead, merge_short_segments, repair, shorten, split
+from mighty_planner.search.path import first_ahead, merge_short_segments, shorten, split
+from mighty_planner.search.repair import repair
 from mighty_planner.search.space_time_search import AvoidanceCost
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, rest_knot
@@ -106,11 +107,11 @@ def _few_segments(space: GridView, path: Array, limits: Limits, last: Spline | N
 def _with_momentum(space: GridView, path: Array, start: Start, last: Spline | None, limits: Limits) -> Array | None:
     """Segments that first go where the vehicle is heading anyway, and join the route from there."""
     ahead = last.state(_MOMENTUM_S)[0] if last else _gentle_stop(start, limits)[-1]
-    if not is_clear(space.occupied, SET, space.window, point_of(start.position), point_of(ahead), space.radius_m):
+    if not is_clear(space, OCCUPIED, point_of(start.position), point_of(ahead), space.radius_m):
         return None
     points = split(path, 4 * space.window.cell_m)
-    chain = repair(space, np.vstack([ahead, points[first_ahead(points, point_of(ahead)) :]]), True)
-    if len(chain) < 2 or not in_fence(space, point_of(ahead)):
+    joined, chain = repair(space, np.vstack([ahead, points[first_ahead(points, point_of(ahead)) :]]), True)
+    if not (joined and in_fence(space, point_of(ahead))):
         return None
     return np.vstack([start.position, shorten(space, chain)])
 
@@ -134,6 +135,6 @@ def _through(space: GridView, path: Array, velocity: Array, limits: Limits) -> t
         reachable = min(speed, limits.v_max)
         run_out_m = share * (reachable**2 / limits.a_max + reachable * limits.a_max / limits.j_max + 0.3)
         end = np.clip(path[-1] + velocity * (run_out_m / speed), *space.fence)
-        if is_clear(space.occupied, SET, space.window, point_of(path[-1]), point_of(end), space.radius_m):
+        if is_clear(space, OCCUPIED, point_of(path[-1]), point_of(end), space.radius_m):
             return np.vstack([path, end]), [Reference(len(path) - 1, path[-1], velocity * (reachable / speed))]
     return path, []

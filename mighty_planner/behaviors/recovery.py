@@ -10,6 +10,7 @@ import numpy as np
 from mighty_planner.behaviors.candidates import Candidate
 from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.behaviors.evasion import separation_m, without_gap
+from mighty_planner.behaviors.margin import CREEP_MPS
 from mighty_planner.behaviors.progress_checker import ProgressChecker
 from mighty_planner.behaviors.status_reporter import StatusReporter
 from mighty_planner.behaviors.straight_moves import straight_move, way_out
@@ -19,6 +20,7 @@ from mighty_planner.common.jit import Array
 from mighty_planner.common.vectors import point_of
 from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.mapper import Mapper
+from mighty_planner.mapping.queries import is_clear
 from mighty_planner.safety.validator import Validator
 from mighty_planner.search.path import point_along
 from mighty_planner.search.viewpoint import AHEAD_M, find_viewpoint, is_unknown, unknown_along
@@ -107,7 +109,7 @@ class Recovery:
             path = np.array([here, inside])
         if path is None or self._rests_in_collision(start):
             return self._step_away(here)
-        straight = straight_move(here, np.array(point_along(path[:2], 2.0)), validator.limits)
+        straight = self._move(here, np.array(point_along(path[:2], 2.0)))
         obstruction = validator.obstruction(straight)
         if obstruction is None or not is_unknown(grid, point_of(obstruction)):
             return self._if_safe(_Manoeuvre("going straight along the route", straight))
@@ -117,7 +119,7 @@ class Recovery:
     def _step_away(self, here: Array) -> _Manoeuvre | None:
         if (end := way_out(self._grid.view(), here, 5 * _TOO_NEAR_M)) is None:
             return None
-        move = straight_move(here, end, self._validator.limits)
+        move = self._move(here, end)
         return _Manoeuvre("stepping away from an obstacle", move, clearance_m=self._validator.clearance_m(move))
 
     def _go_and_look(self, start: Start, wanted: Array, rise_m: float) -> _Manoeuvre | None:
@@ -133,10 +135,19 @@ class Recovery:
             self._reporter.add_event("unseen", "a cell on the way cannot be seen, and is taken for an obstacle")
             return None
         self._yaw.heading_rad = viewpoint.yaw_rad
-        move = straight_move(start.position, viewpoint.position, self._validator.limits)
+        move = self._move(start.position, viewpoint.position)
         wait_s = max(self._yaw.turning_time_s(start) + 0.3 - move.duration, 0) + _GAZE_S
         enough = wanted[0] if abs(rise_m) < _LEVEL_M else None
         return self._if_safe(_Manoeuvre("the way ahead has not been seen", move, wait_s, enough))
+
+    def _move(self, here: Array, end: Array) -> Spline:
+        """Straight, and as fast as leaves a margin that fits."""
+        limits = self._validator.limits
+        for speed_mps in (limits.v_max, 4 * CREEP_MPS, 2 * CREEP_MPS, CREEP_MPS):
+            move = straight_move(here, end, limits._replace(v_max=min(speed_mps, limits.v_max)))
+            if self._validator.is_free(move):
+                break
+        return move
 
     def _goes_on(self, manoeuvre: _Manoeuvre, left: Spline, obstacles: PredictedObstacles | None) -> bool:
         clearance_m, cell = self._validator.clearance_m, manoeuvre.ends_on_seeing
@@ -158,7 +169,10 @@ class Recovery:
 
     def _rests_in_collision(self, start: Start) -> bool:
         """At rest so near something that no plan can start, not even one that gives way."""
-        return start.resting and not self._validator.is_free(Spline.at_rest(start.position))
+        here = point_of(start.position)
+        return start.resting and not is_clear(
+            self._grid.view(), self._validator.barring, here, here, self._grid.radius_m
+        )
 
     def _if_safe(self, manoeuvre: _Manoeuvre) -> _Manoeuvre | None:
         is_safe = self._validator.is_free(manoeuvre.move) and self._validator.keeps_limits(manoeuvre.move)

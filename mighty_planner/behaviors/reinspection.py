@@ -27,7 +27,7 @@ class Reinspection:
 
     def __init__(self, mapper: Mapper) -> None:
         self._mapper, self._grid = mapper, mapper.grid
-        self._global_planner = GlobalPlanner(mapper.grid, mapper.global_map)
+        self._global_planner = GlobalPlanner(mapper)
         self._goal: Array | None = None
         self._viewpoint: Array | None = None  # a place from which to look again
         self._looks = 0

@@ -8,8 +8,17 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.common.vectors import Point, along, minus, norm, point_of
-from mighty_planner.mapping.columns import is_set
-from mighty_planner.mapping.queries import UNSET, GridView, cell_of, gap_to_box, in_fence, is_clear, nearest, run_box
+from mighty_planner.mapping.columns import HEIGHT, is_set
+from mighty_planner.mapping.queries import (
+    NOT_FREE,
+    GridView,
+    cell_of,
+    gap_to_box,
+    in_fence,
+    is_clear,
+    lowest_box,
+    nearest,
+)
 from mighty_planner.safety.braking import greatest_acceleration
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, rest_knot
@@ -52,13 +61,13 @@ def way_out(space: GridView, position: Array, spare_m: float) -> Array | None:
 @kernel
 def _keeps_its_distance(space: GridView, a: Point, b: Point) -> bool:
     """Whether the step keeps each cell that is not free outside the swept radius, or no nearer than it is."""
-    size, step = space.window.cell_m, minus(b, a)
+    size, floor, step = space.window.cell_m, space.window.z, minus(b, a)
     reach, (x, y, z) = math.ceil((space.radius_m + norm(step)) / size), cell_of(a, size)
     for i in range(x - reach, x + reach + 1):
         for j in range(y - reach, y + reach + 1):
-            for k in range(z - reach, z + reach + 1):
+            for k in range(max(z - reach, floor), min(z + reach + 1, floor + HEIGHT)):
                 if not is_set(space.free, space.window, i, j, k):
-                    low, high = run_box(space.window, i, j, k - space.window.z, k - space.window.z)
+                    low, high, _ = lowest_box(space, i, j, 1 << (k - floor))
                     now = norm(gap_to_box(a, (0.0, 0.0, 0.0), low, high))
                     if norm(gap_to_box(a, step, low, high)) < min(space.radius_m, now) - 1e-3:
                         return False
@@ -73,7 +82,7 @@ def _best_way_out(space: GridView, start: Array, steps: Array, spare_m: float) -
         end, inside = along(here, point_of(steps[row]), 1.0), True
         for axis in range(3):
             inside &= min(space.fence[0, axis], here[axis]) <= end[axis] <= max(space.fence[1, axis], here[axis])
-        room = nearest(space.free, UNSET, space.window, end, end, 2 * space.radius_m + spare_m, most)[0]
+        room = nearest(space, NOT_FREE, end, end, 2 * space.radius_m + spare_m, most)[0]
         if inside and room > most and _keeps_its_distance(space, here, end):
             best, most = row, room
     return best
@@ -83,11 +92,11 @@ def _best_way_out(space: GridView, start: Array, steps: Array, spare_m: float) -
 def _widest_squeeze(space: GridView, start: Array, steps: Array, spare_m: float) -> int:
     """Out of a gap that later returns have narrowed: the row of steps (N, 3) with most room on the way, or -1."""
     here, radius = point_of(start), space.radius_m
-    room = nearest(space.free, UNSET, space.window, here, here, radius, 0.0)[0]
+    room = nearest(space, NOT_FREE, here, here, radius, 0.0)[0]
     best, most = -1, max(room - _SQUEEZE_M, radius - space.window.cell_m)
     for row in range(len(steps)):
         end = along(here, point_of(steps[row]), 1.0)
-        if in_fence(space, end) and is_clear(space.free, UNSET, space.window, end, end, radius + spare_m):
-            room = nearest(space.free, UNSET, space.window, here, end, radius, most)[0]
+        if in_fence(space, end) and is_clear(space, NOT_FREE, end, end, radius + spare_m):
+            room = nearest(space, NOT_FREE, here, end, radius, most)[0]
             best, most = (row, room) if room > most else (best, most)
     return best

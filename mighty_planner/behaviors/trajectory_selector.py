@@ -16,6 +16,7 @@ from mighty_planner.behaviors.candidates import (
 )
 from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.behaviors.evasion import without_gap
+from mighty_planner.behaviors.margin import TrackingMargin
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.mapping.queries import GridView
 from mighty_planner.safety.validator import Validator
@@ -24,6 +25,7 @@ from mighty_planner.trajectory.spline import Spline
 
 _ON_PLAN = 1e-4  # in m, m/s and m/s² alike
 _SOON_S = 0.1
+_OUTGROWN = 1.1  # times the margin of the commit in force
 _NEAR = "a moving obstacle is near"
 
 
@@ -37,8 +39,10 @@ class Intent(Enum):
 class TrajectorySelector:
     """Takes the first fallback that works, and remembers the nominal plan that the vehicle is on."""
 
-    def __init__(self, validator: Validator, grid: Callable[[], GridView], machine: StateMachine) -> None:
-        self._validator, self._grid, self._machine = validator, grid, machine
+    def __init__(
+        self, validator: Validator, grid: Callable[[], GridView], margin: TrackingMargin, machine: StateMachine
+    ) -> None:
+        self._validator, self._grid, self._margin, self._machine = validator, grid, margin, machine
         self._plan: tuple[float, Spline] | None = None  # with its start time
 
     def select(
@@ -67,7 +71,7 @@ class TrajectorySelector:
 
         # 2. The commit in force, if the latest scan leaves it free. For a stop, it must be braking already.
         in_force = unchanged(start)
-        free = in_force if in_force and (start.resting or validator.is_free(in_force.spline)) else None
+        free = in_force and self._still_free(in_force, start)
         if intent in (Intent.FOLLOW, Intent.CONTINUE) or start.brakes_in_s <= 0 or start.resting:
             yield self._if_avoiding(free, obstacles)
         if in_force and not free:
@@ -75,8 +79,10 @@ class TrajectorySelector:
         elif following and obstacles:
             fire(Trigger.OBSTACLE_NEAR, _NEAR)
 
-        # 3. A stop.
-        yield None if in_force and start.resting else safe_stop(validator, start.knot, obstacles)
+        # 3. A stop. Where the margin has grown and no longer fits, the old one is better than none.
+        if not (in_force and start.resting):
+            yield safe_stop(validator, start.knot, obstacles)
+            yield safe_stop(validator, start.knot, obstacles, start.margin_m) if in_force else None
 
         if obstacles and intent in (Intent.FOLLOW, Intent.WAIT):
             # 4. The first two again, without the least gap to moving obstacles.
@@ -113,6 +119,16 @@ class TrajectorySelector:
         last = self.plan_left(start)
         return longest_prefix(self._validator, last, obstacles) if last else None
 
+    def _still_free(self, in_force: Candidate, start: Start) -> Candidate | None:
+        """With a greater margin if it now needs one; or else with its own, while that covers the present error."""
+        wanted_m = self._validator.margin_for(in_force.spline)
+        if wanted_m > _OUTGROWN * start.margin_m and self._validator.is_free(in_force.spline, wanted_m):
+            return in_force._replace(margin_m=wanted_m)
+        own_m = max(start.margin_m, self._margin.for_present_error_m)
+        if start.resting or self._validator.is_free(in_force.spline, min(own_m, wanted_m)):
+            return in_force._replace(margin_m=min(start.margin_m, wanted_m))
+        return None
+
     def _if_avoiding(self, candidate: Candidate | None, obstacles: PredictedObstacles | None) -> Candidate | None:
         return candidate if candidate and self._validator.avoids(candidate.spline, obstacles) else None
 
@@ -121,4 +137,4 @@ def unchanged(start: Start) -> Candidate | None:
     """The commit in force. It is flown unless another replaces it, so sending it again can do no harm."""
     if start.committed is None:
         return None
-    return Candidate(start.committed, max(start.brakes_in_s, 0.0), last_resort=True, in_force=True)
+    return Candidate(start.committed, max(start.brakes_in_s, 0.0), True, True, start.margin_m)

@@ -9,33 +9,37 @@ import numpy as np
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.common.vectors import point_of
 from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, has_cell, has_column, lowest_bit, span
+from mighty_planner.mapping.extents import WHOLE, extent_of
 from mighty_planner.mapping.queries import cell_of, centre_of
 
 
 @kernel
 def mark(
-    occupied: Array,
-    free: Array,
-    flags: Array,
+    layers: tuple[Array, Array, Array, Array],
     counters: Array,
     is_counting: Array,
     window: Window,
     points: Array,
+    are_thin: bool,
     slots: Array,
 ) -> Array:
-    """A return makes a cell occupied, sets its flags and resets its counters, which are both (K, SIDE, SIDE).
+    """A return makes a cell occupied, widens its extent, and resets its counters (K, SIDE, SIDE).
 
     An occupied cell's counters are zero unless its column is_counting. Points (N, 3) -> rows i, j, word of new cells.
     """
+    occupied, free, thin, extents = layers
     added = np.empty((len(points), 3), np.int64)
     count = 0
     for n in range(len(points)):
         i, j, k = cell_of(point_of(points[n]), window.cell_m)
         if not has_cell(window, i, j, k):
             continue
-        u, v, bit = i & WRAP, j & WRAP, 1 << (k - window.z)
-        for plane in range(len(flags)):
-            flags[plane, u, v] |= bit
+        u, v, w, bit = i & WRAP, j & WRAP, k & (HEIGHT - 1), 1 << (k - window.z)
+        if are_thin:  # it may cross any part of the cell
+            thin[u, v], extents[u, v, w] = thin[u, v] | bit, WHOLE
+        else:
+            known = extents[u, v, w] + 0 if occupied[u, v] & bit else 0
+            extents[u, v, w] = known | extent_of(point_of(points[n]), window.cell_m)
         if is_counting[u, v] or not occupied[u, v] & bit:
             for plane in range(len(counters)):
                 counters[plane, u, v] &= ~bit

@@ -2,7 +2,7 @@
 
 A block is 4 x 4 x 4 cells, which is one word. Of its open cells only the largest connected piece counts, and a
 face is open where two blocks' pieces touch. So a chain of blocks never leaks through a thin wall, and still
-finds a door one cell wide.
+finds a door one cell wide. Each face has two flags: shut, and too narrow to pass at speed.
 """
 
 from __future__ import annotations
@@ -13,11 +13,12 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, bit_count, has_cell, lowered, lowest_bit
-from mighty_planner.mapping.inflation import BLOCK, BLOCKS
+from mighty_planner.mapping.inflation import BLOCK, BLOCKS, Inflation
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 
 SHAPE = (1024, 1024, 64)  # blocks, indexed modulo these
-TIGHT = 8  # a flag for a block with a cell too near an obstacle; flag 1 << axis shuts the face on its far side
+SHUT, NARROW = 1, 32  # flags which, shifted left by an axis, tell of the face on a block's far side
+TIGHT = 8  # a flag for a block with a cell too near an obstacle
 SEEN = 16  # a flag for a block that a scan has seen into
 _ROLL = 16
 _LEVELS = HEIGHT // BLOCK
@@ -53,18 +54,18 @@ class GlobalMap:
                 self._rechecked.fill(0)  # a short level roll needs none: its new strip is empty when next swept
                 self._noted.fill(0)
             self._window = grid.window
-        phase = self._updates % _SWEEPS
-        _recheck_remembered(self.flags, grid.free, grid.window, phase, self._rechecked, grid.redone_blocks)
+        phase, redone = self._updates % _SWEEPS, (grid.inflated.redone_blocks, grid.impassable.redone_blocks)
+        _recheck_remembered(self.flags, grid.free, grid.window, phase, self._rechecked, redone)
         _note_seen(self.flags, grid.observed, grid.window, self._noted)
-        # New returns only shut: a wall half seen on coming back must not open the half that is remembered.
-        for changes, reopen in ((grid.closed_blocks, False), (grid.redone_blocks, True)):
-            _take_in(self.flags, grid.inflated, grid.window, grid.fence_cells, changes, reopen)
+        take_in(self.flags, grid, grid.inflated, NARROW)
+        take_in(self.flags, grid, grid.impassable, SHUT)
 
     def rebuild(self, grid: OccupancyGrid) -> None:
         """Drop all that the grid no longer holds."""
         self.flags = np.zeros(SHAPE, np.uint8)
         self._noted.fill(0)
-        grid.closed_blocks[:] = grid.inflated.reshape(BLOCKS, BLOCK, -1, BLOCK).any(axis=(1, 3)) * -1
+        for inflation in (grid.inflated, grid.impassable):
+            inflation.closed_blocks[:] = inflation.layer.reshape(BLOCKS, BLOCK, -1, BLOCK).any(axis=(1, 3)) * -1
         self.update(grid)
 
     def _roll(self, window: Window) -> None:
@@ -80,6 +81,13 @@ class GlobalMap:
                 self._used[axis][planes], self._corner[axis] = False, new
         for used, low, cells in zip(self._used, window[1:], (SIDE, SIDE, HEIGHT)):
             used[np.arange(low // BLOCK - 1, (low + cells) // BLOCK) % len(used)] = True
+
+
+def take_in(flags: Array, grid: OccupancyGrid, inflation: Inflation, kind: int) -> None:
+    """Bring one kind of the faces' flags up to what changed in an inflation."""
+    # New returns only shut: a wall half seen on coming back must not open the half that is remembered.
+    for changes, reopen in ((inflation.closed_blocks, False), (inflation.redone_blocks, True)):
+        _take_in(flags, (inflation.layer, grid.window, grid.fence_cells), changes, kind, reopen)
 
 
 @lean_kernel
@@ -167,29 +175,30 @@ def _piece(grid: tuple[Array, Window, Array], pieces: Array, x: int, y: int, z: 
 
 @lean_kernel
 def _update_block(
-    flags: Array, grid: tuple[Array, Window, Array], pieces: Array, x: int, y: int, z: int, reopen: bool
+    flags: Array, grid: tuple[Array, Window, Array], pieces: Array, block: tuple[int, int, int], kind: int, reopen: bool
 ) -> None:
-    piece = _piece(grid, pieces, x, y, z)
-    own = TIGHT if piece != -1 and (not reopen or _block_word(grid[0], grid[1], x, y, z)) else 0
+    x, y, z = block
+    piece, tight = _piece(grid, pieces, x, y, z), TIGHT if kind == NARROW else 0
+    own = tight if piece != -1 and (not reopen or _block_word(grid[0], grid[1], x, y, z)) else 0
     for axis in range(3):
-        dx, dy, dz = int(axis == 0), int(axis == 1), int(axis == 2)
-        may_be_open = _touch(piece, -1, axis) and (reopen or not flags[slot(x, y, z)] & (1 << axis))
+        dx, dy, dz, face = int(axis == 0), int(axis == 1), int(axis == 2), kind << axis
+        may_be_open = _touch(piece, -1, axis) and (reopen or not flags[slot(x, y, z)] & face)
         if not (may_be_open and _touch(piece, _piece(grid, pieces, x + dx, y + dy, z + dz), axis)):
-            own |= 1 << axis
+            own |= face
         before = slot(x - dx, y - dy, z - dz)
-        if not reopen and flags[before] & (1 << axis):
+        if not reopen and flags[before] & face:
             continue
         if not (_touch(-1, piece, axis) and _touch(_piece(grid, pieces, x - dx, y - dy, z - dz), piece, axis)):
-            flags[before] |= 1 << axis
+            flags[before] |= face
         elif reopen:
-            flags[before] &= ~(1 << axis)
-    flags[slot(x, y, z)] = own | flags[slot(x, y, z)] & (SEEN if reopen else 255)
+            flags[before] &= ~face
+    flags[slot(x, y, z)] = own | flags[slot(x, y, z)] & (~(7 * kind | tight) if reopen else 255)
 
 
 @kernel
-def _take_in(flags: Array, inflated: Array, window: Window, fence_cells: Array, changes: Array, reopen: bool) -> None:
+def _take_in(flags: Array, grid: tuple[Array, Window, Array], changes: Array, kind: int, reopen: bool) -> None:
     """Update the blocks named by changes (BLOCKS, BLOCKS), words of cells, and reset those."""
-    grid, pieces = (inflated, window, fence_cells), np.full((4, BLOCKS, _LEVELS, 2), 1 << 62)
+    window, pieces = grid[1], np.full((4, BLOCKS, _LEVELS, 2), 1 << 62)
     for x in range(window.x // BLOCK, window.x // BLOCK + BLOCKS):
         for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
             word = changes[x % BLOCKS, y % BLOCKS]
@@ -197,11 +206,13 @@ def _take_in(flags: Array, inflated: Array, window: Window, fence_cells: Array, 
                 changes[x % BLOCKS, y % BLOCKS] = 0
                 for level in range(0, HEIGHT, BLOCK):
                     if (word >> level) & 15:
-                        _update_block(flags, grid, pieces, x, y, (window.z + level) // BLOCK, reopen)
+                        _update_block(flags, grid, pieces, (x, y, (window.z + level) // BLOCK), kind, reopen)
 
 
 @lean_kernel
-def _recheck_remembered(flags: Array, free: Array, window: Window, phase: int, done: Array, changes: Array) -> None:
+def _recheck_remembered(
+    flags: Array, free: Array, window: Window, phase: int, done: Array, changes: tuple[Array, Array]
+) -> None:
     """In every _SWEEPS-th row, name the flagged blocks that have become wholly free. `done` holds those that were."""
     for x in range(window.x // BLOCK + phase, window.x // BLOCK + BLOCKS, _SWEEPS):
         for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
@@ -213,7 +224,8 @@ def _recheck_remembered(flags: Array, free: Array, window: Window, phase: int, d
             new, done[x % BLOCKS, y % BLOCKS] = whole & ~done[x % BLOCKS, y % BLOCKS], whole
             while new:
                 if flags[slot(x, y, (window.z + lowest_bit(new)) // BLOCK)] & ~SEEN:
-                    changes[x % BLOCKS, y % BLOCKS] |= new & -new
+                    changes[0][x % BLOCKS, y % BLOCKS] |= new & -new
+                    changes[1][x % BLOCKS, y % BLOCKS] |= new & -new
                 new &= new - 1
 
 

@@ -1,4 +1,4 @@
-"""Keeps the layer of cells whose centres are too near an obstacle for the vehicle, updating only what changed."""
+"""Keeps a layer of the cells whose centres are too near an obstacle for the vehicle, updating only what changed."""
 
 from __future__ import annotations
 
@@ -11,6 +11,25 @@ from mighty_planner.mapping.columns import SIDE, WRAP, Window, has_column, lower
 
 BLOCK = 4  # cells along a block's edge; changes are noted by block
 BLOCKS = SIDE // BLOCK
+
+
+class Inflation:
+    """The cells whose centres lie within one radius of an occupied cell. The layer (SIDE, SIDE) is the grid's."""
+
+    def __init__(self, layer: Array, radius_cells: float) -> None:
+        self.layer, self._ball = layer, ball(radius_cells)
+        self.reach = len(self._ball) // 2  # in cells
+        # Bits that were set, and that were worked out afresh, since the global map last looked.
+        self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
+
+    def add(self, window: Window, levels: int, added: Array) -> None:
+        """For new cells, in rows i, j, word. Only the cells in the word of levels matter."""
+        inflate(self.layer, window, self._ball, added, levels, self.closed_blocks)
+
+    def redo(self, window: Window, levels: int, occupied: Array, columns: Array) -> None:
+        """Around columns (N, 2) that have lost cells."""
+        if len(columns):
+            reinflate(self.layer, occupied, window, self._ball, columns, levels, self.redone_blocks)
 
 
 def ball(radius: float) -> Array:

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Sequence
+
+import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
 from mighty_planner.mapping.global_map import GlobalMap
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.poses import PoseHistory
-from mighty_planner.mapping.queries import SET, is_clear
+from mighty_planner.mapping.queries import OCCUPIED, is_clear
 from mighty_planner.mapping.range_image import RangeImage
 from mighty_planner.mapping.scan_filter import FilteredScan
-from mighty_planner.trajectory.flight_limits import comfort_m, start_volume_m, swept_radius_m
+from mighty_planner.trajectory.flight_limits import comfort_m, least_radius_m, start_volume_m, swept_radius_m
 
 _AGEING_PERIOD_S = 0.45
+_MOST_GAPS = 200  # that are kept for reopening
 
 
 class Mapper:
@@ -24,9 +28,29 @@ class Mapper:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.poses = PoseHistory(config.lidar)
-        self.grid = OccupancyGrid(swept_radius_m(config), comfort_m(config), config.fence)
+        usual_m = self._usual_m = swept_radius_m(config)
+        self.grid = OccupancyGrid(
+            usual_m, comfort_m(usual_m, config.limits.v_max), config.fence, least_radius_m(config)
+        )
         self.global_map = GlobalMap()
         self._aged_s = -math.inf
+        self._closed_gaps: deque[Array] = deque(maxlen=_MOST_GAPS)
+
+    def set_room(self, radius_m: float, comfort_m: float) -> None:
+        """What routes must leave around the vehicle, and what more they leave where they can."""
+        self.grid.radius_m, self.grid.comfort_m = radius_m, comfort_m
+
+    def close_gap(self, centre: Array) -> None:
+        """The cells show a way there, and the returns in them leave too little room."""
+        self.grid.close_gap(centre)
+        self._closed_gaps.append(centre)
+        self.global_map.update(self.grid)
+
+    def reopen_gaps(self) -> None:
+        if self._closed_gaps:
+            self.grid.reopen_gaps(np.array(self._closed_gaps))
+            self._closed_gaps.clear()
+            self.global_map.update(self.grid)
 
     def centre_on(self, scan: FilteredScan) -> Array:
         """Roll the grid to the lidar. Gives back the viewpoint from which its scan is imaged."""
@@ -70,19 +94,19 @@ class Mapper:
     def take_start_as_free(self, position: Array) -> None:
         self.grid.centre_on(position)
         self.grid.assume_free(position, *start_volume_m(self._config))
-        if self.grid.closed_blocks.any():
+        if self.grid.inflated.closed_blocks.any():
             self.global_map.update(self.grid)
 
     def take_own_volume_as_free(self, position: Array) -> None:
         """The vehicle is there, so that much is free."""
-        room_m = self.grid.radius_m + self.grid.window.cell_m
+        room_m = self._usual_m + self.grid.window.cell_m
         self.grid.assume_free(position, room_m, room_m)
 
     def column_is_clear(self, height_m: float, climbed_m: float) -> bool:
         if self.poses.latest is None:
             return False
         x, y, z = self.poses.latest.position.tolist()
-        radius, cell = self.grid.radius_m, self.grid.window.cell_m
+        radius, cell = self._usual_m, self.grid.window.cell_m
         lowest = z + max(radius + 2 * cell - climbed_m, 0.0)  # clear of the ground that it started from
         top = max(z + height_m, lowest)
-        return is_clear(self.grid.occupied, SET, self.grid.window, (x, y, lowest), (x, y, top), radius)
+        return is_clear(self.grid.view(), OCCUPIED, (x, y, lowest), (x, y, top), radius)

@@ -20,8 +20,8 @@ from mighty_planner.mapping.cells import (
 )
 from mighty_planner.mapping.columns import HEIGHT, SIDE, Window, span
 from mighty_planner.mapping.free_space import CLEAR_VOTE_PLANES, FREE_VOTE_PLANES, FreeSpaceUpdater
-from mighty_planner.mapping.inflation import BLOCK, BLOCKS, ball, inflate, reinflate
-from mighty_planner.mapping.queries import GridView
+from mighty_planner.mapping.inflation import BLOCK, Inflation, ball, inflate
+from mighty_planner.mapping.queries import GridView, cell_of
 from mighty_planner.mapping.range_image import RangeImage
 
 _FINEST_CELL_M = 0.083
@@ -30,41 +30,47 @@ _PERIODS = 3  # calls of `settle`, after which an occupied cell is settled
 _ROLL = 16  # cells that the vehicle may stray from the window's middle
 _LEAD_S, _MOST_LEAD = 0.8, 12  # of vertical motion, and in cells
 _LATTICE_SLACK_M = 0.006  # of room at the centre of an open cell
+_OFF_CENTRE = 0.6  # cells by which the middle of a gap may miss every centre
 
 
 class OccupancyGrid:
-    """`radius_m` is the room that the vehicle needs. Search, corridor and check all take it from here."""
+    """It is built for the room that the vehicle usually needs, `radius_m`, and for the least that it ever may.
 
-    def __init__(self, radius_m: float, comfort_m: float, fence: FenceConfig) -> None:
+    The attributes `radius_m` and `comfort_m` then follow what it needs now. Search and corridor take them from here.
+    """
+
+    def __init__(self, radius_m: float, comfort_m: float, fence: FenceConfig, least_m: float | None = None) -> None:
         # A whole number of cells and a half, so that no room is lost between a wall and the first open centre.
         reach_m = radius_m + 1.01 * _LATTICE_SLACK_M
         cells = min(math.floor(reach_m / _FINEST_CELL_M - 0.5), _CELLS_IN_RADIUS)
         size = reach_m / (cells + 0.5) if cells else max(_FINEST_CELL_M, reach_m / 1.5)
-        self.radius_m, self._comfort_m = radius_m, comfort_m
+        self.radius_m, self.comfort_m = radius_m, comfort_m
         self.fence = np.array([fence.min, fence.max], float)
         lowest = np.ceil(self.fence[0] / size - 0.5)
         # The cells whose centres are inside the fence, inclusive.
         self.fence_cells = np.array([lowest, np.maximum(np.floor(self.fence[1] / size - 0.5), lowest)], np.int64)
         self.window = Window(size, 0, 0, 0)
-        self._layers = np.zeros((4 + _PERIODS + FREE_VOTE_PLANES + CLEAR_VOTE_PLANES, SIDE, SIDE), np.int64)
+        self._layers = np.zeros((5 + _PERIODS + FREE_VOTE_PLANES + CLEAR_VOTE_PLANES, SIDE, SIDE), np.int64)
         # A cell is thin once a stray has marked it: most rays may pass what it holds.
-        self.occupied, self.free, self.inflated, self._thin = self._layers[:4]
+        self.occupied, self.free, self._thin, inflated, impassable = self._layers[:5]
+        self._extents = np.zeros((SIDE, SIDE, HEIGHT), np.uint8)
         self._ages, self._free_votes, self._clear_votes = np.split(
-            self._layers[4:], [_PERIODS, _PERIODS + FREE_VOTE_PLANES]
+            self._layers[5:], [_PERIODS, _PERIODS + FREE_VOTE_PLANES]
         )
         self.settled, (self.once_empty, self.observed) = self._ages[-1], self._free_votes[:2]
         # A hit resets all votes but `once_empty`.
         self._counters = self._layers[1 - FREE_VOTE_PLANES - CLEAR_VOTE_PLANES :]
-        # Bits of `inflated` that were set, and that were worked out afresh, since the global map last looked.
-        self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
-        self._ball = ball((radius_m + _LATTICE_SLACK_M) / size)
+        self.inflated = Inflation(inflated, (radius_m + _LATTICE_SLACK_M) / size)
+        self.passable_cells = max((least_m or radius_m) / size - _OFF_CENTRE, 0.25)
+        self.impassable = Inflation(impassable, self.passable_cells)
+        self._plug = ball(self.passable_cells + 1)
         self._free_space = FreeSpaceUpdater()
         self._columns = np.empty((SIDE * SIDE, 2), np.int64)
         self._slots = np.zeros((SIDE, SIDE), np.int32)
 
     def view(self) -> GridView:
-        sizes_m = self.radius_m, self._comfort_m
-        return GridView(self.occupied, self.free, self.inflated, self.window, *sizes_m, self.fence, self.fence_cells)
+        layers = self.occupied, self.free, self._extents, self.inflated.layer, self.impassable.layer
+        return GridView(*layers, self.window, self.radius_m, self.comfort_m, self.fence, self.fence_cells)
 
     def centre_on(self, position: Array, climb_mps: float = 0.0) -> None:
         """Roll the window, which leads a climb or a descent. What leaves it becomes unknown."""
@@ -85,9 +91,23 @@ class OccupancyGrid:
 
     def add_returns(self, points: Array, thin: bool = True) -> None:
         """Points (N, 3) that are not thin lie on surfaces, whose cells clear sooner."""
-        flags = self._layers[3 : 3 + thin]  # `_thin`, or no layer
+        layers = self.occupied, self.free, self._thin, self._extents
         counters = self._counters, self._free_space.has_clear_votes
-        self._inflate(mark(self.occupied, self.free, flags, *counters, self.window, points, self._slots))
+        self._inflate(mark(layers, *counters, self.window, points, thin, self._slots))
+
+    def close_gap(self, centre: Array) -> None:
+        """The search must not try this place again, until the cells around it change or it is reopened."""
+        i, j, k = cell_of(tuple(centre), self.window.cell_m)
+        cell = np.array([[i, j, span(k - self.window.z, k - self.window.z)]])
+        for inflation in (self.inflated, self.impassable):
+            inflate(inflation.layer, self.window, self._plug, cell, self.levels, inflation.closed_blocks)
+
+    def reopen_gaps(self, centres: Array) -> None:
+        """Those closed at centres (N, 3)."""
+        reach = len(self._plug) // 2
+        around = np.array(list(np.ndindex(3, 3))) * reach - reach
+        columns = np.floor(centres[:, None, :2] / self.window.cell_m).astype(np.int64) + around
+        self._reinflate(columns.reshape(-1, 2))
 
     def doubt(self, points: Array) -> None:
         """The free cells of points (N, 3) must be seen again."""
@@ -121,10 +141,20 @@ class OccupancyGrid:
     def occupied_points(self) -> Array:
         return centres(self.occupied, self.window)
 
+    def occupied_words(self) -> Array:
+        """Rows i, j, word of the columns that hold a return."""
+        _, x, y, _ = self.window
+        return words_in(self.occupied, self.window, x, x + SIDE, y, y + SIDE)
+
+    @property
+    def levels(self) -> int:
+        """The word of the levels inside the fence."""
+        return span(self.fence_cells[0, 2] - self.window.z, self.fence_cells[1, 2] - self.window.z)
+
     def _floor_for(self, height_m: float) -> int:
         """The window's lowest level: it holds the fence's whole height if it can, and else follows the vehicle."""
         size, floor = self.window.cell_m, self.window.z
-        edge = self.radius_m / size + 2
+        edge = 2 * self.inflated.reach
         height = height_m / size
         low, high = min(self.fence[0, 2] / size, height) - edge, max(self.fence[1, 2] / size, height) + edge
         room = HEIGHT - BLOCK  # the floor is rounded down to a block
@@ -147,25 +177,19 @@ class OccupancyGrid:
         forget_strip(self._layers, axis, min(old, new), min(abs(new - old), SIDE))
         # Obstacles beside the new strip reach into it, and those that were in it reach out of it no more.
         ranges = [self.window.x, self.window.x + SIDE, self.window.y, self.window.y + SIDE]
-        seam, reach = old + SIDE if new > old else old, len(self._ball) // 2
+        seam, reach = old + SIDE if new > old else old, self.inflated.reach
         ranges[2 * axis : 2 * axis + 2] = seam - reach, seam + reach
-        self._reinflate(np.ascontiguousarray(words_in(self.inflated, self.window, *ranges)[:, :2]))
+        self._reinflate(np.ascontiguousarray(words_in(self.inflated.layer, self.window, *ranges)[:, :2]))
         self._inflate(words_in(self.occupied, self.window, *ranges))
 
     def _inflate_all(self) -> None:
-        _, x, y, _ = self.window
-        self.inflated.fill(0)
-        self._inflate(words_in(self.occupied, self.window, x, x + SIDE, y, y + SIDE))
+        self.inflated.layer[:] = self.impassable.layer[:] = 0
+        self._inflate(self.occupied_words())
 
     def _inflate(self, added: Array) -> None:
-        inflate(self.inflated, self.window, self._ball, added, self._relevant(), self.closed_blocks)
+        for inflation in (self.inflated, self.impassable):
+            inflation.add(self.window, self.levels, added)
 
     def _reinflate(self, columns: Array) -> None:
-        if len(columns):
-            reinflate(
-                self.inflated, self.occupied, self.window, self._ball, columns, self._relevant(), self.redone_blocks
-            )
-
-    def _relevant(self) -> int:
-        """The word of levels inside the fence."""
-        return span(self.fence_cells[0, 2] - self.window.z, self.fence_cells[1, 2] - self.window.z)
+        for inflation in (self.inflated, self.impassable):
+            inflation.redo(self.window, self.levels, self.occupied, columns)

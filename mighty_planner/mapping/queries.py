@@ -1,15 +1,16 @@
-"""Reads the grid: exact distances from points and straight segments to a layer's cells, each a solid cube."""
+"""Reads the grid: exact distances from points and straight segments to its occupied cells, or to all but the free."""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
-from mighty_planner.common.jit import Array, kernel, lean_kernel
+from mighty_planner.common.jit import Array, inline_kernel, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, clamped, dot, minus, norm, point_of
-from mighty_planner.mapping.columns import HEIGHT, WRAP, Window, has_column, lowest_run, span
+from mighty_planner.mapping.columns import HEIGHT, WRAP, Window, has_column, lowest_bit, lowest_run, span
+from mighty_planner.mapping.extents import WHOLE, extent_at, run_box
 
-SET, UNSET = False, True  # which of a layer's cells are the obstacles
+OCCUPIED, NOT_FREE = False, True  # which cells bar the way
 _HALF_DIAGONAL = 0.7072  # of a column, in cells
 
 
@@ -18,10 +19,12 @@ class GridView(NamedTuple):
 
     occupied: Array
     free: Array
-    inflated: Array  # cells whose centres are too near an occupied one
+    extents: Array  # of the returns in each occupied cell
+    inflated: Array  # cells whose centres are too near an occupied one for a vehicle at speed
+    impassable: Array  # and those in which it has no room at any speed
     window: Window
-    radius_m: float
-    comfort_m: float  # kept beyond the radius where there is room: against new returns, and to see round corners
+    radius_m: float  # the room that it needs where it creeps
+    comfort_m: float  # kept beyond that where there is room: for speed, new returns, and seeing round corners
     fence: Array  # (2, 3)
     fence_cells: Array  # (2, 3), inclusive
 
@@ -62,12 +65,22 @@ def gap_to_box(a: Point, step: Point, low: Point, high: Point) -> Point:
     return gap
 
 
-@kernel
-def run_box(window: Window, i: int, j: int, first: int, last: int) -> tuple[Point, Point]:
-    """The corners of a column's cells from bit `first` to bit `last`."""
-    size = window.cell_m
-    low = i * size, j * size, (window.z + first) * size
-    return low, (low[0] + size, low[1] + size, (window.z + last + 1) * size)
+@inline_kernel
+def lowest_box(space: GridView, i: int, j: int, word: int) -> tuple[Point, Point, int]:
+    """The box of the lowest cells in a column's word that have one extent, and the word without them."""
+    occupied, first = space.occupied[i & WRAP, j & WRAP] if has_column(space.window, i, j) else 0, lowest_bit(word)
+    if occupied >> first & 1:
+        last, top, extent = (
+            first,
+            lowest_run(word & occupied)[1],
+            extent_at(space.extents, i, j, space.window.z + first),
+        )
+        while last < top and extent_at(space.extents, i, j, space.window.z + last + 1) == extent:
+            last += 1
+    else:
+        last, extent = lowest_run(word & ~occupied)[1], WHOLE
+    low, high = run_box(space.window, i, j, first, last, extent)
+    return low, high, word & ~span(first, last)
 
 
 @kernel
@@ -101,17 +114,16 @@ def _level_distance2(a: Point, step: Point, x: float, y: float) -> float:
 
 
 @lean_kernel
-def nearest(
-    layer: Array, unset: bool, window: Window, a: Point, b: Point, reach: float, enough: float
-) -> tuple[float, Point]:
-    """Distance and shortest vector from segment ab to the layer's set cells, or to its unset ones.
+def nearest(space: GridView, not_free: bool, a: Point, b: Point, reach: float, enough: float) -> tuple[float, Point]:
+    """Distance and shortest vector from segment ab to the OCCUPIED cells, or to all that are NOT_FREE.
 
-    Space outside the window is unset. It returns `reach` where nothing is nearer, and returns early with
+    Space outside the window is unknown. It returns `reach` where nothing is nearer, and returns early with
     any distance under `enough`.
     """
+    window, layer = space.window, space.free if not_free else space.occupied
     size, step = window.cell_m, minus(b, a)
     best, best_gap = reach, (0.0, 0.0, 0.0)
-    if unset:
+    if not_free:
         below, above = min(a[2], b[2]) - window.z * size, (window.z + HEIGHT) * size - max(a[2], b[2])
         if min(below, above) < best:
             best, best_gap = max(min(below, above), 0.0), (0.0, 0.0, -below if below < above else above)
@@ -120,23 +132,27 @@ def nearest(
         first, end, cells = columns_near(window, a, step, best, i)
         for j in range(first, end):
             word = layer[i & WRAP, j & WRAP] if has_column(window, i, j) else 0
-            word = (~word if unset else word) & cells
+            word = (~word if not_free else word) & cells
             bound = best + _HALF_DIAGONAL * size
             if word == 0 or _level_distance2(a, step, (i + 0.5) * size, (j + 0.5) * size) > bound * bound:
                 continue
             while word:
                 bottom, top = lowest_run(word)
-                word &= ~span(bottom, top)
-                low, high = run_box(window, i, j, bottom, top)
-                gap = gap_to_box(a, step, low, high)
-                if norm(gap) < best:
-                    best, best_gap = norm(gap), gap
+                run, word = span(bottom, top), word & ~span(bottom, top)
+                low, high = run_box(window, i, j, bottom, top, WHOLE)
+                if norm(gap_to_box(a, step, low, high)) >= best:
+                    continue
+                while run:
+                    low, high, run = lowest_box(space, i, j, run)
+                    gap = gap_to_box(a, step, low, high)
+                    if norm(gap) < best:
+                        best, best_gap = norm(gap), gap
             if best < enough:
                 return best, best_gap
     return best, best_gap
 
 
 @lean_kernel
-def is_clear(layer: Array, unset: bool, window: Window, a: Point, b: Point, radius: float) -> bool:
-    """Whether a ball can slide from a to b without entering a cell; see `nearest`."""
-    return nearest(layer, unset, window, a, b, radius, radius)[0] >= radius
+def is_clear(space: GridView, not_free: bool, a: Point, b: Point, radius: float) -> bool:
+    """Whether a ball can slide from a to b; see `nearest`."""
+    return nearest(space, not_free, a, b, radius, radius)[0] >= radius

@@ -9,9 +9,11 @@ import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config, LimitsConfig
+from mighty_planner.px4.following import LINK_S, PREVIEW_S, Follower
 from mighty_planner.px4.second_look import second_look
 from mighty_planner.safety.validator import Verdict
 from mighty_planner.trajectory.commit import Commit
+from mighty_planner.types import Odometry
 
 _JOIN_TOLERANCE = 1e-3  # in m, m/s and m/s² alike
 
@@ -37,6 +39,7 @@ class SetpointStream:
         self._commits, self._config = [first], config
         self.refusal = ""  # why the last commit that was offered failed that check
         self._sampled_until_s = -np.inf
+        self._follower = Follower()
 
     @property
     def latest(self) -> Commit:
@@ -63,7 +66,21 @@ class SetpointStream:
         """Follow `Planner.set_limits`."""
         self._config = self._config and replace(self._config, limits=limits)
 
+    def command(self, time_s: float, odometry: Odometry | None) -> Setpoint:
+        """What to send so that the autopilot follows the plan. Call it at 50 Hz or more, with the newest odometry.
+
+        Without fresh odometry the feed-forward stays, and the feedback fades.
+        """
+        plan = self.sample(time_s)
+        if self._config and not self._config.px4.shape_setpoints:
+            return plan
+        position, velocity, _ = self._in_force(time_s + LINK_S).state(time_s + LINK_S)
+        coming = self._in_force(time_s + PREVIEW_S).state(time_s + PREVIEW_S)[2]
+        added = self._follower.added_acceleration(time_s, np.array(plan[:3]), coming, odometry)
+        return plan._replace(position=position, velocity=velocity, acceleration=plan.acceleration + added)
+
     def sample(self, time_s: float) -> Setpoint:
+        """The plan itself."""
         commit = self._in_force(time_s)
         del self._commits[: self._commits.index(commit)]
         self._sampled_until_s = time_s

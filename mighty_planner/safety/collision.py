@@ -10,8 +10,7 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, minus, nearest_share, norm, point_of
-from mighty_planner.mapping.columns import Window
-from mighty_planner.mapping.queries import SET, is_clear, nearest
+from mighty_planner.mapping.queries import OCCUPIED, GridView, is_clear, nearest
 from mighty_planner.trajectory.bezier import control_points
 from mighty_planner.trajectory.check import subdivide
 from mighty_planner.trajectory.spline import sample_spline
@@ -52,10 +51,9 @@ def _inside(points: Array, fence: Array, start: Point) -> bool:
 
 
 @kernel
-def clear_time(
-    knots: Array, durations: Array, layer: Array, unset: bool, window: Window, radius_m: float, fence: Array
-) -> float:
-    """How long a spline is proved to keep off the layer's set cells, or its unset ones; infinite for all of it."""
+def clear_time(knots: Array, durations: Array, space: GridView, not_free: bool, radius_m: float) -> float:
+    """How long a spline is proved to keep off the OCCUPIED cells, or those NOT_FREE; infinite for all of it."""
+    window, fence = space.window, space.fence
     stack, depths = np.empty((_DEPTH + 2, 6, 3)), np.zeros(_DEPTH + 2, np.int64)
     time = 0.0
     for segment in range(len(durations)):
@@ -65,7 +63,7 @@ def clear_time(
             piece = stack[top]
             first, last, bulge = point_of(piece[0]), point_of(piece[5]), _bulge(piece)
             tight = bulge < window.cell_m and _inside(piece, fence, point_of(knots[0, 0]))
-            if tight and is_clear(layer, unset, window, first, last, radius_m + bulge):
+            if tight and is_clear(space, not_free, first, last, radius_m + bulge):
                 time += durations[segment] / (1 << depths[top])
                 top -= 1
             elif depths[top] == _DEPTH or (bulge < 1e-5 and norm(minus(last, first)) < 0.1 * window.cell_m):
@@ -76,9 +74,9 @@ def clear_time(
 
 
 @kernel
-def least_clearance(knots: Array, durations: Array, occupied: Array, window: Window, reach_m: float) -> float:
+def least_clearance(knots: Array, durations: Array, space: GridView, reach_m: float) -> float:
     """About how near a spline comes to an occupied cell, up to a reach. It ranks stops, and proves nothing."""
     places = sample_spline(knots, durations, np.linspace(0, durations.sum(), 30))
     for n in range(len(places) - 1):
-        reach_m = nearest(occupied, SET, window, point_of(places[n, 0]), point_of(places[n + 1, 0]), reach_m, 0.0)[0]
+        reach_m = nearest(space, OCCUPIED, point_of(places[n, 0]), point_of(places[n + 1, 0]), reach_m, 0.0)[0]
     return reach_m

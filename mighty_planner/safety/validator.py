@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner.common.jit import Array
-from mighty_planner.mapping.queries import SET, UNSET, GridView, nearest
+from mighty_planner.mapping.queries import NOT_FREE, OCCUPIED, GridView, nearest
 from mighty_planner.safety.collision import clear_time, least_clearance, within_fence
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.limits import Limits
@@ -35,13 +35,23 @@ class Verdict(NamedTuple):
 class Validator:
     """Checks splines against the map as it is at the time of each call.
 
+    The ball that must be free has the radius `body_m` plus a margin: the one given, or else that of `margin_for`.
     With `trust_unseen`, space that has not been seen is flown through, but never called verified.
     """
 
-    def __init__(self, grid: Callable[[], GridView], limits: Limits, trust_unseen: bool = False) -> None:
+    def __init__(
+        self,
+        grid: Callable[[], GridView],
+        limits: Limits,
+        body_m: float,
+        margin_for: Callable[[Spline], float],
+        trust_unseen: bool = False,
+    ) -> None:
         self._grid, self.limits, self._trust_unseen = grid, limits, trust_unseen
+        self._body_m, self.margin_for = body_m, margin_for
+        self.barring = OCCUPIED if trust_unseen else NOT_FREE
 
-    def validate(self, spline: Spline, start: Array, last_resort: bool = False) -> Verdict:
+    def validate(self, spline: Spline, start: Array, margin_m: float, last_resort: bool = False) -> Verdict:
         """The safety rule, for a spline that must continue from a knot (3, 3).
 
         A last resort, such as an emergency stop, may break limits or pass too near. Nothing may jump or fail to stop.
@@ -55,11 +65,11 @@ class Validator:
             return Verdict(False, "it does not end at rest")
         if not self.keeps_limits(spline):
             return Verdict(last_resort, "it breaks a limit")
-        if _clear_time(spline, grid, grid.radius_m, trust_unseen=False) < math.inf:
+        if _clear_time(spline, grid, self._body_m + margin_m, NOT_FREE) < math.inf:
             violation = (
                 "it leaves the space that was seen to be free" if self.keeps_fence(spline) else "it leaves the fence"
             )
-            return Verdict(last_resort or (self._trust_unseen and self.is_free(spline)), violation)
+            return Verdict(last_resort or (self._trust_unseen and self.is_free(spline, margin_m)), violation)
         if not within_fence(knots[0, 0], grid.fence):
             return Verdict(True, "it begins outside the fence")
         return Verdict(True)
@@ -70,16 +80,16 @@ class Validator:
     def keeps_fence(self, spline: Spline) -> bool:
         """A spline that begins outside the fence may go no farther out."""
         grid = self._grid()
-        return _clear_time(spline, grid, -grid.window.cell_m, True) == math.inf  # a negative radius touches no cell
+        return _clear_time(spline, grid, -grid.window.cell_m, OCCUPIED) == math.inf  # a negative radius touches no cell
 
-    def is_free(self, spline: Spline) -> bool:
+    def is_free(self, spline: Spline, margin_m: float | None = None) -> bool:
         """Whether the vehicle's ball, margin included, stays in free space, and its centre keeps the fence."""
-        return self.free_time_s(spline) == math.inf
+        return self.free_time_s(spline, margin_m) == math.inf
 
-    def free_time_s(self, spline: Spline) -> float:
+    def free_time_s(self, spline: Spline, margin_m: float | None = None) -> float:
         """For how long `is_free` holds; infinite for all of it."""
-        grid = self._grid()
-        return _clear_time(spline, grid, grid.radius_m, self._trust_unseen)
+        radius_m = self._body_m + (self.margin_for(spline) if margin_m is None else margin_m)
+        return _clear_time(spline, self._grid(), radius_m, self.barring)
 
     def avoids(self, spline: Spline, obstacles: PredictedObstacles | None) -> bool:
         """Whether it stays out of their balls until it has rested for a moment."""
@@ -96,27 +106,21 @@ class Validator:
         )
 
     def clearance_m(self, spline: Spline) -> float:
-        """About how near it comes to an occupied cell, up to the swept radius."""
+        """About how near it comes to an occupied cell, up to the room that a route leaves."""
         grid = self._grid()
-        return least_clearance(spline.knots, spline.durations, grid.occupied, grid.window, grid.radius_m)
+        return least_clearance(spline.knots, spline.durations, grid, grid.radius_m)
 
     def obstruction(self, spline: Spline) -> Array | None:
         """A point in the cell that first bars a spline."""
         if (time_s := self.free_time_s(spline)) == math.inf:
             return None
-        grid, place = self._grid(), spline.state(time_s)[0]
-        layer = _barring_cells(grid, self._trust_unseen)
-        distance, gap = nearest(*layer, grid.window, tuple(place), tuple(place), grid.radius_m + 0.05, 0.0)
+        place, reach_m = spline.state(time_s)[0], self._body_m + self.margin_for(spline) + 0.05
+        distance, gap = nearest(self._grid(), self.barring, tuple(place), tuple(place), reach_m, 0.0)
         return place + np.array(gap) * (1 + 0.01 / max(distance, 1e-9)) if any(gap) else None
 
 
-def _barring_cells(grid: GridView, trust_unseen: bool) -> tuple[Array, bool]:
-    return (grid.occupied, SET) if trust_unseen else (grid.free, UNSET)
-
-
-def _clear_time(spline: Spline, grid: GridView, radius_m: float, trust_unseen: bool) -> float:
-    layer = _barring_cells(grid, trust_unseen)
-    return clear_time(spline.knots, spline.durations, *layer, grid.window, radius_m, grid.fence)
+def _clear_time(spline: Spline, grid: GridView, radius_m: float, barring: bool) -> float:
+    return clear_time(spline.knots, spline.durations, grid, barring, radius_m)
 
 
 def _clear_until(spline: Spline, positions: Array, radii: Array, step_s: float, end_s: float) -> bool:

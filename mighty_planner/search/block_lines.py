@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array, inline_kernel, kernel, lean_kernel
-from mighty_planner.mapping.global_map import SEEN, TIGHT, slot
+from mighty_planner.mapping.global_map import NARROW, SEEN, SHUT, TIGHT, slot
 
 Block = tuple[int, int, int]
 HEIGHT_COST = 2.5  # so that climbs are spread into slopes that the lidar can see along
 _TIGHT_COST = 0.04  # in blocks, for each tight one crossed
+NARROW_COST = 4.0  # in blocks, for each face that the vehicle must slow down for
 UNSEEN_COST = 0.1  # what unseen space adds to a length, for the detours that it hides
 
 
@@ -37,9 +38,11 @@ def stepped(block: Block, move: int) -> Block:
 
 
 @inline_kernel
-def is_shut(flags: Array, here: Block, there: Block, axis: int, sign: int) -> bool:
+def face_cost(flags: Array, here: Block, there: Block, axis: int, sign: int) -> float:
+    """Of the face between two blocks; infinite where it is shut."""
     x, y, z = here if sign > 0 else there
-    return flags[slot(x, y, z)] & (1 << axis) != 0
+    face = flags[slot(x, y, z)] >> axis
+    return np.inf if face & SHUT else NARROW_COST if face & NARROW else 0.0
 
 
 @kernel
@@ -57,14 +60,15 @@ def next_on_line(a: Block, b: Block, here: Block) -> tuple[Block, int, int]:
 @lean_kernel
 def line_cost(flags: Array, a: Block, b: Block) -> float:
     """The cost of the straight way between two blocks; infinite where a face on it is shut."""
-    here, steps, tight, unseen = a, 0, 0, 0
+    here, steps, tight, unseen, faces = a, 0, 0, 0, 0.0
     while here != b:
         there, axis, sign = next_on_line(a, b, here)
-        if is_shut(flags, here, there, axis, sign):
+        faces += face_cost(flags, here, there, axis, sign)
+        if faces == np.inf:
             return np.inf
         flag = flags[slot(there[0], there[1], there[2])]
         here, steps, tight, unseen = there, steps + 1, tight + (flag & TIGHT != 0), unseen + (flag & SEEN == 0)
-    return block_distance(a, b) * (1 + UNSEEN_COST * unseen / max(steps, 1)) + _TIGHT_COST * tight
+    return block_distance(a, b) * (1 + UNSEEN_COST * unseen / max(steps, 1)) + _TIGHT_COST * tight + faces
 
 
 @kernel

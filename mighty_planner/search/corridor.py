@@ -12,13 +12,14 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, inline_kernel, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
-from mighty_planner.mapping.columns import WRAP, has_column, lowest_run, span
-from mighty_planner.mapping.queries import GridView, columns_near, gap_to_box, rows_near, run_box
+from mighty_planner.mapping.columns import HEIGHT, WRAP, has_column, lowest_run, span
+from mighty_planner.mapping.extents import WHOLE, run_box
+from mighty_planner.mapping.queries import GridView, columns_near, gap_to_box, lowest_box, rows_near
 
 _HALF_WIDTH_M = 1.3
 _HALF_HEIGHT_M = 0.6  # the lidar sees little above and below the way
 _OVERHANG_M = 1.0  # past a segment's ends
-_KEPT_SHARE = 0.75  # of the room between a segment and an obstacle; the trajectory may use the rest
+KEPT_SHARE = 0.75  # of the room between a segment and an obstacle; the trajectory may use the rest
 _MERGE_M = 0.04  # of that kept room may be given up, to save a face
 _BOX_FACES = 12  # with the fence's
 
@@ -78,10 +79,30 @@ def _least_along(normal: Point, low: Point, high: Point) -> float:
     return total
 
 
+@inline_kernel
+def _matters(faces: Array, low: Point, high: Point, extra: float) -> bool:
+    """Whether a box comes within `extra` of all the faces (H, 4)."""
+    matters = True
+    for face in range(len(faces) - 1, -1, -1):
+        normal = faces[face, 0], faces[face, 1], faces[face, 2]
+        matters = matters and _least_along(normal, low, high) < faces[face, 3] + extra
+    return matters
+
+
+@inline_kernel
+def _set_obstacle(out: Array, row: int, a: Point, step: Point, low: Point, high: Point) -> float:
+    """Returns the box's distance from the segment."""
+    gap = gap_to_box(a, step, low, high)
+    for axis in range(3):
+        out[row, axis], out[row, 3 + axis], out[row, 6 + axis] = low[axis], high[axis], gap[axis]
+    out[row, 9] = norm(gap)
+    return out[row, 9]
+
+
 @kernel
 def _obstacles(space: GridView, a: Point, b: Point, faces: Array, reach: float) -> Array:
     """Upright runs of occupied cells near the faces (H, 4): rows of low corner, high corner, gap, distance."""
-    window, step, extra = space.window, minus(b, a), space.radius_m + _KEPT_SHARE * space.comfort_m
+    window, step, extra = space.window, minus(b, a), space.radius_m + KEPT_SHARE * space.comfort_m
     out, count = np.empty((512, 10)), 0
     first_row, end_row = rows_near(window, a, b, reach + extra)
     for i in range(first_row, end_row):
@@ -90,19 +111,17 @@ def _obstacles(space: GridView, a: Point, b: Point, faces: Array, reach: float) 
             word = space.occupied[i & WRAP, j & WRAP] & cells if has_column(window, i, j) else 0
             while word:
                 bottom, top = lowest_run(word)
-                word &= ~span(bottom, top)
-                low, high = run_box(window, i, j, bottom, top)
-                matters = True
-                for face in range(len(faces) - 1, -1, -1):
-                    normal = faces[face, 0], faces[face, 1], faces[face, 2]
-                    matters = matters and _least_along(normal, low, high) < faces[face, 3] + extra
-                if matters:
-                    if count == len(out):
-                        out = np.concatenate((out, out))
-                    gap = gap_to_box(a, step, low, high)
-                    for axis in range(3):
-                        out[count, axis], out[count, 3 + axis], out[count, 6 + axis] = low[axis], high[axis], gap[axis]
-                    out[count, 9] = norm(gap)
+                run, word = span(bottom, top), word & ~span(bottom, top)
+                low, high = run_box(window, i, j, bottom, top, WHOLE)
+                if not _matters(faces, low, high, extra):
+                    continue
+                if count + HEIGHT > len(out):
+                    out = np.concatenate((out, out))
+                if _set_obstacle(out, count, a, step, low, high) > space.radius_m + space.comfort_m / 2:
+                    count, run = count + 1, 0
+                while run:  # so near that it matters where in their cells the returns lie
+                    low, high, run = lowest_box(space, i, j, run)
+                    _set_obstacle(out, count, a, step, low, high)
                     count += 1
     return out[:count]
 
@@ -138,7 +157,7 @@ def _polytope(space: GridView, first: Array, last: Array, unavoidable: Array) ->
         # Measured past the start: by the start's own distance, each replan would pass nearer than the last.
         ahead = along(a, minus(b, a), min(0.6 / max(norm(minus(b, a)), 1e-9), 1.0) if len(unavoidable) else 0.0)
         room = surface - max(dot(normal, ahead), dot(normal, b)) - radius
-        kept = min(_KEPT_SHARE * min(room, space.comfort_m), distance - radius - 0.005)
+        kept = min(KEPT_SHARE * min(room, space.comfort_m), distance - radius - 0.005)
         kept = max(min(kept, surface - _farthest(unavoidable, normal) - radius - 0.005), min(room / 2, 0.003), 0.0)
         _set_face(faces, count, normal, surface - radius - kept)
         count += 1

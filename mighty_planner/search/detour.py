@@ -1,4 +1,4 @@
-"""Short ways through the fine grid, where a straight step does not fit."""
+"""Short ways through the fine grid, where a straight step does not fit. They keep out of one inflation, `barred`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from mighty_planner.common.vectors import Point, minus, norm
 from mighty_planner.mapping.columns import is_set
 from mighty_planner.mapping.global_map import main_piece
 from mighty_planner.mapping.inflation import BLOCK
-from mighty_planner.mapping.queries import SET, GridView, cell_of, centre_of, is_clear
+from mighty_planner.mapping.queries import OCCUPIED, GridView, cell_of, centre_of, is_clear
 from mighty_planner.search.block_lines import block_in, stepped
 
 Cell = tuple[int, int, int]
@@ -20,9 +20,11 @@ _MOST_CELLS = 150_000
 
 @lean_kernel
 def spot_in(space: GridView, x: int, y: int, z: int) -> Point:
-    """A block's centre if it is wholly open, or else the cell of its main piece nearest to that."""
+    """A block's centre if it is wholly open, or else the cell of its main piece nearest to that; a roomy one if any."""
     size = space.window.cell_m
-    piece = main_piece(space.inflated, space.window, space.fence_cells, x, y, z)
+    roomy = main_piece(space.inflated, space.window, space.fence_cells, x, y, z)
+    piece = main_piece(space.impassable, space.window, space.fence_cells, x, y, z)
+    piece = piece & roomy or piece
     centre = best = centre_of(x, y, z, size * BLOCK)
     least = np.inf
     for bit in range(64 if piece != -1 else 0):
@@ -33,14 +35,14 @@ def spot_in(space: GridView, x: int, y: int, z: int) -> Point:
 
 
 @lean_kernel
-def _is_open(space: GridView, i: int, j: int, k: int) -> bool:
+def _is_open(space: GridView, barred: Array, i: int, j: int, k: int) -> bool:
     fence = space.fence_cells
     inside = fence[0, 0] <= i <= fence[1, 0] and fence[0, 1] <= j <= fence[1, 1] and fence[0, 2] <= k <= fence[1, 2]
-    return inside and not is_set(space.inflated, space.window, i, j, k)
+    return inside and not is_set(barred, space.window, i, j, k)
 
 
 @lean_kernel
-def _lattice_link(space: GridView, point: Point) -> tuple[bool, Cell]:
+def _lattice_link(space: GridView, barred: Array, point: Point) -> tuple[bool, Cell]:
     """The nearest open cell that a point has a clear step to."""
     size = space.window.cell_m
     best = home = cell_of(point, size)
@@ -50,15 +52,15 @@ def _lattice_link(space: GridView, point: Point) -> tuple[bool, Cell]:
             for k in range(home[2] - _LINK, home[2] + _LINK + 1):
                 centre = centre_of(i, j, k, size)
                 distance = norm(minus(centre, point))
-                if distance >= least or not _is_open(space, i, j, k):
+                if distance >= least or not _is_open(space, barred, i, j, k):
                     continue
-                if is_clear(space.occupied, SET, space.window, point, centre, space.radius_m):
+                if is_clear(space, OCCUPIED, point, centre, space.radius_m):
                     best, least = (i, j, k), distance
     return least < np.inf, best
 
 
 @kernel
-def _flood_from(space: GridView, source: Cell, target: Cell, low: Cell, shape: Cell) -> Array:
+def _flood_from(space: GridView, barred: Array, source: Cell, target: Cell, low: Cell, shape: Cell) -> Array:
     """Breadth first in a box. For each cell reached, 1 + the move that reached it."""
     moves = np.zeros(shape, np.int8)
     queue = np.empty((shape[0] * shape[1] * shape[2], 3), np.int16)
@@ -70,7 +72,7 @@ def _flood_from(space: GridView, source: Cell, target: Cell, low: Cell, shape: C
             u, v, w = stepped(block_in(queue, head), move)
             if not (0 <= u < shape[0] and 0 <= v < shape[1] and 0 <= w < shape[2]) or moves[u, v, w]:
                 continue
-            if _is_open(space, low[0] + u, low[1] + v, low[2] + w):
+            if _is_open(space, barred, low[0] + u, low[1] + v, low[2] + w):
                 moves[u, v, w] = move + 1
                 queue[tail, 0], queue[tail, 1], queue[tail, 2] = u, v, w
                 tail += 1
@@ -79,15 +81,15 @@ def _flood_from(space: GridView, source: Cell, target: Cell, low: Cell, shape: C
 
 
 @kernel
-def detour(space: GridView, a: Point, b: Point, out: Array) -> int:
+def detour(space: GridView, barred: Array, a: Point, b: Point, out: Array) -> int:
     """Write the centres of a chain of open cells from a to b into out (N, 3). Returns how many, or 0 for none."""
-    (a_linked, here), (b_linked, end) = _lattice_link(space, a), _lattice_link(space, b)
+    (a_linked, here), (b_linked, end) = _lattice_link(space, barred, a), _lattice_link(space, barred, b)
     low = min(here[0], end[0]) - _MARGIN, min(here[1], end[1]) - _MARGIN, min(here[2], end[2]) - _MARGIN
     extra = 2 * _MARGIN + 1
     shape = abs(here[0] - end[0]) + extra, abs(here[1] - end[1]) + extra, abs(here[2] - end[2]) + extra
     if not (a_linked and b_linked) or shape[0] * shape[1] * shape[2] > _MOST_CELLS:
         return 0
-    moves = _flood_from(space, end, here, low, shape)
+    moves = _flood_from(space, barred, end, here, low, shape)
     for count in range(len(out)):
         move = moves[here[0] - low[0], here[1] - low[1], here[2] - low[2]]
         if move == 0:

@@ -10,19 +10,21 @@ import numpy as np
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import minus, norm, point_of
 from mighty_planner.mapping.columns import HEIGHT, SIDE
-from mighty_planner.mapping.global_map import GlobalMap, block_of
+from mighty_planner.mapping.global_map import block_of
 from mighty_planner.mapping.inflation import BLOCK
-from mighty_planner.mapping.occupancy_grid import OccupancyGrid
-from mighty_planner.mapping.queries import SET, GridView, is_clear
+from mighty_planner.mapping.mapper import Mapper
+from mighty_planner.mapping.queries import GridView
 from mighty_planner.search.block_lines import blocks_along
-from mighty_planner.search.detour import detour, spot_in
-from mighty_planner.search.path import first_ahead, length_of, repair, shorten, split
+from mighty_planner.search.detour import spot_in
+from mighty_planner.search.path import first_ahead, length_of, shorten, split
+from mighty_planner.search.repair import join, repair
 from mighty_planner.search.staged_search import StagedSearch
 from mighty_planner.search.theta_star import FOUND, NO_WAY, OVER_BUDGET
 
 _REVIEW_S = 0.19  # between searches for a better route
 _DECIDED_S = 0.6  # of flight ahead, in which a review changes nothing
 _RETRY_S = 1.0  # between searches once there is no way
+_GAPS_TRIED = 8  # in one replan
 _NEIGHBOURS = sorted(np.ndindex(3, 3, 3), key=lambda shift: sum((k - 1) ** 2 for k in shift))
 
 
@@ -40,8 +42,10 @@ class Route(NamedTuple):
 class GlobalPlanner:
     """The near part of the route is points checked against the grid; the far part is blocks of the global map."""
 
-    def __init__(self, grid: OccupancyGrid, global_map: GlobalMap) -> None:
-        self._grid, self._global_map, self._search = grid, global_map, StagedSearch()
+    def __init__(self, mapper: Mapper) -> None:
+        self._mapper, self._grid, self._global_map = mapper, mapper.grid, mapper.global_map
+        self._search = StagedSearch()
+        self._barred_at = np.zeros(3)  # where the last repair failed
         self._end = np.full(3, np.nan)
         self._near: Array | None = None
         self._far = np.empty((0, 3), np.int64)
@@ -64,10 +68,22 @@ class GlobalPlanner:
         elif self._failure.no_way and now_s - self._searched_s < _RETRY_S:
             return self._failure
         route = self._path(space, end, horizon_m)
-        if route is None:
+        return route or self._new_route(space, start, end, horizon_m, now_s)
+
+    def _new_route(self, space: GridView, start: Array, end: Array, horizon_m: float, now_s: float) -> Route:
+        """The search takes any gap that might fit. Each one that does not is closed, and it searches again."""
+        if self._failure.no_way:
+            self._mapper.reopen_gaps()  # the margin or the map may have changed
+        for _ in range(_GAPS_TRIED):
             self._failure = self._search_from(space, start[None], end, True, now_s)
-            route = self._path(space, end, horizon_m)
-        return route or self._failure
+            if self._near is None:
+                break
+            if route := self._path(space, end, horizon_m):
+                return route
+            if min(math.dist(self._barred_at, place) for place in (start, end)) < space.radius_m / 2:
+                break
+            self._mapper.close_gap(self._barred_at)
+        return self._failure
 
     def closest(self, start: Array, target: Array) -> Array:
         """About the nearest place to a target that the map has a way to."""
@@ -112,9 +128,9 @@ class GlobalPlanner:
         spots = _spots(space, self._far, point_of(self._near[-1]), horizon_m - length_of(self._near))
         self._far = self._far[len(spots) :]
         at_goal = self._complete and not len(self._far)
-        chain = repair(space, np.vstack([self._near, spots, end[None][: int(at_goal)]]), at_goal)
-        if len(chain) < 2:
-            self._near = None
+        joined, chain = repair(space, np.vstack([self._near, spots, end[None][: int(at_goal)]]), at_goal)
+        if not joined:
+            self._near, self._barred_at = None, chain[-1, :3]
             return None
         path = shorten(space, chain)
         self._near = split(path, BLOCK * space.window.cell_m)
@@ -130,15 +146,12 @@ def _within(bounds: Array, start: Array, goal: Array) -> Array:
 
 def _anchor(space: GridView, position: Array) -> Array | None:
     """The nearest block whose main piece can be reached from a position."""
-    home, point, scratch = block_of(position, space.window.cell_m), point_of(position), np.empty((60, 3))
+    home, point, scratch = block_of(position, space.window.cell_m), point_of(position), np.empty((60, 4))
     for shift in _NEIGHBOURS:
         block = home + shift - 1
         if (block < space.fence_cells[0] // BLOCK).any() or (block > space.fence_cells[1] // BLOCK).any():
             continue
-        spot = spot_in(space, *block.tolist())
-        if is_clear(space.occupied, SET, space.window, point, spot, space.radius_m) or detour(
-            space, point, spot, scratch
-        ):
+        if join(space, point, spot_in(space, *block.tolist()), space.radius_m, scratch)[0]:
             return block
     return None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.common.vectors import along, point_of
-from mighty_planner.mapping.queries import SET, GridView, in_fence, is_clear
+from mighty_planner.mapping.queries import OCCUPIED, GridView, in_fence, is_clear
 
 _SHIFT_M = 0.4  # how far from the goal the vehicle may stop
 _SPARE_M = 0.03
@@ -26,6 +26,6 @@ def _first_fitting(space: GridView, goal: Array, shifts: Array) -> int:
     for row in range(len(shifts)):
         point = along(point_of(goal), point_of(shifts[row]), 1.0)
         room = space.radius_m + _SPARE_M
-        if in_fence(space, point) and is_clear(space.occupied, SET, space.window, point, point, room):
+        if in_fence(space, point) and is_clear(space, OCCUPIED, point, point, room):
             return row
     return -1

@@ -8,7 +8,7 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, minus, norm, point_of
-from mighty_planner.mapping.queries import SET, UNSET, GridView, in_fence, is_clear
+from mighty_planner.mapping.queries import NOT_FREE, OCCUPIED, GridView, in_fence, is_clear
 from mighty_planner.search.path import length_of, point_along
 from mighty_planner.search.space_time_search import (
     COMFORT_SLACK_M,
@@ -102,7 +102,7 @@ def _as_spline(space: GridView, way: Array, start: Array, end: Array, step_s: fl
     stop = along(last, velocity, step_s)
     if norm(minus(stop, point_of(end))) < 0.5 + norm(velocity) * step_s:
         stop = point_of(end)
-    if not (in_fence(space, stop) and is_clear(space.occupied, SET, space.window, last, stop, space.radius_m)):
+    if not (in_fence(space, stop) and is_clear(space, OCCUPIED, last, stop, space.radius_m)):
         stop = last
     for axis in range(3):
         knots[0, 2, axis], knots[-1, 0, axis] = start[2, axis], stop[axis]
@@ -119,7 +119,7 @@ def _corners(space: GridView, knots: Array) -> Array:
         first = corners[count - 1]
         last = len(knots) - 1 if first + 3 >= len(knots) - 1 else first + 2
         a, b = point_of(knots[first, 0]), point_of(knots[last, 0])
-        clear = is_clear(space.occupied, SET, space.window, a, b, space.radius_m + 0.05)
+        clear = is_clear(space, OCCUPIED, a, b, space.radius_m + 0.05)
         corners[count] = last if clear else first + 1
         count += 1
     return corners[:count]
@@ -127,8 +127,8 @@ def _corners(space: GridView, knots: Array) -> Array:
 
 @lean_kernel
 def _is_in_reach(space: GridView, position: Point, place: Point) -> bool:
-    roomy = is_clear(space.free, UNSET, space.window, place, place, space.radius_m + 0.1)
-    return roomy and is_clear(space.free, UNSET, space.window, position, place, space.radius_m)
+    roomy = is_clear(space, NOT_FREE, place, place, space.radius_m + 0.1)
+    return roomy and is_clear(space, NOT_FREE, position, place, space.radius_m)
 
 
 @lean_kernel

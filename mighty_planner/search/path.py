@@ -1,4 +1,4 @@
-"""From a chain of points to a few straight segments that keep their distance where there is room."""
+"""From a repaired chain of points to a few straight segments that keep their distance where there is room."""
 
 from __future__ import annotations
 
@@ -7,68 +7,12 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.common.vectors import Point, along, clamped, dot, minus, norm, point_of
-from mighty_planner.mapping.queries import SET, GridView, in_fence, is_clear, nearest
-from mighty_planner.search.detour import detour
+from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
+from mighty_planner.mapping.queries import OCCUPIED, GridView, in_fence, is_clear, nearest
 
-_NUDGES = 5
 _SHORTCUT_SHARE = 0.8  # of the room beyond the radius, that a shortcut keeps
 _SHORT_SEGMENT_M = 1.5
 _OFF_START_M = 0.5  # the start is where it is, and says nothing of how near the first segment may pass
-_MOST_DETOUR_POINTS = 600
-
-
-@lean_kernel
-def _room_at(space: GridView, point: Point) -> tuple[float, Point]:
-    return nearest(space.occupied, SET, space.window, point, point, space.radius_m + space.comfort_m, 0.0)
-
-
-@lean_kernel
-def _nudged(space: GridView, point: Point) -> tuple[float, Point]:
-    """Step away from the nearest obstacle while that gains room: off walls, and into the middle of doors."""
-    room, gap = _room_at(space, point)
-    step = space.window.cell_m
-    for _ in range(_NUDGES):
-        wanted = space.radius_m + space.comfort_m - room
-        if wanted < 0.005 or room == 0:
-            break
-        moved = along(point, gap, -min(step, wanted) / room)
-        moved = clamped(moved, point_of(space.fence[0]), point_of(space.fence[1]))
-        new_room, new_gap = _room_at(space, moved)
-        if new_room > room + 1e-3:
-            point, room, gap = moved, new_room, new_gap
-        else:
-            step /= 2
-    return room, point
-
-
-@kernel
-def repair(space: GridView, points: Array, keep_last: bool) -> Array:
-    """Points (N, 3) -> rows x, y, z, room, with a clear step between each two. No rows where it is blocked."""
-    out = np.empty((len(points) + _MOST_DETOUR_POINTS, 4))
-    out[0, 0], out[0, 1], out[0, 2], out[0, 3] = points[0, 0], points[0, 1], points[0, 2], np.inf
-    count = 1
-    for n in range(1, len(points)):
-        last, point = point_of(out[count - 1]), point_of(points[n])
-        is_end = n == len(points) - 1
-        room, point = (_room_at(space, point)[0], point) if is_end and keep_last else _nudged(space, point)
-        if room < space.radius_m:
-            if is_end:
-                return out[:0]
-            continue
-        if not is_end and norm(minus(point, last)) < space.window.cell_m / 2:
-            continue
-        if not is_clear(space.occupied, SET, space.window, last, point, space.radius_m):
-            added = detour(space, last, point, out[count : len(out) - len(points) + n])
-            if added == 0:
-                return out[:0]
-            for row in range(count, count + added):
-                out[row, 3] = _room_at(space, point_of(out[row]))[0]
-            count += added
-        out[count, 0], out[count, 1], out[count, 2] = point
-        out[count, 3] = room
-        count += 1
-    return out[:count]
 
 
 @lean_kernel
@@ -80,11 +24,11 @@ def _can_shortcut(space: GridView, chain: Array, first: int, last: int) -> bool:
         room = min(room, chain[n, 3])
     if first == 0:
         off_start = along(a, minus(b, a), min(_OFF_START_M / max(norm(minus(b, a)), 1e-9), 1.0))
-        if not is_clear(space.occupied, SET, space.window, a, off_start, space.radius_m):
+        if not is_clear(space, OCCUPIED, a, off_start, space.radius_m):
             return False
         a = off_start
     wanted = space.radius_m + _SHORTCUT_SHARE * (room - space.radius_m)
-    return is_clear(space.occupied, SET, space.window, a, b, wanted)
+    return is_clear(space, OCCUPIED, a, b, wanted)
 
 
 @kernel
@@ -129,8 +73,8 @@ def merge_short_segments(space: GridView, path: Array) -> Array:
         for row in (first - 1, first + 2):
             if fits:
                 old, new = point_of(ends[row]), point_of(ends[first + (row > first)])
-                room = nearest(space.occupied, SET, space.window, old, new, space.radius_m + space.comfort_m, 0.0)[0]
-                fits = is_clear(space.occupied, SET, space.window, old, corner, (3 * room + space.radius_m) / 4)
+                room = nearest(space, OCCUPIED, old, new, space.radius_m + space.comfort_m, 0.0)[0]
+                fits = is_clear(space, OCCUPIED, old, corner, (3 * room + space.radius_m) / 4)
         if fits:
             ends[first, 0], ends[first, 1], ends[first, 2] = corner
             for row in range(first + 1, count - 1):

@@ -10,7 +10,7 @@ import numpy as np
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, dot, minus, nearest_share, norm, point_of
 from mighty_planner.mapping.columns import is_set
-from mighty_planner.mapping.queries import SET, GridView, cell_of, in_fence, is_clear
+from mighty_planner.mapping.queries import OCCUPIED, GridView, cell_of, in_fence, is_clear
 from mighty_planner.search.path import length_of, point_along
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import PredictedObstacles
@@ -190,7 +190,7 @@ def _expand(
         middle = along(along(here, velocity, step_s / 2), change, step_s / 12)
         end = along(along(here, velocity, step_s), change, step_s / 2)
         cost = _terrain(space, here, end)
-        if step == 0 and not is_clear(space.occupied, SET, space.window, here, end, space.radius_m):
+        if step == 0 and not is_clear(space, OCCUPIED, here, end, space.radius_m):
             cost = np.inf
         if cost < np.inf:
             for n in range(near):

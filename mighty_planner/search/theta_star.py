@@ -13,7 +13,7 @@ from mighty_planner.search.block_lines import (
     Block,
     block_distance,
     block_in,
-    is_shut,
+    face_cost,
     line_cost,
     moved,
     stepped,
@@ -135,7 +135,8 @@ def _search(
         for move in range(6):
             axis, sign = move >> 1, 2 * (move & 1) - 1
             there = moved(here, axis, sign)
-            if not bounds[0, axis] <= there[axis] <= bounds[1, axis] or is_shut(flags, here, there, axis, sign):
+            face = face_cost(flags, here, there, axis, sign)
+            if not bounds[0, axis] <= there[axis] <= bounds[1, axis] or face == np.inf:
                 continue
             place = _find(table, nodes, there)
             if table[place] == 0:
@@ -143,9 +144,8 @@ def _search(
                 count += 1
             other = table[place]
             gained = block_distance(block_in(nodes, parent), there) - block_distance(block_in(nodes, parent), here)
-            estimate = costs[node] + gained * (
-                1 if flags[slot(there[0], there[1], there[2])] & SEEN else 1 + UNSEEN_COST
-            )
+            gained *= 1 if flags[slot(there[0], there[1], there[2])] & SEEN else 1 + UNSEEN_COST
+            estimate = costs[node] + gained + face
             if nodes[other, _STATE] != _CLOSED and estimate < costs[other] - _NEGLIGIBLE:
                 costs[other], nodes[other, _PARENT], nodes[other, _STATE] = estimate, parent, _NEW
                 waiting = push(heap, waiting, estimate + _to_go(there, start, goal, greed), other)

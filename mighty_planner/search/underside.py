@@ -8,7 +8,7 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.common.vectors import minus, norm, point_of
-from mighty_planner.mapping.queries import SET, GridView, is_clear
+from mighty_planner.mapping.queries import OCCUPIED, GridView, is_clear
 from mighty_planner.search.path import length_of
 from mighty_planner.search.space_time_search import AvoidanceCost
 from mighty_planner.types import TRAFFIC_TRACKS
@@ -42,6 +42,6 @@ def sloped_down(space: GridView, path: Array, height_m: float) -> Array:
         drop_m = _SLOPE * norm(minus(point_of(path[n]), point_of(path[n - 1])))
         low[n, 2] = min(path[n, 2], max(height_m, before[2] - drop_m))
         moved = low[n, 2] < path[n, 2] or before[2] < path[n - 1, 2]
-        if moved and not is_clear(space.occupied, SET, space.window, before, point_of(low[n]), room_m):
+        if moved and not is_clear(space, OCCUPIED, before, point_of(low[n]), room_m):
             return path
     return low

@@ -11,7 +11,7 @@ from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, minus, norm, point_of
 from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.columns import has_cell, is_set
-from mighty_planner.mapping.queries import SET, UNSET, GridView, cell_of, centre_of, in_fence, is_clear
+from mighty_planner.mapping.queries import NOT_FREE, OCCUPIED, GridView, cell_of, centre_of, in_fence, is_clear
 from mighty_planner.search.path import point_along
 
 _EDGE_DEG = 5.0  # of the field of view that a viewpoint does not count on
@@ -79,7 +79,7 @@ def _sees(space: GridView, eye: Point, yaw: float, target: Point, up: Array, edg
         return False
     if not edges[0] <= (up[0] * ahead + up[1] * left + up[2] * ray[2]) / norm(ray) <= edges[1]:
         return False
-    return is_clear(space.occupied, SET, space.window, eye, target, 0.45 * space.window.cell_m)
+    return is_clear(space, OCCUPIED, eye, target, 0.45 * space.window.cell_m)
 
 
 @lean_kernel
@@ -92,9 +92,7 @@ def _best_view(
     for row in range(len(moves)):
         place = along(here, point_of(moves[row]), 1.0)
         eye = place[0], place[1], place[2] + lift_m
-        if not (
-            in_fence(space, place) and is_clear(space.free, UNSET, space.window, here, place, space.radius_m + 1e-6)
-        ):
+        if not (in_fence(space, place) and is_clear(space, NOT_FREE, here, place, space.radius_m + 1e-6)):
             continue
         for facing, cost in ((yaw, 0.0), (math.atan2(first[1] - eye[1], first[0] - eye[0]), _COST_OF_TURN)):
             score = 1 - cost + moves[row, 3]

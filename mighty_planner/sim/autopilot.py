@@ -16,27 +16,49 @@ Quaternion = tuple[float, float, float, float]
 
 
 class Gains(NamedTuple):
-    """A tight tune. Where a PX4 parameter is named, the value is within its range."""
+    """PX4 1.16's gains as shipped, with a rate loop and a link that are usual with them."""
 
-    xy_p: float = 2.0  # MPC_XY_P
-    xy_velocity_p: float = 5.0  # MPC_XY_VEL_P_ACC
-    xy_velocity_i: float = 11.0  # MPC_XY_VEL_I_ACC
-    xy_velocity_d: float = 0.1  # MPC_XY_VEL_D_ACC
-    z_p: float = 1.5  # MPC_Z_P
-    z_velocity_p: float = 12.0  # MPC_Z_VEL_P_ACC
-    z_velocity_i: float = 3.0  # MPC_Z_VEL_I_ACC
-    xy_speed_max: float = 20.0  # MPC_XY_VEL_MAX
+    xy_p: float = 0.95  # MPC_XY_P
+    xy_velocity_p: float = 1.8  # MPC_XY_VEL_P_ACC
+    xy_velocity_i: float = 0.4  # MPC_XY_VEL_I_ACC
+    xy_velocity_d: float = 0.2  # MPC_XY_VEL_D_ACC
+    z_p: float = 1.0  # MPC_Z_P
+    z_velocity_p: float = 4.0  # MPC_Z_VEL_P_ACC
+    z_velocity_i: float = 2.0  # MPC_Z_VEL_I_ACC
+    decouple: float = 1.0  # MPC_ACC_DECOUPLE
+    xy_speed_max: float = 12.0  # MPC_XY_VEL_MAX
     climb_max: float = 3.0  # MPC_Z_VEL_MAX_UP
     descent_max: float = 1.5  # MPC_Z_VEL_MAX_DN
-    tilt_max: float = math.radians(60)  # MPC_TILTMAX_AIR
-    tilt_p: float = 12.0  # MC_ROLL_P, MC_PITCH_P
-    yaw_p: float = 4.0  # MC_YAW_P
-    tilt_rate_max: float = math.radians(360)  # MC_ROLLRATE_MAX, MC_PITCHRATE_MAX
-    rate_p: float = 65.0  # rad/s² per rad/s; PX4's rate gains are in shares of the airframe's torque
-    rate_d: float = 0.5
-    yaw_rate_p: float = 12.0
+    tilt_max: float = math.radians(45)  # MPC_TILTMAX_AIR
+    tilt_p: float = 6.5  # MC_ROLL_P, MC_PITCH_P
+    yaw_p: float = 2.8  # MC_YAW_P
+    tilt_rate_max: float = math.radians(220)  # MC_ROLLRATE_MAX, MC_PITCHRATE_MAX
+    rate_p: float = 22.0  # rad/s² per rad/s; PX4's rate gains are in shares of the airframe's torque
+    rate_d: float = 0.2
+    yaw_rate_p: float = 8.0
+    link_s: float = 0.03  # the transport delay of a setpoint
 
 
+# Each value that has a PX4 parameter is within its range.
+TIGHT = Gains(
+    xy_p=2.0,
+    xy_velocity_p=5.0,
+    xy_velocity_i=11.0,
+    xy_velocity_d=0.1,
+    z_p=1.5,
+    z_velocity_p=12.0,
+    z_velocity_i=3.0,
+    decouple=0.0,
+    xy_speed_max=20.0,
+    tilt_max=math.radians(60),
+    tilt_p=12.0,
+    yaw_p=4.0,
+    tilt_rate_max=math.radians(360),
+    rate_p=65.0,
+    rate_d=0.5,
+    yaw_rate_p=12.0,
+    link_s=0.01,
+)
 _THRUST_MIN = 1.0  # m/s², upward
 _INTEGRAL_MAX = 6.0  # m/s²
 
@@ -57,7 +79,8 @@ def position_control(
     x = target[2, 0] + gains.xy_velocity_p * error[0] + integral[0] - gains.xy_velocity_d * rate[VELOCITY]
     y = target[2, 1] + gains.xy_velocity_p * error[1] + integral[1] - gains.xy_velocity_d * rate[VELOCITY + 1]
     z = max(target[2, 2] + gains.z_velocity_p * error[2] + integral[2] + GRAVITY, _THRUST_MIN)
-    allowed = z * math.tan(gains.tilt_max)
+    lift = GRAVITY if gains.decouple else z  # that it tilts for
+    allowed = lift * math.tan(gains.tilt_max)
     scale = allowed / max(math.hypot(x, y), allowed)
     # What the tilt limit cuts off is taken from the integral's input, so that it does not wind up.
     unwind = 2 * (1 - scale) / gains.xy_velocity_p
@@ -68,7 +91,7 @@ def position_control(
     )
     for axis in range(3):
         integral[axis] = min(max(integral[axis] + step_s * growth[axis], -_INTEGRAL_MAX), _INTEGRAL_MAX)
-    return scale * x, scale * y, z
+    return scale * x * z / lift, scale * y * z / lift, z
 
 
 @kernel

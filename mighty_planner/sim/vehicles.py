@@ -13,7 +13,7 @@ from mighty_planner.common.jit import Array, kernel
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.px4.stream import Setpoint
-from mighty_planner.sim.autopilot import Gains, attitude_control, attitude_for, position_control, rate_control
+from mighty_planner.sim.autopilot import TIGHT, Gains, attitude_control, attitude_for, position_control, rate_control
 from mighty_planner.sim.drift import NO_DRIFT, Drift, DriftModel
 from mighty_planner.sim.faults import ON_THE_BODY, Fault, in_force
 from mighty_planner.sim.rigid_body import ORIENTATION, RATES, ROTORS, STATE_SIZE, VELOCITY, Airframe, integrate
@@ -24,19 +24,21 @@ from mighty_planner.types import Odometry
 # The planner's settings for each vehicle, in every world.
 VEHICLE_SETTINGS: dict[str, dict[str, Any]] = {
     "ideal": {
-        "vehicle.tracking_margin": 0.0,
         "vehicle.tilt_max": 1.2,
         "vehicle.thrust_min": 2.0,
         "vehicle.thrust_max": 30.0,
         "vehicle.jerk_max": 1000.0,
         "limits.yaw_rate_max": 2.0,
+        "px4.shape_setpoints": False,
     },
     "quadrotor": {},  # the defaults are its own
+    "tight-quadrotor": {},
 }
+_GAINS = {"quadrotor": Gains(), "tight-quadrotor": TIGHT}
 WIND_MPS = 2.0
 ODOMETRY_DELAY_S = 0.02
 _CONTROL_STEP_S = 0.002
-_TRIM_STEPS, _TRIM_STEP_S = 400, 0.01
+_TRIM_STEPS, _TRIM_STEP_S = 600, 0.02  # of hovering before the flight, in which the autopilot learns the wind
 # Slowly varying noise, three axes each: gusts as a share of the wind; errors of position, velocity and attitude.
 _NOISE_SIZES = np.array([0.25, 0.25, 0.12] + [0.007] * 3 + [0.015] * 3 + [math.radians(0.1)] * 3)
 _NOISE_TIMES_S = np.array([2.0] * 3 + [3.0] * 3 + [0.2] * 3 + [1.0] * 3)
@@ -67,8 +69,8 @@ class Estimator(Protocol):
 def make_vehicle(
     kind: str, start: Array, seed: int = 0, wind_mps: float = WIND_MPS, faults: Sequence[Fault] = ()
 ) -> Vehicle:
-    """Wind, and faults that hold, push or drift, act on the quadrotor alone."""
-    return Quadrotor(start, seed, wind_mps, faults) if kind == "quadrotor" else IdealVehicle(start)
+    """Wind, and faults that hold, push or drift, act on the quadrotors alone."""
+    return Quadrotor(start, seed, wind_mps, faults, _GAINS[kind]) if kind in _GAINS else IdealVehicle(start)
 
 
 def config_for(world: World, vehicle: str = "ideal") -> Config:
@@ -105,19 +107,22 @@ class Quadrotor:
         wind_mps: float = WIND_MPS,
         faults: Sequence[Fault] = (),
         gains: Gains | None = None,
+        frame: Airframe | None = None,
     ) -> None:
+        gains, frame = gains or Gains(), frame or Airframe()
         self._random = np.random.default_rng([seed, 2])
         self._faults = [fault for fault in faults if fault.kind in ON_THE_BODY]
         self._drifting, self.drift = DriftModel(start, seed, faults), NO_DRIFT
         self.estimator: Estimator | None = None
         # Plain tuples pass into a kernel several times faster than named ones.
-        self._frame, self._gains = tuple(Airframe()), tuple(gains or Gains())
+        self._frame, self._gains = tuple(frame), tuple(gains)
+        self._link_s, self._in_link = gains.link_s, deque[tuple[float, Setpoint]]()
         bearing = self._random.uniform(0, 2 * math.pi)
         self._mean_wind = wind_mps * np.array([math.cos(bearing), math.sin(bearing), 0.0])
         self._noise = _NOISE_SIZES * self._random.standard_normal(len(_NOISE_SIZES))
         self._state, self._rate, self._integral = np.zeros(STATE_SIZE), np.zeros(STATE_SIZE), np.zeros(3)
         self._state[:VELOCITY], self._state[ORIENTATION + 3] = start, 1.0
-        self._state[ROTORS:] = math.sqrt(Airframe().mass * GRAVITY / (4 * Airframe().thrust_factor))
+        self._state[ROTORS:] = math.sqrt(frame.mass * GRAVITY / (4 * frame.thrust_factor))
         self._demand = np.array([0.0, 0.0, GRAVITY, 0.0, 0.0])
         self._estimates: deque[Odometry] = deque()
         self.truth = IdealVehicle(start).truth
@@ -143,12 +148,20 @@ class Quadrotor:
         self._estimates.append(_odometry(time_s, estimate))
         while len(self._estimates) > 1 and self._estimates[1].time_s <= time_s - ODOMETRY_DELAY_S + 1e-9:
             self._estimates.popleft()
+        setpoint = self._through_link(time_s, setpoint)
         target, yaw_rad = np.array(setpoint[:3], float), self.drift.yaw_rad
         _steer(self._gains, estimate, self._rate, target, self._integral, step_s, yaw_rad, self._demand)
         self._demand[3], self._demand[4] = setpoint.yaw_rad - yaw_rad, setpoint.yaw_rate_radps
 
     def odometry(self) -> Odometry:
         return self._estimates[0]
+
+    def _through_link(self, time_s: float, setpoint: Setpoint) -> Setpoint:
+        """The newest setpoint that has reached the autopilot."""
+        self._in_link.append((time_s + self._link_s, setpoint))
+        while len(self._in_link) > 1 and self._in_link[1][0] <= time_s + 1e-9:
+            self._in_link.popleft()
+        return self._in_link[0][1]
 
     def _estimated_state(self, step_s: float) -> Array:
         """The state (STATE_SIZE,) in the odometry's frame. It also brings the drift up to date."""

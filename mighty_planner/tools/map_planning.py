@@ -14,7 +14,7 @@ from mighty_planner.mapping.columns import HEIGHT, SIDE
 from mighty_planner.mapping.global_map import SHAPE
 from mighty_planner.mapping.inflation import BLOCK
 from mighty_planner.mapping.mapper import Mapper
-from mighty_planner.mapping.queries import SET, is_clear
+from mighty_planner.mapping.queries import OCCUPIED, is_clear
 from mighty_planner.optimization.problem import Problem
 from mighty_planner.optimization.solve import solve
 from mighty_planner.search.corridor import decompose
@@ -63,7 +63,7 @@ class _MapWalk:
         radius_m = swept_radius_m(config)
         self._mapper = Mapper(replace(config, fence=FenceConfig(*map(tuple, fence))))
         self._grid, self._goal, self._cell_m = self._mapper.grid, goal, self._mapper.grid.window.cell_m
-        self._global_planner = GlobalPlanner(self._grid, self._mapper.global_map)
+        self._global_planner = GlobalPlanner(self._mapper)
         reach = np.array(SHAPE) * BLOCK * self._cell_m * 0.45
         if (np.abs(goal) > 2 * reach).any():
             raise InputError(
@@ -99,7 +99,7 @@ class _MapWalk:
 
     def _fits_at_origin(self) -> bool:
         grid, origin = self._grid, (0.0, 0.0, 0.0)
-        return is_clear(grid.occupied, SET, grid.window, origin, origin, grid.radius_m)
+        return is_clear(grid.view(), OCCUPIED, origin, origin, grid.radius_m)
 
     def _first_segments(self, path: Array) -> Array:
         """Enough to make headway, and so few that their polytopes lie in the window."""

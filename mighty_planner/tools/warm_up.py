@@ -9,10 +9,9 @@ from mighty_planner.behaviors.straight_moves import straight_move, way_out
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
-from mighty_planner.mapping.queries import UNSET, in_fence, nearest
+from mighty_planner.mapping.queries import NOT_FREE, in_fence, nearest
 from mighty_planner.planner import Planner
 from mighty_planner.safety.validator import Validator
-from mighty_planner.search.detour import detour
 from mighty_planner.search.viewpoint import find_viewpoint, is_unknown, unknown_along
 from mighty_planner.tracking.bodies import first_measurement
 from mighty_planner.tracking.clusters import clusters
@@ -57,10 +56,9 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     first_measurement(ball[clusters(ball, np.ones(len(ball), bool), 1)[0]] * (1, 0, 1), _START)
     fitted_ball(ball, _START)
     ball_among(ball, _START, 1.0)
-    nearest(grid.free, UNSET, grid.window, tuple(_START), tuple(_GOAL), 1.0, 0.0)
+    nearest(space, NOT_FREE, tuple(_START), tuple(_GOAL), 1.0, 0.0)
     is_unknown(space, tuple(_GOAL))
     find_viewpoint(space, config.lidar, _START, 0.0, unknown_along(space, np.array([_START, _GOAL])), 0.0, True)
-    detour(space, tuple(_START), tuple(_GOAL), np.empty((60, 3)))
     in_fence(space, tuple(_START))
     way_out(space, _START, 0.05)  # nothing is free, so it tries every kind of step
-    emergency_stop(Validator(grid.view, limits), space, move.state(1.0), Candidate(move.after(1.0)))
+    emergency_stop(Validator(grid.view, limits, 0.3, lambda _: 0.0), space, move.state(1.0), Candidate(move.after(1.0)))

@@ -10,6 +10,7 @@ from mighty_planner.common.jit import Array
 from mighty_planner.trajectory.spline import Spline
 
 YAW_STEP_S = 0.1
+CAUTIOUS_MARGIN_M = 0.3  # of a commit that was not proved with one
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Commit:
     yaws_rad: Array  # (K,), unwrapped, one each YAW_STEP_S from the start; the last is held
     restart: bool = False  # starts from the measured state, and so need not join the commit before it
     verified: bool = False  # the validator has proved the safety rule for it
+    margin_m: float = CAUTIOUS_MARGIN_M  # how far from it the vehicle may be, and still be in space that was seen
 
     @staticmethod
     def hover(id: int, time_s: float, position: Array, yaw_rad: float) -> Commit:

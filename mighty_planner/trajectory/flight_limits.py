@@ -8,7 +8,9 @@ from mighty_planner.config import Config
 from mighty_planner.trajectory.limits import Limits
 
 LEAST_GAP_M = 0.25  # between the vehicle and a moving obstacle
-_MAP_SLACK_M = 0.02  # for range noise, which can put a return behind the true surface
+MAP_SLACK_M = 0.02  # for range noise, which can put a return behind the true surface
+LEAST_MARGIN_M = 0.02
+_USUAL_MARGIN_M, _USUAL_MARGIN_RADII = 0.18, 0.72  # the lesser of the two
 _COMFORT_SHARE, _COMFORT_S = 0.6, 0.05
 _VIEW_EDGE_DEG = 3.0  # lost to the range image's bins
 
@@ -29,13 +31,20 @@ def flight_limits(config: Config) -> Limits:
 
 
 def swept_radius_m(config: Config) -> float:
-    """The radius of the ball around a setpoint that must be free."""
-    return config.vehicle.radius + config.vehicle.tracking_margin + _MAP_SLACK_M
+    """The usual radius of the ball around a setpoint that must be free. It sizes the map; no proof rests on it."""
+    vehicle = config.vehicle
+    margin_m = max(vehicle.tracking_margin, min(_USUAL_MARGIN_M, _USUAL_MARGIN_RADII * vehicle.radius))
+    return vehicle.radius + margin_m + MAP_SLACK_M
 
 
-def comfort_m(config: Config) -> float:
-    """The room kept beyond the swept radius where there is some. A fast vehicle needs it to see past obstacles."""
-    return min(max(_COMFORT_SHARE * swept_radius_m(config), _COMFORT_S * (config.limits.v_max - 3)), 0.4)
+def least_radius_m(config: Config) -> float:
+    """That of a vehicle that has been found to follow its setpoints exactly."""
+    return config.vehicle.radius + max(config.vehicle.tracking_margin, LEAST_MARGIN_M) + MAP_SLACK_M
+
+
+def comfort_m(radius_m: float, v_max: float) -> float:
+    """The room kept beyond a swept radius where there is some. A fast vehicle needs it to see past obstacles."""
+    return min(max(_COMFORT_SHARE * radius_m, _COMFORT_S * (v_max - 3)), 0.4)
 
 
 def horizon_m(limits: Limits) -> float:

@@ -1,0 +1,117 @@
+"""Learns how far the vehicle strays from its plan, and gives each trajectory its tracking margin.
+
+The mean square of the error has two parts. One is there at rest, from gusts and the estimator. The other grows with the
+effort, which is mostly the recent change of velocity: a position loop lags that, and not a steady flight.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.vectors import along, minus, norm, point_of
+from mighty_planner.trajectory.allowance import usable_acceleration
+from mighty_planner.trajectory.flight_limits import LEAST_MARGIN_M
+from mighty_planner.trajectory.limits import Limits
+from mighty_planner.trajectory.spline import Spline, sample_spline
+from mighty_planner.types import Odometry
+
+CREEP_MPS = 0.3  # the speed in the narrowest gap
+_CHANGE_S, _SPEED_SHARE = 0.7, 0.15  # the effort is the velocity's change over about this time, plus a share of speed
+_EFFORT_FADES_S = 1.0  # since the error comes after the effort
+# First guesses of the error at rest in m, and for each m/s of effort. Proofs use the cautious row. Routes use the
+# hopeful one at first, so that a door is not given up before the vehicle has been measured.
+_FIRST = np.array([[0.04, 0.03], [0.012, 0.01]])
+_LEAST = 0.004  # of either, from which they can still grow quickly
+_MEASURED_S = 8.0  # of flight, after which routes use the cautious row too
+_QUICKEST_S, _SLOWEST_S = 0.6, 8.0  # the memory grows from the one to the other, with half of the time flown
+_OUTLIER = 9.0  # mean squares; a greater error teaches no more than this one
+_SMOOTHING_S, _AHEAD_S = 0.25, 0.4  # against the odometry's noise; the look ahead makes up for that, and a little more
+_DEVIATIONS = 2.8  # root mean squares in a margin
+# Gusts move the vehicle about twice as far once the setpoint stream's feedback has faded. Its noise does not grow.
+_UNAIDED_DEVIATIONS, _NOISE_M = 1.4, 0.025
+_SURPLUS = 1.25  # of a margin over the present error
+
+
+class TrackingMargin:
+    """`floor_m` is the user's least margin."""
+
+    def __init__(self, floor_m: float) -> None:
+        self._floor_m = max(floor_m, LEAST_MARGIN_M)
+        self._squares = _FIRST**2
+        self.relearn()
+
+    def relearn(self) -> None:
+        """After a restart: what pushed the vehicle away says little of how it flies."""
+        self._squares = np.minimum(self._squares, _FIRST**2)
+        self._time_s, self._flown_s, self._effort_mps = -math.inf, 0.0, 0.0
+        self._errors, self._mean_velocity = np.zeros((2, 3)), np.zeros(3)
+        self.error_m = 0.0  # where the present error is heading
+
+    def observe(self, odometry: Odometry, planned: Array) -> None:
+        """The plan's state (3, 3) is for the odometry's time."""
+        step_s, self._time_s = min(odometry.time_s - self._time_s, _SMOOTHING_S), odometry.time_s
+        if step_s <= 0:
+            return
+        errors = np.array([odometry.position, odometry.velocity]) - planned[:2]
+        self._errors += (errors - self._errors) * -math.expm1(-step_s / _SMOOTHING_S)
+        self._mean_velocity += (planned[1] - self._mean_velocity) * -math.expm1(-step_s / _CHANGE_S)
+        effort_mps = math.dist(planned[1], self._mean_velocity) + _SPEED_SHARE * math.hypot(*planned[1])
+        self._effort_mps = max(effort_mps, self._effort_mps * math.exp(-step_s / _EFFORT_FADES_S))
+        self.error_m = max(math.hypot(*self._errors[0]), math.hypot(*(self._errors[0] + _AHEAD_S * self._errors[1])))
+        self._learn(float(self._errors[0] @ self._errors[0]), step_s)
+
+    def for_spline(self, spline: Spline) -> float:
+        """For one that is about to be flown, to its end."""
+        effort_mps = _greatest_effort(spline.knots, spline.durations, self._mean_velocity)
+        return max(self._learnt_m(effort_mps), self.for_present_error_m)
+
+    def at_speed(self, speed_mps: float, limits: Limits) -> float:
+        """For flight at a speed, with the turns and the stop that go with it."""
+        return self._learnt_m(_effort_at(speed_mps, limits))
+
+    def speed_within(self, margins_m: Array, limits: Limits) -> Array:
+        """The speeds (N,), from creeping up to the limit, that need no more than these margins (N,)."""
+        speeds_mps = np.geomspace(min(CREEP_MPS, limits.v_max), limits.v_max, 8)
+        return np.asarray(np.interp(margins_m, [self.at_speed(speed, limits) for speed in speeds_mps], speeds_mps))
+
+    @property
+    def for_present_error_m(self) -> float:
+        return max(_SURPLUS * self.error_m - _NOISE_M, self._floor_m)
+
+    @property
+    def for_routes_m(self) -> float:
+        """What a gap must leave for the vehicle to creep through."""
+        return self._learnt_m(1.5 * CREEP_MPS, int(self._flown_s < _MEASURED_S))
+
+    def _learnt_m(self, effort_mps: float, row: int = 0) -> float:
+        spread_m = math.sqrt(self._squares[row, 0] + self._squares[row, 1] * effort_mps**2)
+        return max(_DEVIATIONS * spread_m + _UNAIDED_DEVIATIONS * max(spread_m - _NOISE_M, 0.0), self._floor_m)
+
+    def _learn(self, square_m2: float, step_s: float) -> None:
+        """Each part moves toward the error by its share of the expected one."""
+        self._flown_s += step_s
+        parts = self._squares * (1.0, self._effort_mps**2)
+        expected = parts.sum(axis=1, keepdims=True)
+        rate = step_s / min(_QUICKEST_S + self._flown_s / 2, _SLOWEST_S)
+        growth = rate * parts / expected * (np.minimum(square_m2 / expected, _OUTLIER) - 1)
+        self._squares = np.maximum(self._squares * (1 + growth), _LEAST**2)
+
+
+def _effort_at(speed_mps: float, limits: Limits) -> float:
+    most_mps = usable_acceleration(limits) * _CHANGE_S
+    return most_mps * -math.expm1(-1.2 * speed_mps / most_mps) + _SPEED_SHARE * speed_mps
+
+
+@kernel
+def _greatest_effort(knots: Array, durations: Array, mean_velocity: Array) -> float:
+    """Along a spline, given the recent mean of the velocity (3,) before it."""
+    samples = sample_spline(knots, durations, np.linspace(0.0, durations.sum(), 17))
+    share, mean, most = -math.expm1(-durations.sum() / 16 / _CHANGE_S), point_of(mean_velocity), 0.0
+    for n in range(len(samples)):
+        velocity = point_of(samples[n, 1])
+        most = max(most, norm(minus(velocity, mean)) + _SPEED_SHARE * norm(velocity))
+        mean = along(mean, minus(velocity, mean), share)
+    return most

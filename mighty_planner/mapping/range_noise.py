@@ -1,0 +1,47 @@
+"""Takes the range noise out of near surfaces. The nearest of a thousand returns would narrow a door by 14 cm."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mighty_planner.common.jit import Array, kernel
+from mighty_planner.mapping.bins import AROUND, AZIMUTHS, ELEVATIONS, RANGE, UP
+from mighty_planner.mapping.returns import SURFACE, Returns
+
+_REACH_M = 3.0  # beyond it a bin is too wide to hold one patch of a surface, and few returns meet in a cell
+_PATCH_M = 0.12  # of range behind a bin's nearest return, which six standard deviations of a Mid-360 span
+_FEWEST = 3  # returns in a patch
+_MOST_SHIFT_M = 0.06
+
+
+def without_range_noise(returns: Returns) -> Returns:
+    """Each return that lies a little in front of its patch of surface is moved back onto it, and counts as its own."""
+    points, kinds = returns.scan.points.copy(), returns.kinds.copy()
+    _move_back(points, kinds, returns.polar, returns.viewpoint, _mean_ranges(returns.polar, returns.surfaces_m))
+    return returns._replace(scan=returns.scan._replace(points=points), kinds=kinds)
+
+
+@kernel
+def _mean_ranges(polar: Array, surfaces_m: Array) -> Array:
+    """(AZIMUTHS, ELEVATIONS), of the patch at each bin's nearest surface; 0 where there is none."""
+    sums, counts = np.zeros((AZIMUTHS, ELEVATIONS)), np.zeros((AZIMUTHS, ELEVATIONS))
+    for n in range(polar.shape[1]):
+        a, e, range_m = int(polar[AROUND, n]), int(polar[UP, n]), polar[RANGE, n]
+        if range_m < _REACH_M and 0 <= range_m - surfaces_m[a, e] < _PATCH_M:
+            sums[a, e] += range_m
+            counts[a, e] += 1
+    for a in range(AZIMUTHS):
+        for e in range(ELEVATIONS):
+            sums[a, e] = sums[a, e] / counts[a, e] if counts[a, e] >= _FEWEST else 0.0
+    return sums
+
+
+@kernel
+def _move_back(points: Array, kinds: Array, polar: Array, viewpoint: Array, means_m: Array) -> None:
+    """Points (N, 3) and their kinds (N,) change in place."""
+    for n in range(len(points)):
+        early_m = means_m[int(polar[AROUND, n]), int(polar[UP, n])] - polar[RANGE, n]
+        if 0 < early_m < 1.5 * _MOST_SHIFT_M:
+            kinds[n], share = SURFACE, min(early_m, _MOST_SHIFT_M) / polar[RANGE, n]
+            for axis in range(3):
+                points[n, axis] += share * (points[n, axis] - viewpoint[axis])

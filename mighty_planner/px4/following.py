@@ -1,0 +1,91 @@
+"""Shapes the plan into the setpoints with which the autopilot follows it, whatever its gains."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from mighty_planner.common.jit import Array
+from mighty_planner.px4.response import ERROR, ERROR_RATE, GUST, WEIGHTS, ResponseFilter, feed_forward_terms
+from mighty_planner.types import Odometry
+
+LINK_S = 0.025  # by which position and velocity lead the plan; the feed-forward learns to make up the rest
+PREVIEW_S = 0.1  # of the plan, over which its coming jerk is taken
+MOST_FEED_FORWARD_MPS2, MOST_FEEDBACK_MPS2 = 4.0, 2.0  # beyond the plan's acceleration
+_STIFFNESS, _DAMPING = 0.8, 0.5  # added to the autopilot's own, in 1/s² and 1/s
+_STALE_S, _FADE_S = 0.3, 0.5  # the age of odometry at which the feedback begins to fade, and how long that takes
+_LONGEST_STEP_S = 0.05  # of the model; the error is learnt anew after a longer gap between setpoints
+
+
+class _Step(NamedTuple):
+    """The time from one setpoint to the next."""
+
+    end_s: float
+    duration_s: float
+    matrix: Array
+    offset: Array
+    plan: Array  # (3, 3) at its end
+
+
+class Follower:
+    """Adds a learnt feed-forward and a little feedback to the plan's acceleration."""
+
+    def __init__(self) -> None:
+        self._filter = ResponseFilter()
+        self._steps: deque[_Step] = deque()  # from the filter's time until now
+        self._filtered: tuple[float, Array] = (-math.inf, np.zeros((3, 3)))  # that time, and the plan then
+        self._time_s = self._measured_s = -math.inf
+        self._terms, self._added = np.zeros((3, 8)), np.zeros(3)
+
+    def added_acceleration(self, time_s: float, plan: Array, coming: Array, odometry: Odometry | None) -> Array:
+        """For the plan's state (3, 3) now, and its acceleration (3,) after PREVIEW_S."""
+        self._note_step(time_s, plan)
+        if odometry is not None:
+            self._learn(odometry)
+        self._filter_until(time_s - _STALE_S)
+
+        # The odometry is late, so the estimate is carried on through what has been sent since.
+        state = self._filter.state
+        for step in self._steps:
+            state = step.matrix @ state + step.offset
+
+        self._terms = feed_forward_terms(plan, (coming - plan[2]) / PREVIEW_S)
+        feedback = -state[GUST] - _STIFFNESS * state[ERROR] - _DAMPING * state[ERROR_RATE]
+        share = min(max(1 - (time_s - self._measured_s - _STALE_S) / _FADE_S, 0.0), 1.0)
+        self._added = _within(self._terms @ state[WEIGHTS], MOST_FEED_FORWARD_MPS2)
+        self._added += share * _within(feedback, MOST_FEEDBACK_MPS2)
+        return self._added
+
+    def _note_step(self, time_s: float, plan: Array) -> None:
+        step_s, self._time_s = time_s - self._time_s, time_s
+        if 0 < step_s <= _LONGEST_STEP_S:
+            self._steps.append(_Step(time_s, step_s, *self._filter.motion(self._terms, self._added, step_s), plan))
+        elif step_s:
+            self._steps.clear()
+            self._filter.forget_motion()
+            self._filtered, self._measured_s = (time_s, plan), -math.inf
+
+    def _learn(self, odometry: Odometry) -> None:
+        is_news = odometry.time_s > self._measured_s and abs(odometry.time_s - self._time_s) < _STALE_S
+        if not (is_news and math.isfinite(np.sum(odometry.position) + np.sum(odometry.velocity))):
+            return
+        self._filter_until(odometry.time_s)
+        filtered_s, (position, velocity, acceleration) = self._filtered
+        ahead_s = odometry.time_s - filtered_s
+        planned = np.concatenate([position + ahead_s * velocity, velocity + ahead_s * acceleration])
+        error = np.concatenate([odometry.position, odometry.velocity]) - planned
+        self._filter.update(error, acceleration, odometry.time_s - self._measured_s)
+        self._measured_s = odometry.time_s
+
+    def _filter_until(self, time_s: float) -> None:
+        while self._steps and self._steps[0].end_s - self._steps[0].duration_s / 2 <= time_s:
+            step = self._steps.popleft()
+            self._filter.predict(step.matrix, step.offset, step.duration_s)
+            self._filtered = step.end_s, step.plan
+
+
+def _within(vector: Array, size: float) -> Array:
+    return vector * (size / max(math.hypot(*vector.tolist()), size))
