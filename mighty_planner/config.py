@@ -79,13 +79,18 @@ class LidarConfig:
         return Rotation.from_euler("xyz", [self.roll, self.pitch, self.yaw]).as_matrix()
 
     @property
-    def view_ahead_deg(self) -> float:
-        """How far the view reaches above or below level flight straight ahead, whichever is less."""
+    def view_below_and_above_deg(self) -> tuple[float, float]:
+        """How far the view reaches from level flight straight ahead."""
         sine = math.cos(self.yaw) * math.sin(self.pitch) * math.cos(self.roll) + math.sin(self.yaw) * math.sin(
             self.roll
         )
         elevation = math.degrees(math.asin(min(max(sine, -1), 1)))
-        return min(elevation - self.elevation_min, self.elevation_max - elevation)
+        return elevation - self.elevation_min, self.elevation_max - elevation
+
+    @property
+    def view_ahead_deg(self) -> float:
+        """The lesser of those two."""
+        return min(self.view_below_and_above_deg)
 
 
 @dataclass(frozen=True)

@@ -28,10 +28,11 @@ from mighty_planner.common.jit import Array
 from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.safety.braking import BACKUP, brakes_within
 from mighty_planner.safety.validator import Validator, Verdict
+from mighty_planner.search.ramps import within_view
 from mighty_planner.tracking.scan_pipeline import ScanPipeline
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.commit import Commit
-from mighty_planner.trajectory.flight_limits import MAP_SLACK_M, comfort_m, flight_limits
+from mighty_planner.trajectory.flight_limits import comfort_m, flight_limits, least_margin_m
 from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import Spline
 from mighty_planner.types import Calibration, Event, MovingObstacle, Odometry, Scan, State, Status, Waypoint
@@ -61,8 +62,7 @@ class Planner:
         self._machine, self._history, self._mission = StateMachine(), CommitHistory(), Mission()
         self._reporter = StatusReporter(stopwatch, self._machine.state, self._machine.reason)
         self._hold_reason, self._now_s = "", -math.inf
-        self._margin = TrackingMargin(self._config.vehicle.tracking_margin)
-        self._body_m = self._config.vehicle.radius + MAP_SLACK_M
+        self._margin = TrackingMargin(least_margin_m(self._config))
         self._mission_in_hold: Mission | None = None  # has no goal; it is flown where the vehicle may give way
         self.reset()
 
@@ -109,10 +109,11 @@ class Planner:
         if not self._hold_reason:
             self._machine.fire(Trigger.READY)
 
-        # Search for a route, face along it, and slow down where the margin would not fit.
+        # Search for a route that the lidar can see along, face along it, and slow down where the margin would not fit.
         limits, slowed = limits_for_sensing(self._validator.limits, start, self._scans, self._config)
         mission = self._mission_in_hold or self._mission
         route = self._executor.route(start, mission, limits, avoidance, self._scans.lidar.ceiling.height_m)
+        route = within_view(self._grid.view(), route, self._yaw.heading_rad, start.speed_mps, self._config.lidar)
         limits, narrowed = limits_for_margin(limits, start, route.path, self._grid.view(), self._margin)
         if (narrowed or slowed) and not self._machine.reason:
             self._machine.fire(Trigger.SLOWED, narrowed or slowed)
@@ -196,7 +197,7 @@ class Planner:
         self._validator = Validator(
             self._grid.view,
             flight_limits(config),
-            self._body_m,
+            self._config.vehicle.radius,
             self._margin.for_spline,
             not config.planner.safety_rule,
         )
@@ -289,7 +290,7 @@ class Planner:
         """Routes must fit a vehicle that creeps, and keep room for one at full speed. Returns the margin of that."""
         limits = self._validator.limits
         cruising_m = min(self._margin.at_speed(limits.v_max, limits), max(WIDEST_MARGIN_M, self._margin.for_routes_m))
-        radius_m, wished_m = self._body_m + self._margin.for_routes_m, self._body_m + cruising_m
+        radius_m, wished_m = self._config.vehicle.radius + self._margin.for_routes_m, self._config.vehicle.radius + cruising_m
         if abs(radius_m - self._grid.radius_m) < 0.003:  # so that a goal beside a wall stays put
             radius_m = self._grid.radius_m
         self._mapper.set_room(radius_m, max(wished_m + comfort_m(wished_m, limits.v_max) - radius_m, 0.05))

@@ -13,7 +13,7 @@ import numpy as np
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.common.vectors import along, minus, norm, point_of
 from mighty_planner.trajectory.allowance import usable_acceleration
-from mighty_planner.trajectory.flight_limits import LEAST_MARGIN_M
+from mighty_planner.trajectory.flight_limits import UNMEASURED_M
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, sample_spline
 from mighty_planner.types import Odometry
@@ -21,32 +21,33 @@ from mighty_planner.types import Odometry
 CREEP_MPS = 0.3  # the speed in the narrowest gap
 _CHANGE_S, _SPEED_SHARE = 0.7, 0.15  # the effort is the velocity's change over about this time, plus a share of speed
 _EFFORT_FADES_S = 1.0  # since the error comes after the effort
-# First guesses of the error at rest in m, and for each m/s of effort. Proofs use the cautious row. Routes use the
-# hopeful one at first, so that a door is not given up before the vehicle has been measured.
-_FIRST = np.array([[0.04, 0.03], [0.012, 0.01]])
+_CALM_MPS = 0.4  # of effort, under which an error tells of the vehicle at rest
+_FIRST = np.array([0.05, 0.033])  # cautious guesses of the error at rest in m, and for each m/s of effort
 _LEAST = 0.004  # of either, from which they can still grow quickly
-_MEASURED_S = 8.0  # of flight, after which routes use the cautious row too
-_QUICKEST_S, _SLOWEST_S = 0.6, 8.0  # the memory grows from the one to the other, with half of the time flown
+_QUICKEST_S, _SLOWEST_S = 0.6, 8.0  # each part's memory grows from the one to the other, with half of its evidence
+# Routes count on a share of the margin until so much calm flight has been measured, so that no door is given up early.
+_HOPED_SHARE, _MEASURED_S = 0.25, 4.0
 _OUTLIER = 9.0  # mean squares; a greater error teaches no more than this one
 _SMOOTHING_S, _AHEAD_S = 0.25, 0.4  # against the odometry's noise; the look ahead makes up for that, and a little more
-_DEVIATIONS = 2.8  # root mean squares in a margin
-# Gusts move the vehicle about twice as far once the setpoint stream's feedback has faded. Its noise does not grow.
-_UNAIDED_DEVIATIONS, _NOISE_M = 1.4, 0.025
-_SURPLUS = 1.25  # of a margin over the present error
+# Root mean squares in a margin. The first centimetres are mostly the odometry's noise, which is brief and spread over
+# three axes. The rest lasts longer, and is about twice as large once the setpoint stream's feedback has faded.
+_NOISE_M, _NOISE_DEVIATIONS, _DEVIATIONS = 0.04, 1.7, 5.0
+_SURPLUS = 1.15  # of a margin over the present error
 
 
 class TrackingMargin:
-    """`floor_m` is the user's least margin."""
+    """No margin is less than `floor_m`."""
 
     def __init__(self, floor_m: float) -> None:
-        self._floor_m = max(floor_m, LEAST_MARGIN_M)
+        self._floor_m = floor_m
         self._squares = _FIRST**2
         self.relearn()
 
     def relearn(self) -> None:
         """After a restart: what pushed the vehicle away says little of how it flies."""
         self._squares = np.minimum(self._squares, _FIRST**2)
-        self._time_s, self._flown_s, self._effort_mps = -math.inf, 0.0, 0.0
+        self._time_s, self._calm_s, self._effort_mps = -math.inf, 0.0, 0.0
+        self._evidence_s = np.zeros(2)
         self._errors, self._mean_velocity = np.zeros((2, 3)), np.zeros(3)
         self.error_m = 0.0  # where the present error is heading
 
@@ -79,24 +80,28 @@ class TrackingMargin:
 
     @property
     def for_present_error_m(self) -> float:
-        return max(_SURPLUS * self.error_m - _NOISE_M, self._floor_m)
+        return max(_SURPLUS * self.error_m, self._floor_m)
 
     @property
     def for_routes_m(self) -> float:
         """What a gap must leave for the vehicle to creep through."""
-        return self._learnt_m(1.5 * CREEP_MPS, int(self._flown_s < _MEASURED_S))
+        share = _HOPED_SHARE + (1 - _HOPED_SHARE) * min(self._calm_s / _MEASURED_S, 1.0) ** 2
+        return self._floor_m + share * (self._learnt_m(1.5 * CREEP_MPS) - self._floor_m)
 
-    def _learnt_m(self, effort_mps: float, row: int = 0) -> float:
-        spread_m = math.sqrt(self._squares[row, 0] + self._squares[row, 1] * effort_mps**2)
-        return max(_DEVIATIONS * spread_m + _UNAIDED_DEVIATIONS * max(spread_m - _NOISE_M, 0.0), self._floor_m)
+    def _learnt_m(self, effort_mps: float) -> float:
+        spread_m = math.sqrt(self._squares[0] + self._squares[1] * effort_mps**2)
+        noise_m = min(spread_m, _NOISE_M)
+        measured_m = _NOISE_DEVIATIONS * noise_m + _DEVIATIONS * (spread_m - noise_m)
+        return max(math.hypot(measured_m, UNMEASURED_M), self._floor_m)
 
     def _learn(self, square_m2: float, step_s: float) -> None:
         """Each part moves toward the error by its share of the expected one."""
-        self._flown_s += step_s
-        parts = self._squares * (1.0, self._effort_mps**2)
-        expected = parts.sum(axis=1, keepdims=True)
-        rate = step_s / min(_QUICKEST_S + self._flown_s / 2, _SLOWEST_S)
-        growth = rate * parts / expected * (np.minimum(square_m2 / expected, _OUTLIER) - 1)
+        calm, parts = (1 + (self._effort_mps / _CALM_MPS) ** 2) ** -2, self._squares * (1.0, self._effort_mps**2)
+        weights_s = step_s * parts / parts.sum() * (0.2 + 0.8 * calm, 1.0)
+        self._calm_s += step_s * calm
+        self._evidence_s += weights_s
+        growth = weights_s / np.minimum(_QUICKEST_S + self._evidence_s / 2, _SLOWEST_S)
+        growth *= min(square_m2 / parts.sum(), _OUTLIER) - 1
         self._squares = np.maximum(self._squares * (1 + growth), _LEAST**2)
 
 

@@ -18,7 +18,7 @@ _STEP_M = 0.3
 _SLOWING = 0.4  # of the usable acceleration, so that slowing for a gap needs little margin itself
 _SETTLED_S = 0.5  # before the gap, at its speed
 _NEAR, _PAST = 0.8, 1.3  # errors, in margins, at which it begins to slow and at which it creeps
-_SMALL_M = 0.1  # a smaller error is no reason to slow, since a margin that covers it fits almost anywhere
+_SMALL_M = 0.2  # a smaller error is no reason to slow, since a margin that covers it fits almost anywhere
 _WORTH_TELLING = 0.6  # of the speed limit
 
 

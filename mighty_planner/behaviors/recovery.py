@@ -128,10 +128,14 @@ class Recovery:
         again = self._sought is not None and in_vain and math.dist(self._sought, wanted[0]) < 2 * grid.radius_m
         self._sought, self._tries = wanted[0], self._tries + 1 if again else 0
         viewpoint = None
-        if self._tries < _TRIES:
-            viewpoint = find_viewpoint(grid, self._lidar, start.position, start.yaw_rad, wanted, rise_m, stay=not again)
+        # First among the places that leave room for some speed on the way.
+        for spare_m in (grid.comfort_m / 3, 0.0) if self._tries < _TRIES else ():
+            roomy = grid._replace(radius_m=grid.radius_m + spare_m)
+            viewpoint = viewpoint or find_viewpoint(
+                roomy, self._lidar, start.position, start.yaw_rad, wanted, rise_m, stay=not again
+            )
         if viewpoint is None:
-            self._mapper.add_obstacle_points(wanted[:1])
+            self._mapper.block_cell(wanted[0])
             self._reporter.add_event("unseen", "a cell on the way cannot be seen, and is taken for an obstacle")
             return None
         self._yaw.heading_rad = viewpoint.yaw_rad

@@ -6,11 +6,21 @@ import math
 
 import numpy as np
 
-from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.jit import Array, inline_kernel, kernel
 from mighty_planner.common.vectors import point_of
 from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, has_cell, has_column, lowest_bit, span
 from mighty_planner.mapping.extents import WHOLE, extent_of
 from mighty_planner.mapping.queries import cell_of, centre_of
+
+
+@inline_kernel
+def _surfaces_around(occupied: Array, thin: Array, u: int, v: int) -> int:
+    """The word of the levels at which a column, or one beside it, holds a surface."""
+    word = 0
+    for i in range(u - 1, u + 2):
+        for j in range(v - 1, v + 2):
+            word |= occupied[i & WRAP, j & WRAP] & ~thin[i & WRAP, j & WRAP]
+    return word
 
 
 @kernel
@@ -35,11 +45,11 @@ def mark(
         if not has_cell(window, i, j, k):
             continue
         u, v, w, bit = i & WRAP, j & WRAP, k & (HEIGHT - 1), 1 << (k - window.z)
-        if are_thin:  # it may cross any part of the cell
-            thin[u, v], extents[u, v, w] = thin[u, v] | bit, WHOLE
-        else:
-            known = extents[u, v, w] + 0 if occupied[u, v] & bit else 0
-            extents[u, v, w] = known | extent_of(point_of(points[n]), window.cell_m)
+        known = extents[u, v, w] + 0 if occupied[u, v] & bit else 0
+        is_alone = are_thin and not _surfaces_around(occupied, thin, u, v) & bit  # a wire may cross any part of it
+        extents[u, v, w] = WHOLE if is_alone else known | extent_of(point_of(points[n]), window.cell_m)
+        if are_thin:
+            thin[u, v] |= bit
         if is_counting[u, v] or not occupied[u, v] & bit:
             for plane in range(len(counters)):
                 counters[plane, u, v] &= ~bit

@@ -16,7 +16,7 @@ from mighty_planner.mapping.poses import PoseHistory
 from mighty_planner.mapping.queries import OCCUPIED, is_clear
 from mighty_planner.mapping.range_image import RangeImage
 from mighty_planner.mapping.scan_filter import FilteredScan
-from mighty_planner.trajectory.flight_limits import comfort_m, least_radius_m, start_volume_m, swept_radius_m
+from mighty_planner.trajectory.flight_limits import comfort_m, least_margin_m, start_volume_m, swept_radius_m
 
 _AGEING_PERIOD_S = 0.45
 _MOST_GAPS = 200  # that are kept for reopening
@@ -29,8 +29,9 @@ class Mapper:
         self._config = config
         self.poses = PoseHistory(config.lidar)
         usual_m = self._usual_m = swept_radius_m(config)
+        least_m = config.vehicle.radius + least_margin_m(config)
         self.grid = OccupancyGrid(
-            usual_m, comfort_m(usual_m, config.limits.v_max), config.fence, least_radius_m(config)
+            usual_m, comfort_m(usual_m, config.limits.v_max), config.fence, least_m
         )
         self.global_map = GlobalMap()
         self._aged_s = -math.inf
@@ -85,6 +86,11 @@ class Mapper:
             self.grid.centre_on(centre)
         self.grid.add_returns(points)
         self.global_map.update(self.grid)
+
+    def block_cell(self, point: Array) -> None:
+        """The whole cell that holds a point becomes an obstacle."""
+        size = self.grid.window.cell_m
+        self.add_obstacle_points((np.floor(point / size) + np.array([[0.1], [0.9]])) * size)
 
     def forget_beyond(self, centre: Array, distance_m: float) -> None:
         """All obstacles but the nearest become unknown, so that they must be seen again."""

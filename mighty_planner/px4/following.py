@@ -38,9 +38,9 @@ class Follower:
         self._steps: deque[_Step] = deque()  # from the filter's time until now
         self._filtered: tuple[float, Array] = (-math.inf, np.zeros((3, 3)))  # that time, and the plan then
         self._time_s = self._measured_s = -math.inf
-        self._terms, self._added = np.zeros((3, 8)), np.zeros(3)
+        self._terms, self._added = feed_forward_terms(np.zeros((3, 3)), np.zeros(3), 0.0), np.zeros(3)
 
-    def added_acceleration(self, time_s: float, plan: Array, coming: Array, odometry: Odometry | None) -> Array:
+    def added_acceleration(self, time_s: float, plan: Array, coming: Array, yaw_rate_radps: float, odometry: Odometry | None) -> Array:
         """For the plan's state (3, 3) now, and its acceleration (3,) after PREVIEW_S."""
         self._note_step(time_s, plan)
         if odometry is not None:
@@ -52,7 +52,7 @@ class Follower:
         for step in self._steps:
             state = step.matrix @ state + step.offset
 
-        self._terms = feed_forward_terms(plan, (coming - plan[2]) / PREVIEW_S)
+        self._terms = feed_forward_terms(plan, (coming - plan[2]) / PREVIEW_S, yaw_rate_radps)
         feedback = -state[GUST] - _STIFFNESS * state[ERROR] - _DAMPING * state[ERROR_RATE]
         share = min(max(1 - (time_s - self._measured_s - _STALE_S) / _FADE_S, 0.0), 1.0)
         self._added = _within(self._terms @ state[WEIGHTS], MOST_FEED_FORWARD_MPS2)

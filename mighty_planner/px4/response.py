@@ -13,17 +13,18 @@ from mighty_planner.trajectory.limits import GRAVITY
 
 # The state. PUSH is the acceleration that the autopilot gives beyond the plan's, and GUST what its integrator lacks.
 ERROR, ERROR_RATE, PUSH, GUST = (slice(3 * n, 3 * n + 3) for n in range(4))
-WEIGHTS = slice(12, 20)  # of the terms of the feed-forward
-_VELOCITY_LAG = 20  # of the odometry's velocity behind its position, in s
-_SIZE = 21
+WEIGHTS = slice(12, 21)  # of the terms of the feed-forward
+_VELOCITY_LAG = 21  # of the odometry's velocity behind its position, in s
+_SIZE = 22
 
 # For each weight: its first guess, the doubt in that, and its bounds. See `feed_forward_terms`.
 _GUESS, _DOUBT, _LEAST, _MOST = np.array(
     [
-        (0.15, 0.10, -0.2, 0.6),  # level: gain
-        (0.16, 0.05, 0.0, 0.45),  # lag, s
-        (0.20, 0.12, -0.3, 0.9),  # drag, 1/s
+        (0.20, 0.10, -0.2, 0.6),  # level: gain
+        (0.19, 0.05, 0.0, 0.45),  # lag, s
+        (0.22, 0.12, -0.3, 0.9),  # drag, 1/s
         (0.50, 0.40, 0.0, 1.0),  # decoupling
+        (0.15, 0.04, 0.0, 0.35),  # yaw coupling, s
         (0.00, 0.15, -0.4, 0.8),  # vertical: gain
         (0.05, 0.03, 0.0, 0.25),  # lag, s
         (0.05, 0.15, -0.3, 1.0),  # drag, 1/s
@@ -42,22 +43,24 @@ _WANDER = np.repeat([0.02, 0.05], 3)  # of the error and its rate, in one second
 _JUMP_M = 0.25  # of the measured error from the expected one, which no force explains
 
 
-def feed_forward_terms(plan: Array, jerk: Array) -> Array:
-    """Terms (3, 8) that the weights turn into an acceleration, for the plan's state (3, 3) and coming jerk (3,)."""
+def feed_forward_terms(plan: Array, jerk: Array, yaw_rate_radps: float) -> Array:
+    """Terms (3, 9) that the weights turn into an acceleration, for the plan's state (3, 3) and coming jerk (3,)."""
     (vx, vy, vz), (ax, ay, az), (jx, jy, jz) = plan[1].tolist(), plan[2].tolist(), jerk.tolist()
-    # With MPC_ACC_DECOUPLE, PX4 tilts as if it hovered. It also adds the thrust for a tilt before it has tilted.
-    lift, early_thrust = -az / (GRAVITY + az), -_LAG_S[0] * (ax * jx + ay * jy) / GRAVITY
+    lift = -az / (GRAVITY + az)  # with MPC_ACC_DECOUPLE, PX4 tilts as if it hovered
+    early_thrust = -_LAG_S[0] * (ax * jx + ay * jy) / GRAVITY  # it adds the thrust for a tilt before it has tilted
+    # A yawing vehicle takes its tilt round with it, until the attitude loop has put it back.
+    turn_x, turn_y = yaw_rate_radps * (ay + _GUESS[2] * vy), -yaw_rate_radps * (ax + _GUESS[2] * vx)
     return np.array(
         [
-            [ax, jx, vx, ax * lift, 0, 0, 0, 0],
-            [ay, jy, vy, ay * lift, 0, 0, 0, 0],
-            [0, 0, 0, 0, az, jz, vz, early_thrust],
+            [ax, jx, vx, ax * lift, turn_x, 0, 0, 0, 0],
+            [ay, jy, vy, ay * lift, turn_y, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, az, jz, vz, early_thrust],
         ]
     )
 
 
 def _rates() -> Array:
-    """The state's derivative (21, 21), but for the feed-forward."""
+    """The state's derivative (22, 22), but for the feed-forward."""
     rates, one = np.zeros((_SIZE, _SIZE)), np.eye(3)
     rates[ERROR, ERROR_RATE] = rates[ERROR_RATE, PUSH] = rates[ERROR_RATE, GUST] = one
     rates[PUSH, ERROR], rates[PUSH, ERROR_RATE] = -one * _STIFFNESS / _LAG_S, -one * _DAMPING / _LAG_S
@@ -73,7 +76,7 @@ _DIFFUSION = np.diag(
 
 
 class ResponseFilter:
-    """Holds the estimate (21,) at the time of the newest odometry."""
+    """Holds the estimate (22,) at the time of the newest odometry."""
 
     def __init__(self) -> None:
         self.state = np.zeros(_SIZE)

@@ -76,7 +76,7 @@ class SetpointStream:
             return plan
         position, velocity, _ = self._in_force(time_s + LINK_S).state(time_s + LINK_S)
         coming = self._in_force(time_s + PREVIEW_S).state(time_s + PREVIEW_S)[2]
-        added = self._follower.added_acceleration(time_s, np.array(plan[:3]), coming, odometry)
+        added = self._follower.added_acceleration(time_s, np.array(plan[:3]), coming, plan.yaw_rate_radps, odometry)
         return plan._replace(position=position, velocity=velocity, acceleration=plan.acceleration + added)
 
     def sample(self, time_s: float) -> Setpoint:

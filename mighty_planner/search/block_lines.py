@@ -12,7 +12,8 @@ from mighty_planner.mapping.global_map import NARROW, SEEN, SHUT, TIGHT, slot
 Block = tuple[int, int, int]
 HEIGHT_COST = 2.5  # so that climbs are spread into slopes that the lidar can see along
 _TIGHT_COST = 0.04  # in blocks, for each tight one crossed
-NARROW_COST = 4.0  # in blocks, for each face that the vehicle must slow down for
+# In blocks, for each face that the vehicle must slow down for. One that is unseen is more likely a wall than a gap.
+_NARROW_COST, _UNSEEN_NARROW_COST = 3.0, 25.0
 UNSEEN_COST = 0.1  # what unseen space adds to a length, for the detours that it hides
 
 
@@ -37,12 +38,15 @@ def stepped(block: Block, move: int) -> Block:
     return moved(block, move >> 1, 2 * (move & 1) - 1)
 
 
-@inline_kernel
+@lean_kernel
 def face_cost(flags: Array, here: Block, there: Block, axis: int, sign: int) -> float:
     """Of the face between two blocks; infinite where it is shut."""
     x, y, z = here if sign > 0 else there
     face = flags[slot(x, y, z)] >> axis
-    return np.inf if face & SHUT else NARROW_COST if face & NARROW else 0.0
+    if not face & (SHUT | NARROW):
+        return 0.0
+    is_seen = (flags[slot(here[0], here[1], here[2])] | flags[slot(there[0], there[1], there[2])]) & SEEN
+    return np.inf if face & SHUT else _NARROW_COST if is_seen else _UNSEEN_NARROW_COST
 
 
 @kernel

@@ -8,9 +8,9 @@ from mighty_planner.config import Config
 from mighty_planner.trajectory.limits import Limits
 
 LEAST_GAP_M = 0.25  # between the vehicle and a moving obstacle
-MAP_SLACK_M = 0.02  # for range noise, which can put a return behind the true surface
-LEAST_MARGIN_M = 0.02
-_USUAL_MARGIN_M, _USUAL_MARGIN_RADII = 0.18, 0.72  # the lesser of the two
+UNMEASURED_M = 0.05  # of a margin, for the noise of the odometry and the lidar, which no measured error shows
+_MAP_SLACK_M = 0.02  # for the lidar's alone, beyond a margin that the user sets
+_USUAL_MARGIN_M, _USUAL_MARGIN_RADII = 0.2, 0.8  # the lesser of the two
 _COMFORT_SHARE, _COMFORT_S = 0.6, 0.05
 _VIEW_EDGE_DEG = 3.0  # lost to the range image's bins
 
@@ -32,14 +32,13 @@ def flight_limits(config: Config) -> Limits:
 
 def swept_radius_m(config: Config) -> float:
     """The usual radius of the ball around a setpoint that must be free. It sizes the map; no proof rests on it."""
-    vehicle = config.vehicle
-    margin_m = max(vehicle.tracking_margin, min(_USUAL_MARGIN_M, _USUAL_MARGIN_RADII * vehicle.radius))
-    return vehicle.radius + margin_m + MAP_SLACK_M
+    radius_m = config.vehicle.radius
+    return radius_m + max(least_margin_m(config), min(_USUAL_MARGIN_M, _USUAL_MARGIN_RADII * radius_m))
 
 
-def least_radius_m(config: Config) -> float:
+def least_margin_m(config: Config) -> float:
     """That of a vehicle that has been found to follow its setpoints exactly."""
-    return config.vehicle.radius + max(config.vehicle.tracking_margin, LEAST_MARGIN_M) + MAP_SLACK_M
+    return max(config.vehicle.tracking_margin + _MAP_SLACK_M, UNMEASURED_M)
 
 
 def comfort_m(radius_m: float, v_max: float) -> float:
