@@ -6,15 +6,15 @@
     vehicle:
       # Radius of a ball around the whole vehicle, propellers included (0.05 to 2 m)
       radius: 0.25
-      # Greatest distance between the vehicle and its setpoint (0 to 2 m)
-      tracking_margin: 0.18
+      # A floor under the margin that is learnt in flight (0 to 2 m)
+      tracking_margin: 0.0
       # Greatest planned tilt; keep it below MPC_TILTMAX_AIR (0.05 to 1.4 rad)
       tilt_max: 0.6
       # Least planned thrust per unit mass (0.5 to 9 m/s²)
       thrust_min: 4.0
       # Greatest planned thrust per unit mass (10.5 to 60 m/s²)
       thrust_max: 16.0
-      # Greatest jerk that it follows within its margin (0.1 to 1000 m/s³)
+      # Greatest planned jerk; a heavy vehicle follows less of it (0.1 to 1000 m/s³)
       jerk_max: 15.0
       # Greatest climb speed; at most MPC_Z_VEL_MAX_UP (0.1 to 20 m/s)
       climb_max: 3.0
@@ -107,5 +107,7 @@
       external_vision: true
       # How far the take-off climbs (0.3 to 20 m)
       takeoff_height: 1.5
+      # Allow for the vehicle's lag, drag and wind; off sends the plan as it is
+      shape_setpoints: true
       # Stamp with the ROS clock; off sends 0, which PX4 reads as on arrival
       stamp_messages: false

@@ -4,7 +4,6 @@
   ros__parameters:
     vehicle:
       radius: 0.4               # m, of a ball around everything, propellers included; an x500 has 0.39
-      tracking_margin: 0.35     # m, how far the vehicle may stray from its setpoint; lower it once measured
 
     limits:                     # gentle, for a first flight; these may be changed in flight
       v_max: 1.0                # m/s

@@ -27,7 +27,7 @@ def generate_launch_description() -> LaunchDescription:
     arguments = {
         "world": ("forest", "A world file, or the name of a built-in world"),
         "seed": ("0", "Sets the noise, the scan pattern, and the layout of a built-in world"),
-        "vehicle": ("quadrotor", "ideal or quadrotor"),
+        "vehicle": ("quadrotor", "ideal, quadrotor or tight-quadrotor"),
         "config": ("", "A parameter file, laid over the world's size, limits and fence"),
         "cloud_format": ("livox", "livox, custom or dlio"),
         "airborne": ("true", "Begin hovering; false begins disarmed on the ground"),

@@ -12,7 +12,7 @@ from mighty_planner.behaviors.avoidance import avoidance_from
 from mighty_planner.behaviors.candidates import Candidate
 from mighty_planner.behaviors.commit_history import CommitHistory, Start, measured_start
 from mighty_planner.behaviors.local_planner import LocalPlanner, NominalPlan
-from mighty_planner.behaviors.margin import TrackingMargin
+from mighty_planner.behaviors.margin import CREEP_MPS, TrackingMargin
 from mighty_planner.behaviors.margin_limits import WIDEST_MARGIN_M, limits_for_margin
 from mighty_planner.behaviors.mission import Mission
 from mighty_planner.behaviors.mission_executor import MissionExecutor
@@ -32,13 +32,15 @@ from mighty_planner.search.ramps import within_view
 from mighty_planner.tracking.scan_pipeline import ScanPipeline
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.commit import Commit
-from mighty_planner.trajectory.flight_limits import comfort_m, flight_limits, least_margin_m
+from mighty_planner.trajectory.flight_limits import flight_limits, least_margin_m
 from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import Spline
 from mighty_planner.types import Calibration, Event, MovingObstacle, Odometry, Scan, State, Status, Waypoint
 
 _RESTART_M = 0.3  # of tracking error beyond the margin
 _CLOCK_JUMP_S = 0.5
+_RAMP_FACING_RAD = 1.2
+_CRUISE_MPS = 4.0  # the margin grows little beyond this speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +116,12 @@ class Planner:
         mission = self._mission_in_hold or self._mission
         route = self._executor.route(start, mission, limits, avoidance, self._scans.lidar.ceiling.height_m)
         route = within_view(self._grid.view(), route, self._yaw.heading_rad, start.speed_mps, self._config.lidar)
+        self._yaw.face_along(route.path, start)
         limits, narrowed = limits_for_margin(limits, start, route.path, self._grid.view(), self._margin)
         if (narrowed or slowed) and not self._machine.reason:
             self._machine.fire(Trigger.SLOWED, narrowed or slowed)
-        self._yaw.face_along(route.path, start)
+        if route.is_ramp and self._yaw.is_turning(start, _RAMP_FACING_RAD):
+            limits = limits._replace(v_max=min(limits.v_max, 2 * CREEP_MPS))
         self._reporter.lap("search")
 
         # Grow a corridor around the route, and optimise the nominal plan in it.
@@ -125,7 +129,9 @@ class Planner:
         self._nominal = plan = self._local_planner.plan(start, route, mission.velocity, limits, last, avoidance)
 
         # Select a recovery if the vehicle is stuck, and else the plan or a fallback.
-        if may_recover and self._recovery.is_stuck(start, route.wants_to_move, plan.spline, obstacles):
+        if may_recover and (
+            route.needs_a_look or self._recovery.is_stuck(start, route.wants_to_move, plan.spline, obstacles)
+        ):
             return self._recover(self._recovery.begin(start, route.path, obstacles), start, obstacles)
         intent = Intent.WAIT if route.path is None or plan.too_fast else Intent.FOLLOW
         return self._selector.select(intent, start, obstacles, plan.spline, plan.failure)
@@ -173,6 +179,8 @@ class Planner:
         self._history.forget()
         self.adopt(commit)
         self._forget_resting_place()
+        for odometry in self._mapper.poses.since(commit.start_time_s)[::5]:
+            self._measure_error(odometry)
         self._mapper.take_start_as_free(commit.spline.knots[-1, 0])
 
     def adopt(self, commit: Commit) -> None:
@@ -287,13 +295,11 @@ class Planner:
         return math.dist(planned[0], odometry.position)
 
     def _size_room(self) -> float:
-        """Routes must fit a vehicle that creeps, and keep room for one at full speed. Returns the margin of that."""
-        limits = self._validator.limits
-        cruising_m = min(self._margin.at_speed(limits.v_max, limits), max(WIDEST_MARGIN_M, self._margin.for_routes_m))
-        radius_m, wished_m = self._config.vehicle.radius + self._margin.for_routes_m, self._config.vehicle.radius + cruising_m
-        if abs(radius_m - self._grid.radius_m) < 0.003:  # so that a goal beside a wall stays put
-            radius_m = self._grid.radius_m
-        self._mapper.set_room(radius_m, max(wished_m + comfort_m(wished_m, limits.v_max) - radius_m, 0.05))
+        """Routes must fit a vehicle that creeps, and prefer room for one that cruises. Returns the margin of that."""
+        limits, radius_m = self._validator.limits, self._config.vehicle.radius
+        cruising_m = self._margin.at_speed(min(limits.v_max, _CRUISE_MPS), limits)
+        self._mapper.set_room(radius_m + self._margin.for_routes_m, radius_m + cruising_m, limits.v_max)
+        self._mapper.grow_start(radius_m + self._margin.at_speed(min(limits.v_max, 1.0), limits))
         return cruising_m
 
     def _must_stop(self, start: Start, read_s: float) -> bool:

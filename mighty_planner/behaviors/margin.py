@@ -20,13 +20,14 @@ from mighty_planner.types import Odometry
 
 CREEP_MPS = 0.3  # the speed in the narrowest gap
 _CHANGE_S, _SPEED_SHARE = 0.7, 0.15  # the effort is the velocity's change over about this time, plus a share of speed
+_BRAKING = 0.8  # of the usable acceleration
 _EFFORT_FADES_S = 1.0  # since the error comes after the effort
 _CALM_MPS = 0.4  # of effort, under which an error tells of the vehicle at rest
 _FIRST = np.array([0.05, 0.033])  # cautious guesses of the error at rest in m, and for each m/s of effort
 _LEAST = 0.004  # of either, from which they can still grow quickly
 _QUICKEST_S, _SLOWEST_S = 0.6, 8.0  # each part's memory grows from the one to the other, with half of its evidence
 # Routes count on a share of the margin until so much calm flight has been measured, so that no door is given up early.
-_HOPED_SHARE, _MEASURED_S = 0.25, 4.0
+_HOPED_SHARE, _MEASURED_S = 0.25, 6.0
 _OUTLIER = 9.0  # mean squares; a greater error teaches no more than this one
 _SMOOTHING_S, _AHEAD_S = 0.25, 0.4  # against the odometry's noise; the look ahead makes up for that, and a little more
 # Root mean squares in a margin. The first centimetres are mostly the odometry's noise, which is brief and spread over
@@ -97,7 +98,7 @@ class TrackingMargin:
     def _learn(self, square_m2: float, step_s: float) -> None:
         """Each part moves toward the error by its share of the expected one."""
         calm, parts = (1 + (self._effort_mps / _CALM_MPS) ** 2) ** -2, self._squares * (1.0, self._effort_mps**2)
-        weights_s = step_s * parts / parts.sum() * (0.2 + 0.8 * calm, 1.0)
+        weights_s = step_s * parts / parts.sum() * ((1 + calm) / 2, 1.0)
         self._calm_s += step_s * calm
         self._evidence_s += weights_s
         growth = weights_s / np.minimum(_QUICKEST_S + self._evidence_s / 2, _SLOWEST_S)
@@ -106,8 +107,9 @@ class TrackingMargin:
 
 
 def _effort_at(speed_mps: float, limits: Limits) -> float:
-    most_mps = usable_acceleration(limits) * _CHANGE_S
-    return most_mps * -math.expm1(-1.2 * speed_mps / most_mps) + _SPEED_SHARE * speed_mps
+    """That of a stop from the speed."""
+    most_mps = _BRAKING * usable_acceleration(limits) * _CHANGE_S
+    return most_mps * -math.expm1(-speed_mps / most_mps) + _SPEED_SHARE * speed_mps
 
 
 @kernel

@@ -16,7 +16,7 @@ from mighty_planner.trajectory.limits import Limits
 WIDEST_MARGIN_M = 0.8  # it slows down rather than need more
 _STEP_M = 0.3
 _SLOWING = 0.4  # of the usable acceleration, so that slowing for a gap needs little margin itself
-_SETTLED_S = 0.5  # before the gap, at its speed
+_SETTLED_M = 0.6  # before the gap, at its speed, in which the error of slowing down passes
 _NEAR, _PAST = 0.8, 1.3  # errors, in margins, at which it begins to slow and at which it creeps
 _SMALL_M = 0.2  # a smaller error is no reason to slow, since a margin that covers it fits almost anywhere
 _WORTH_TELLING = 0.6  # of the speed limit
@@ -48,7 +48,7 @@ def _speed_for_gaps(limits: Limits, start: Start, path: Array, space: GridView, 
         space, path, ahead_m, (margin.at_speed(limits.v_max, limits) - margin.for_routes_m) / KEPT_SHARE
     )
     there_mps = margin.speed_within(margin.for_routes_m + KEPT_SHARE * spare_m + 1e-6, limits)
-    return float(np.sqrt(there_mps**2 + 2 * slowing * np.maximum(ahead_m - _SETTLED_S * there_mps, 0.0)).min())
+    return float(np.sqrt(there_mps**2 + 2 * slowing * np.maximum(ahead_m - _SETTLED_M, 0.0)).min())
 
 
 @kernel

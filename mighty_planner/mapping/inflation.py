@@ -18,9 +18,21 @@ class Inflation:
 
     def __init__(self, layer: Array, radius_cells: float) -> None:
         self.layer, self._ball = layer, ball(radius_cells)
-        self.reach = len(self._ball) // 2  # in cells
         # Bits that were set, and that were worked out afresh, since the global map last looked.
         self.closed_blocks, self.redone_blocks = np.zeros((2, BLOCKS, BLOCKS), np.int64)
+
+    @property
+    def reach(self) -> int:
+        """In cells."""
+        return len(self._ball) // 2
+
+    def resize(self, radius_cells: float, window: Window, levels: int, occupied: Array) -> None:
+        """Work it all out afresh, from the occupied cells' rows i, j, word."""
+        before, self._ball = self.layer.copy(), ball(radius_cells)
+        self.layer.fill(0)
+        inflate(self.layer, window, self._ball, occupied, levels, np.zeros_like(self.closed_blocks))
+        changed = (before ^ self.layer).reshape(BLOCKS, BLOCK, BLOCKS, BLOCK)
+        self.redone_blocks |= np.bitwise_or.reduce(np.bitwise_or.reduce(changed, axis=1), axis=2)
 
     def add(self, window: Window, levels: int, added: Array) -> None:
         """For new cells, in rows i, j, word. Only the cells in the word of levels matter."""

@@ -19,6 +19,8 @@ from mighty_planner.mapping.scan_filter import FilteredScan
 from mighty_planner.trajectory.flight_limits import comfort_m, least_margin_m, start_volume_m, swept_radius_m
 
 _AGEING_PERIOD_S = 0.45
+_STEADY_M = 0.003  # a lesser change of the radius is ignored, so that a goal beside a wall stays put
+_MOST_GROWTH_M = 0.4  # of the swept radius that the start's disc is for
 _MOST_GAPS = 200  # that are kept for reopening
 
 
@@ -30,16 +32,19 @@ class Mapper:
         self.poses = PoseHistory(config.lidar)
         usual_m = self._usual_m = swept_radius_m(config)
         least_m = config.vehicle.radius + least_margin_m(config)
-        self.grid = OccupancyGrid(
-            usual_m, comfort_m(usual_m, config.limits.v_max), config.fence, least_m
-        )
+        self.grid = OccupancyGrid(usual_m, comfort_m(usual_m, config.limits.v_max), config.fence, least_m)
         self.global_map = GlobalMap()
         self._aged_s = -math.inf
+        self._start: tuple[Array, float] | None = None  # with the swept radius that its disc is for
         self._closed_gaps: deque[Array] = deque(maxlen=_MOST_GAPS)
 
-    def set_room(self, radius_m: float, comfort_m: float) -> None:
-        """What routes must leave around the vehicle, and what more they leave where they can."""
-        self.grid.radius_m, self.grid.comfort_m = radius_m, comfort_m
+    def set_room(self, creeping_m: float, cruising_m: float, v_max: float) -> None:
+        """The radii that the vehicle needs at its lowest speed, and at a fair one."""
+        grid = self.grid
+        if abs(creeping_m - grid.radius_m) > _STEADY_M:
+            grid.radius_m = creeping_m
+        grid.comfort_m = cruising_m + comfort_m(cruising_m, v_max) - creeping_m
+        grid.inflate_for(cruising_m)
 
     def close_gap(self, centre: Array) -> None:
         """The cells show a way there, and the returns in them leave too little room."""
@@ -99,9 +104,21 @@ class Mapper:
 
     def take_start_as_free(self, position: Array) -> None:
         self.grid.centre_on(position)
-        self.grid.assume_free(position, *start_volume_m(self._config))
+        self.grid.assume_free(position, *start_volume_m(self._config, self._usual_m))
+        self._start = position, self._usual_m
         if self.grid.inflated.closed_blocks.any():
             self.global_map.update(self.grid)
+
+    def grow_start(self, swept_m: float) -> None:
+        """A vehicle that gusts move about must still be able to leave its start. Once it has left, the disc stays."""
+        if self._start is None or self.poses.latest is None:
+            return
+        (centre, taken_m), swept_m = self._start, min(swept_m, self._usual_m + _MOST_GROWTH_M)
+        if math.dist(self.poses.latest.position, centre) > start_volume_m(self._config, taken_m)[0]:
+            self._start = None
+        elif swept_m > taken_m:
+            self.grid.assume_free(centre, *start_volume_m(self._config, swept_m))
+            self._start = centre, swept_m
 
     def take_own_volume_as_free(self, position: Array) -> None:
         """The vehicle is there, so that much is free."""

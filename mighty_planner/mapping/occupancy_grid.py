@@ -30,6 +30,7 @@ _PERIODS = 3  # calls of `settle`, after which an occupied cell is settled
 _ROLL = 16  # cells that the vehicle may stray from the window's middle
 _LEAD_S, _MOST_LEAD = 0.8, 12  # of vertical motion, and in cells
 _LATTICE_SLACK_M = 0.006  # of room at the centre of an open cell
+_MOST_EXTRA_CELLS, _RESIZE_CELLS = 3, 0.9  # of the inflation for speed
 _OFF_CENTRE = 0.6  # cells by which the middle of a gap may miss every centre
 
 
@@ -60,7 +61,8 @@ class OccupancyGrid:
         self.settled, (self.once_empty, self.observed) = self._ages[-1], self._free_votes[:2]
         # A hit resets all votes but `once_empty`.
         self._counters = self._layers[1 - FREE_VOTE_PLANES - CLEAR_VOTE_PLANES :]
-        self.inflated = Inflation(inflated, (radius_m + _LATTICE_SLACK_M) / size)
+        self._usual_cells, self._extra_cells = (radius_m + _LATTICE_SLACK_M) / size, 0
+        self.inflated = Inflation(inflated, self._usual_cells)
         self.passable_cells = max((least_m or radius_m) / size - _OFF_CENTRE, 0.25)
         self.impassable = Inflation(impassable, self.passable_cells)
         self._plug = ball(self.passable_cells + 1)
@@ -94,6 +96,13 @@ class OccupancyGrid:
         layers = self.occupied, self.free, self._thin, self._extents
         counters = self._counters, self._free_space.has_clear_votes
         self._inflate(mark(layers, *counters, self.window, points, thin, self._slots))
+
+    def inflate_for(self, radius_m: float) -> None:
+        """Follow a vehicle that needs more room at speed than is usual, by whole cells and not too often."""
+        extra = min(max(radius_m / self.window.cell_m - self._usual_cells, 0.0), _MOST_EXTRA_CELLS)
+        if abs(extra - self._extra_cells) >= _RESIZE_CELLS:
+            self._extra_cells = round(extra)
+            self.inflated.resize(self._usual_cells + self._extra_cells, self.window, self.levels, self.occupied_words())
 
     def close_gap(self, centre: Array) -> None:
         """The search must not try this place again, until the cells around it change or it is reopened."""
@@ -154,7 +163,7 @@ class OccupancyGrid:
     def _floor_for(self, height_m: float) -> int:
         """The window's lowest level: it holds the fence's whole height if it can, and else follows the vehicle."""
         size, floor = self.window.cell_m, self.window.z
-        edge = 2 * self.inflated.reach
+        edge = self._usual_cells + _MOST_EXTRA_CELLS
         height = height_m / size
         low, high = min(self.fence[0, 2] / size, height) - edge, max(self.fence[1, 2] / size, height) + edge
         room = HEIGHT - BLOCK  # the floor is rounded down to a block

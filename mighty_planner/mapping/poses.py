@@ -41,6 +41,9 @@ class PoseHistory:
     def latest(self) -> Odometry | None:
         return self._samples[-1] if self._samples else None
 
+    def since(self, time_s: float) -> list[Odometry]:
+        return self._samples[bisect_left(self._times_s, time_s) :]
+
     def add(self, odometry: Odometry) -> None:
         """A stamp that does not advance is ignored, so frozen odometry goes stale."""
         odometry = Odometry(

@@ -17,7 +17,6 @@ PREVIEW_S = 0.1  # of the plan, over which its coming jerk is taken
 MOST_FEED_FORWARD_MPS2, MOST_FEEDBACK_MPS2 = 4.0, 2.0  # beyond the plan's acceleration
 _STIFFNESS, _DAMPING = 0.8, 0.5  # added to the autopilot's own, in 1/s² and 1/s
 _STALE_S, _FADE_S = 0.3, 0.5  # the age of odometry at which the feedback begins to fade, and how long that takes
-_LONGEST_STEP_S = 0.05  # of the model; the error is learnt anew after a longer gap between setpoints
 
 
 class _Step(NamedTuple):
@@ -40,7 +39,9 @@ class Follower:
         self._time_s = self._measured_s = -math.inf
         self._terms, self._added = feed_forward_terms(np.zeros((3, 3)), np.zeros(3), 0.0), np.zeros(3)
 
-    def added_acceleration(self, time_s: float, plan: Array, coming: Array, yaw_rate_radps: float, odometry: Odometry | None) -> Array:
+    def added_acceleration(
+        self, time_s: float, plan: Array, coming: Array, yaw_rate_radps: float, odometry: Odometry | None
+    ) -> Array:
         """For the plan's state (3, 3) now, and its acceleration (3,) after PREVIEW_S."""
         self._note_step(time_s, plan)
         if odometry is not None:
@@ -61,9 +62,9 @@ class Follower:
 
     def _note_step(self, time_s: float, plan: Array) -> None:
         step_s, self._time_s = time_s - self._time_s, time_s
-        if 0 < step_s <= _LONGEST_STEP_S:
+        if 0 < step_s <= _STALE_S:
             self._steps.append(_Step(time_s, step_s, *self._filter.motion(self._terms, self._added, step_s), plan))
-        elif step_s:
+        elif step_s:  # a gap, or a step of the clock
             self._steps.clear()
             self._filter.forget_motion()
             self._filtered, self._measured_s = (time_s, plan), -math.inf

@@ -12,6 +12,7 @@ from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.px4.phases import Phase
 from mighty_planner.px4.stream import Setpoint, SetpointStream
 from mighty_planner.trajectory.commit import Commit
+from mighty_planner.types import Odometry
 
 _TAKE_S = 1.0  # for the planner to say that it has the vehicle
 _RESEND_S = 0.2
@@ -38,7 +39,9 @@ class CommitReceiver:
 
     def fly(self, commit: Commit) -> None:
         """Fly a commit of our own, without the planner."""
-        self.stream, self.handover, self.offered_id = SetpointStream(commit, self._config), 0, commit.id
+        self.stream = self.stream or SetpointStream(commit, self._config)
+        self.stream.start_over(commit)
+        self.handover, self.offered_id = 0, commit.id
 
     def set_limits(self, limits: LimitsConfig) -> None:
         self._config = self._config and replace(self._config, limits=limits)
@@ -103,6 +106,11 @@ class CommitReceiver:
         setpoint = self.stream.sample(now_s)
         self._speed_mps = math.hypot(*setpoint.velocity)
         return setpoint
+
+    def command(self, now_s: float, odometry: Odometry | None) -> Setpoint:
+        assert self.stream
+        self.sample(now_s)
+        return self.stream.command(now_s, odometry)
 
 
 class Steerable(Protocol):

@@ -150,7 +150,10 @@ class Offboard:
         """Near the ground it is a climb rate, since PX4 takes off for any position above its own noisy estimate."""
         if self.receiver.stream is None:
             return None
-        setpoint = self._watch.alignment.to_ned(self.receiver.sample(now_s))
+        if self._takeoff or self._descending:  # the ground would be learnt as a gust
+            setpoint = self._watch.alignment.to_ned(self.receiver.sample(now_s))
+        else:
+            setpoint = self._watch.alignment.to_ned(self.receiver.command(now_s, self._watch.confirmed_odometry))
         if self._takeoff and self._takeoff.on_ground:
             down = np.array([0.0, 0.0, -self._takeoff.climb_rate_mps])
             return setpoint._replace(position=np.full(3, math.nan), velocity=down)

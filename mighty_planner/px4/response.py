@@ -40,6 +40,7 @@ _LAG_S = np.array([0.2, 0.2, 0.08])
 _GUST_MPS2, _GUST_S = 0.3, 3.0  # since it fades, a steady wind passes to the autopilot's integrator
 _NOISE = np.repeat([0.05, 0.1], 3)  # of the odometry at 100 Hz, in m and m/s; large, since its errors last
 _WANDER = np.repeat([0.02, 0.05], 3)  # of the error and its rate, in one second
+_LONGEST_STEP_S = 0.025  # of Euler's method
 _JUMP_M = 0.25  # of the measured error from the expected one, which no force explains
 
 
@@ -85,7 +86,10 @@ class ResponseFilter:
 
     @staticmethod
     def motion(terms: Array, added: Array, step_s: float) -> tuple[Array, Array]:
-        """The matrix and offset that carry a state over a short step, in which `added` (3,) went with the plan."""
+        """The matrix and offset that carry a state over a step, in which `added` (3,) went with the plan."""
+        if step_s > _LONGEST_STEP_S:
+            matrix, offset = ResponseFilter.motion(terms, added, step_s / 2)
+            return matrix @ matrix, matrix @ offset + offset
         matrix, offset = _IDENTITY + step_s * _RATES, np.zeros(_SIZE)
         matrix[PUSH, WEIGHTS] = terms * (-step_s / _LAG_S[:, None])
         offset[PUSH] = added * (step_s / _LAG_S)

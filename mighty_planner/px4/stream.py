@@ -55,12 +55,16 @@ class SetpointStream:
         if commit.verified and not verdict.verified:
             commit = replace(commit, verified=False)
         join_s = max(commit.start_time_s, self._sampled_until_s)
-        gap = np.abs(self._in_force(join_s).state(join_s) - commit.state(join_s)).max()
+        gap = np.abs(self.in_force(join_s).state(join_s) - commit.state(join_s)).max()
         if not (commit.restart or gap <= _JOIN_TOLERANCE):
             return False
         earlier = [c for c in self._commits[1:] if c.start_time_s < commit.start_time_s]
         self._commits = [self._commits[0], *earlier, commit]
         return True
+
+    def start_over(self, first: Commit) -> None:
+        """Fly this in place of all commits. What was learnt of the vehicle stays."""
+        self._commits, self.refusal, self._sampled_until_s = [first], "", -np.inf
 
     def set_limits(self, limits: LimitsConfig) -> None:
         """Follow `Planner.set_limits`."""
@@ -74,14 +78,14 @@ class SetpointStream:
         plan = self.sample(time_s)
         if self._config and not self._config.px4.shape_setpoints:
             return plan
-        position, velocity, _ = self._in_force(time_s + LINK_S).state(time_s + LINK_S)
-        coming = self._in_force(time_s + PREVIEW_S).state(time_s + PREVIEW_S)[2]
+        position, velocity, _ = self.in_force(time_s + LINK_S).state(time_s + LINK_S)
+        coming = self.in_force(time_s + PREVIEW_S).state(time_s + PREVIEW_S)[2]
         added = self._follower.added_acceleration(time_s, np.array(plan[:3]), coming, plan.yaw_rate_radps, odometry)
         return plan._replace(position=position, velocity=velocity, acceleration=plan.acceleration + added)
 
     def sample(self, time_s: float) -> Setpoint:
         """The plan itself."""
-        commit = self._in_force(time_s)
+        commit = self.in_force(time_s)
         del self._commits[: self._commits.index(commit)]
         self._sampled_until_s = time_s
         position, velocity, acceleration, jerk = commit.spline.sample(np.array([time_s - commit.start_time_s]))[0]
@@ -92,5 +96,6 @@ class SetpointStream:
         self._commits = [replace(commit, start_time_s=commit.start_time_s + step_s) for commit in self._commits]
         self._sampled_until_s += step_s
 
-    def _in_force(self, time_s: float) -> Commit:
+    def in_force(self, time_s: float) -> Commit:
+        """At a time that is not before the last one sampled."""
         return next((c for c in reversed(self._commits) if c.start_time_s <= time_s), self._commits[0])

@@ -6,7 +6,7 @@ import math
 
 from mighty_planner.config import Config
 from mighty_planner.px4.climb import climb, climb_from, gentle_limits
-from mighty_planner.trajectory.commit import Commit
+from mighty_planner.trajectory.commit import CAUTIOUS_MARGIN_M, Commit
 from mighty_planner.types import Odometry
 
 _SPOOL_S = 1.0  # PX4's COM_SPOOLUP_TIME
@@ -14,7 +14,7 @@ _LIFT_MPS, _LIFTED_M = 0.4, 0.1
 _UNSEEN_RISE_M = 0.3  # by PX4's climb rate, which rests on its IMU, while the odometry shows none
 _MOST_BIAS_MPS = 0.25  # on GNSS, PX4 may report such a climb while it stands, and then raises its thrust too slowly
 _SETTLED_M, _SETTLED_MPS, _SETTLED_S = 0.1, 0.15, 0.3
-_GUSTY_S, _GUSTY_M = 4.0, 0.15  # after this long, this much beyond the tracking margin will do
+_GUSTY_S, _GUSTY_M = 4.0, 0.15  # after this long, this much beyond the first margin will do
 _STALLED_S = 8.0  # twice what PX4's thrust ramp and integrator need for a vehicle that is heavier than it believes
 
 
@@ -77,7 +77,8 @@ class Takeoff:
         waited_s = self._steady_s - self._waiting_since_s
         if error_m > _SETTLED_M or speed_mps > _SETTLED_MPS:
             self._unsettled_s = self._steady_s
-        near_enough = waited_s > _GUSTY_S and error_m <= self._config.vehicle.tracking_margin + _GUSTY_M
+        margin_m = max(self._config.vehicle.tracking_margin, CAUTIOUS_MARGIN_M)
+        near_enough = waited_s > _GUSTY_S and error_m <= margin_m + _GUSTY_M
         self.has_settled = near_enough or self._steady_s - self._unsettled_s >= _SETTLED_S
         if waited_s > _STALLED_S:
             self.failure = "the vehicle has not reached the take-off height"

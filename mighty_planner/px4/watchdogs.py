@@ -22,7 +22,7 @@ _PLANNER_TIMEOUT_S = 0.5
 _PX4_STAMP_AGE_S = (-0.02, 0.05)  # where no message of PX4's is as fresh as this, its clock is not ours
 _SIMULATED_STAMP_AGE_S = (-1.0, 1.0)  # /clock comes over a bridge, and may fall behind PX4's own messages
 _LATE_S = 0.2
-_RESTART_GAP_M, _RESTART_SKEW_S = 0.15, 0.03
+_AGREEMENT_M, _SKEW_S = 0.15, 0.03
 _HOVER_MPS = 0.5
 
 
@@ -106,9 +106,17 @@ class Watchdogs:
 
     def confirms_restart(self, commit: Commit) -> bool:
         """Whether PX4 too has the vehicle where the commit starts. If not, the odometry may be at fault."""
-        start = commit.spline.knots[0]
-        gap_m = self.alignment.distance_from_px4_m(start, commit.start_time_s)
-        return not self.fault and gap_m <= _RESTART_GAP_M + _RESTART_SKEW_S * math.hypot(*start[1])
+        return self._confirms(commit.spline.knots[0], commit.start_time_s)
+
+    @property
+    def confirmed_odometry(self) -> Odometry | None:
+        """The newest, if PX4 agrees with it. Feedback on one that runs away would take the vehicle along."""
+        state = self.odometry.latest
+        return state if state and self._confirms(np.array([state.position, state.velocity]), state.time_s) else None
+
+    def _confirms(self, state: Array, time_s: float) -> bool:
+        gap_m = self.alignment.distance_from_px4_m(state, time_s)
+        return not self.fault and gap_m <= _AGREEMENT_M + _SKEW_S * math.hypot(*state[1])
 
     def clear_fault(self) -> None:
         self.fault = ""

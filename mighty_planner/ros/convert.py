@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 
 from mighty_planner.common.jit import Array
 from mighty_planner.errors import InputError
-from mighty_planner.msg import StreamStatus, Trajectory
+from mighty_planner.msg import Margin, StreamStatus, Trajectory
 from mighty_planner.px4.frames import Pose
 from mighty_planner.px4.handover import StreamReport
 from mighty_planner.trajectory.commit import Commit
@@ -59,6 +59,11 @@ def trajectory(commit: Commit, handover: int, now_s: float, frame: str) -> Traje
         yaws=doubles(commit.yaws_rad),
         restart=bool(commit.restart),
     )
+
+
+def margin(commit: Commit, trajectory: Trajectory) -> Margin:
+    names = {"handover": trajectory.handover, "trajectory_id": trajectory.id, "start_time": trajectory.start_time}
+    return Margin(header=trajectory.header, margin=float(commit.margin_m), verified=bool(commit.verified), **names)
 
 
 def commit_of(message: Trajectory) -> Commit:

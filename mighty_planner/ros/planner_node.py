@@ -15,7 +15,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from mighty_planner.errors import InputError
-from mighty_planner.msg import Limits, Status, Trajectory
+from mighty_planner.msg import Limits, Margin, Status, Trajectory
 from mighty_planner.planner import Planner
 from mighty_planner.ros import convert, node_base
 from mighty_planner.ros.batches import BatchSubscription
@@ -49,6 +49,7 @@ class PlannerNode(node_base.NodeBase):
         warm_up(self.config)
         self._planning = Planning(self.config, Planner(self.config), shadow=self.options["replay"])
         self._trajectories = self.create_publisher(Trajectory, "trajectory", 10)
+        self._margins = self.create_publisher(Margin, "margin", 10)
         self._statuses = self.create_publisher(Status, "status", 10)
         self._transforms, self._display = MissingTransforms(self, self._planning), Display(self, self._planning)
         self._status = Status(state=State.WAITING.value)
@@ -120,6 +121,8 @@ class PlannerNode(node_base.NodeBase):
         troubled = status.warnings or status.state in (State.HOLDING, State.UNREACHABLE)
         text = "; ".join(phrases(status))
         figures = {"replan ms": f"{status.replan_ms:.1f}", "unverified commits": self._planning.unverified_commits}
+        if commit := self._planning.commit:
+            figures["margin m"] = f"{commit.margin_m:.2f}"
         return node_base.WARN if troubled else node_base.OK, text, figures
 
     def destroy_node(self) -> None:
@@ -170,7 +173,9 @@ class PlannerNode(node_base.NodeBase):
     def _replan(self, now_s: float) -> None:
         planning, began = self._planning, time.perf_counter()
         if result := planning.replan(now_s):
-            self._trajectories.publish(convert.trajectory(result[1], result[0], now_s, planning.odometry.frame))
+            trajectory = convert.trajectory(result[1], result[0], now_s, planning.odometry.frame)
+            self._trajectories.publish(trajectory)
+            self._margins.publish(convert.margin(result[1], trajectory))
         planning.on_published(self.now_s())
         self._publish_status(now_s, 1000 * (time.perf_counter() - began))
         self._transforms.publish(now_s)

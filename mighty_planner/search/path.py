@@ -26,7 +26,9 @@ def _can_shortcut(space: GridView, chain: Array, first: int, last: int) -> bool:
     if first == 0:
         off_start = along(a, minus(b, a), min(_OFF_START_M / max(norm(minus(b, a)), 1e-9), 1.0))
         present = nearest(space, OCCUPIED, a, a, wanted, 0.0)[0]
-        if not is_clear(space, OCCUPIED, a, off_start, space.radius_m + _SHORTCUT_SHARE * max(present - space.radius_m, 0)):
+        if not is_clear(
+            space, OCCUPIED, a, off_start, space.radius_m + _SHORTCUT_SHARE * max(present - space.radius_m, 0)
+        ):
             return False
         a = off_start
     return is_clear(space, OCCUPIED, a, b, wanted)

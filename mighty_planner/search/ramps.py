@@ -12,6 +12,7 @@ from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.columns import is_set
 from mighty_planner.mapping.queries import OCCUPIED, GridView, cell_of, in_fence, is_clear
 from mighty_planner.search.global_planner import Route
+from mighty_planner.search.path import length_of
 
 _EDGE_DEG = 3.0  # of the view, lost to the range image's bins
 _TILT_DEG = 5.0  # of the view above, lost as the vehicle leans into its flight
@@ -22,13 +23,14 @@ _GENTLE = 0.1  # a lesser slope is left to the safety rule, as level flight is
 _TURN_M = 1.0  # the cost of a radian of turning
 _TIGHT_M = 1.0  # and that of a ramp that leaves no room for speed
 _SPARE_M = 0.04
+_RESERVE_M = 0.12  # of seen space beyond the radius, without which the vehicle could only creep on
 # Rows of turn from the present heading, length, and share of the view's slope.
 _RAMPS = np.array(
     [
         (turn, length, share)
         for turn in sorted(np.arange(-23, 25) * math.pi / 24, key=abs)
         for length in (6.0, 3.0, 1.5)
-        for share in (0.85, 0.6, 0.3, 0.0)
+        for share in (0.85, 0.6, 0.35, 0.15)
     ]
 )
 
@@ -45,7 +47,9 @@ def within_view(space: GridView, route: Route, heading_rad: float, speed_mps: fl
     if steep and math.dist(path[0, :2], path[steep, :2]) > _STEP_M:
         heading_rad = math.atan2(*(path[steep] - path[0])[1::-1])
     found, end = _best_ramp(space, point_of(path[steep]), heading_rad, point_of(path[steep + 1]), view, _RAMPS)
-    return Route(np.vstack([path[: steep + 1], end])) if found else route
+    if found:
+        return Route(np.vstack([path[: steep + 1], end]), is_ramp=True)
+    return Route(path[: steep + 1]) if length_of(path[: steep + 1]) > 2 * _STEP_M else route._replace(needs_a_look=True)
 
 
 def _slope(angle_deg: float) -> float:
@@ -56,7 +60,7 @@ def _slope(angle_deg: float) -> float:
 def _is_in_view(space: GridView, eye: Point, a: Point, b: Point, length_m: float, view: tuple[float, float]) -> bool:
     """Whether the vehicle's leading edge, above or below, is known or in view along so much of a segment."""
     step, size = minus(b, a), space.window.cell_m
-    edge_m = math.copysign(space.radius_m + space.comfort_m / 2, step[2])
+    edge_m = math.copysign(space.radius_m + _RESERVE_M, step[2])
     for n in range(1, int(min(length_m, norm(step)) / _STEP_M) + 1):
         x, y, z = along(a, step, n * _STEP_M / norm(step))
         i, j, k = cell_of((x, y, z + edge_m), size)

@@ -104,5 +104,5 @@ ORDINARY = (
 
 def with_ordinary(vehicle: str, faults: Sequence[Fault] = ()) -> tuple[Fault, ...]:
     """All that act on a vehicle: the quadrotor's ordinary faults, and then the given ones, which override them."""
-    clean = vehicle != "quadrotor" or any(fault.kind == "clean" for fault in faults)
+    clean = vehicle == "ideal" or any(fault.kind == "clean" for fault in faults)
     return (*(() if clean else ORDINARY), *faults)

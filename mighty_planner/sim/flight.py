@@ -133,8 +133,11 @@ class Flight:
         self.time_s = self._step / SETPOINT_RATE_HZ
         self._deliver_commits()
         setpoint = self.stream.sample(self.time_s)
-        self.vehicle.step(self.time_s, setpoint)
-        self.log.add(self.vehicle.truth, setpoint, self.vehicle.drift)
+        shaped = self.conditions.vehicle != "ideal" and self.config.px4.shape_setpoints
+        self.vehicle.step(
+            self.time_s, self.stream.command(self.time_s, self.vehicle.odometry()) if shaped else setpoint
+        )
+        self.log.add(self.vehicle.truth, setpoint, self.vehicle.drift, self.stream.in_force(self.time_s).margin_m)
         planner_lives = self.time_s < self._hooks.cut_off_s
         scan = self._scan() if planner_lives or self._lidar_odometry else None
         if scan and self._lidar_odometry:

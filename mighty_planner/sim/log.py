@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +25,11 @@ class Log:
         # Memory is taken only as rows are written.
         self._rows = np.empty((int(longest_s * SETPOINT_RATE_HZ) + 1, _HEADER.count(",") + 1))
         self._in_odometry = np.empty((len(self._rows), 3))
+        self._margins_m = np.empty(len(self._rows))
         self._count = 0
 
-    def add(self, truth: Odometry, setpoint: Setpoint, drift: Drift = NO_DRIFT) -> None:
+    def add(self, truth: Odometry, setpoint: Setpoint, drift: Drift = NO_DRIFT, margin_m: float = math.inf) -> None:
+        self._margins_m[self._count] = margin_m
         self._in_odometry[self._count] = drift.to_odometry(truth.position)
         row = self._rows[self._count]
         row[0], row[16] = self._count / SETPOINT_RATE_HZ, setpoint.yaw_rad
@@ -57,6 +60,16 @@ class Log:
     def setpoints(self) -> Array:
         """(N, 4, 3): position, velocity, acceleration, jerk."""
         return self._rows[: self._count, 4:16].reshape(-1, 4, 3)
+
+    @property
+    def errors_m(self) -> Array:
+        """(N,), of the vehicle from its setpoint."""
+        return np.asarray(np.linalg.norm(self.positions_in_odometry - self.setpoints[:, 0], axis=1))
+
+    @property
+    def margins_m(self) -> Array:
+        """(N,), of the commit in force."""
+        return self._margins_m[: self._count]
 
     @property
     def yaws_rad(self) -> Array:

@@ -22,7 +22,6 @@ _STEP_S = 1 / SETPOINT_RATE_HZ
 _LIMIT_SLACK = 1e-3  # relative
 _FENCE_SLACK_M = 0.01
 _JUMP = 5e-3  # m and m/s in one step
-_LOST_M = 1.0  # tracking error
 
 
 class Work:
@@ -76,7 +75,9 @@ def figures(log: Log, referee: Referee, config: Config) -> dict[str, Any]:
         "clearance_m": referee.clearance_m,
         "mover_clearance_m": referee.mover_clearance_m,
         "commit_clearance_m": referee.commit_clearance_m,
-        "tracking_error_m": _norms(log.positions_in_odometry - setpoints[:, 0]).max(),
+        "tracking_error_m": log.errors_m.max(),
+        "margin_m": np.median(log.margins_m),
+        "margin_used": (log.errors_m / log.margins_m).max(),
         "drift_m": _norms(log.positions_in_odometry - log.positions).max(),
     }
     return {
@@ -133,8 +134,8 @@ def failures(summary: Mapping[str, Any], log: Log, referee: Referee, config: Con
         f"violation: of {', '.join(broken)}": broken,
         f"unsafe commit: {referee.unsafe_commits} led into an obstacle, from {referee.first_unsafe_commit_s} s": unsafe,
         f"jump: in the setpoints, with {summary['restarts']} restarts": not handled and _jumps(log, config),
-        f"tracking: {summary['tracking_error_m']} m from the setpoint": (
-            not handled and not (summary["tracking_error_m"] or 0) <= _LOST_M
+        f"tracking: {summary['margin_used']} times its margin from the setpoint": (
+            not handled and not (summary["margin_used"] or 0) <= 1
         ),
         "no rest: still moving at the end": not referee.contact and (_norms(end[1:3]) > (0.05, 0.2)).any(),
         "gave up: without going to look": right and hasty,

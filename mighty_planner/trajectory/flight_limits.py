@@ -51,12 +51,12 @@ def horizon_m(limits: Limits) -> float:
     return min(max(6.0, 3 * limits.v_max, 2 * limits.v_max + limits.v_max**2 / limits.a_max), 22.0)
 
 
-def start_volume_m(config: Config) -> tuple[float, float]:
-    """Radius and half height of the disc around the start that is taken as free.
+def start_volume_m(config: Config, swept_m: float) -> tuple[float, float]:
+    """Radius and half height of the disc around the start that is taken as free, for a swept radius.
 
     Unless it is set, the radius is where the lidar's view ahead has opened to the disc's height.
     """
-    half_height = 1.2 * swept_radius_m(config) + 0.1
+    half_height = 1.2 * swept_m + 0.1
     opening = max(config.lidar.view_ahead_deg - _VIEW_EDGE_DEG, 4.0)
     needed = 1.1 * half_height / math.tan(math.radians(min(opening, 45))) + 0.2
     return config.planner.start_radius or needed, half_height

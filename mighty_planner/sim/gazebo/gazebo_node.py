@@ -11,11 +11,12 @@ from geometry_msgs.msg import Twist, Vector3
 from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
-from mighty_planner.msg import Status, StreamStatus, Trajectory
+from mighty_planner.msg import Margin, Status, StreamStatus, Trajectory
 from mighty_planner.ros import convert, node_base
 from mighty_planner.ros.node_base import best_effort
 from mighty_planner.sim.gazebo.gazebo_pilot import Pilot
 from mighty_planner.tools.io import messages
+from mighty_planner.trajectory.commit import CAUTIOUS_MARGIN_M
 from mighty_planner.trajectory.spline import Spline
 
 _REPORT_PERIOD_S = 0.045
@@ -30,6 +31,8 @@ class GazeboNode(node_base.NodeBase):
         self._reports = self.create_publisher(StreamStatus, "stream_status", 10)
         self.create_subscription(Odometry, "odom", self.guarded("odometry", self._on_odometry), best_effort(1))
         self.create_subscription(Trajectory, "trajectory", self.guarded("a trajectory", self._on_trajectory), 10)
+        self._margin_m = CAUTIOUS_MARGIN_M
+        self.create_subscription(Margin, "margin", lambda message: setattr(self, "_margin_m", message.margin), 1)
         self.create_subscription(Status, "status", self._on_planner, 1)
         self.create_service(Trigger, "hold", partial(self._serve, True))
         self.create_service(Trigger, "resume", partial(self._serve, False))
@@ -62,7 +65,7 @@ class GazeboNode(node_base.NodeBase):
 
     def health(self) -> tuple[bytes, str, dict[str, Any]]:
         report, error_m, self._worst_error_m = self._pilot.report(), self._worst_error_m, 0.0
-        outside = error_m > self.config.vehicle.tracking_margin
+        outside = error_m > max(self._margin_m, self.config.vehicle.tracking_margin)
         problem = f"the vehicle was {error_m:.2f} m from its setpoint, beyond its margin" if outside else report.reason
         figures = {"tracking error m": f"{error_m:.3f}", "refused trajectories": self._pilot.receiver.refused}
         return node_base.WARN if problem else node_base.OK, problem or report.phase, figures

@@ -24,8 +24,6 @@ from mighty_planner.sim.gazebo.sensors import VEHICLE_NAME, lidar_sensor, odomet
 
 SETTINGS: dict[str, Any] = {
     "vehicle.radius": 0.25,
-    # The margin was measured within the limits that follow it (docs/gazebo.md).
-    "vehicle.tracking_margin": 0.18,
     "vehicle.tilt_max": 0.6,
     "vehicle.thrust_min": 5.0,
     "vehicle.thrust_max": 15.0,

@@ -12,8 +12,6 @@ from mighty_planner.sim.gazebo.sensors import VEHICLE_NAME, lidar_sensor, odomet
 
 SETTINGS: dict[str, Any] = {
     "vehicle.radius": 0.39,
-    "vehicle.tracking_margin": 0.6,  # for PX4's stock gains, up to 4 m/s
-    "vehicle.jerk_max": 8.0,
     "lidar.position": (0.0, 0.0, 0.22),  # high enough to see over the rotors
     "px4.external_vision": False,  # it flies on its simulated GNSS; true flies it on the odometry alone
 }

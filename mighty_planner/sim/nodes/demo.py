@@ -24,6 +24,7 @@ from mighty_planner.errors import InputError
 from mighty_planner.sim.log import Log
 from mighty_planner.sim.nodes.simulator_node import SimulatorNode
 from mighty_planner.sim.referee import Referee
+from mighty_planner.sim.vehicles import VEHICLE_SETTINGS
 from mighty_planner.sim.world_file import check_flyable
 from mighty_planner.tools.io.output import output_folder, write_whole
 from mighty_planner.tools.io.parameters import format_parameters, parse_assignment
@@ -117,7 +118,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("world", help="a world file, or the name of a built-in world")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
-    parser.add_argument("--vehicle", choices=("ideal", "quadrotor"), default="ideal")
+    parser.add_argument("--vehicle", choices=list(VEHICLE_SETTINGS), default="ideal")
     parser.add_argument("--movers", choices=("known", "tracked"), default="tracked")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")

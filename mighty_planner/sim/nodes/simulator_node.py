@@ -42,7 +42,7 @@ from mighty_planner.types import Odometry
 OPTIONS = {
     "world": ("forest", "A world file, or the name of a built-in world"),
     "seed": (0, "Sets the noise, the scan pattern, and the layout of a built-in world"),
-    "vehicle_model": ("quadrotor", "ideal or quadrotor"),
+    "vehicle_model": ("quadrotor", "ideal, quadrotor or tight-quadrotor"),
     "cloud_format": ("livox", "livox (PointCloud2), custom (CustomMsg), or dlio (deskewed, in the odometry frame)"),
     "airborne": (True, "Begin hovering at the world's start; off begins disarmed on the ground below it"),
     "pilot": (True, "Call resume and select Offboard, or call takeoff, without being asked"),

@@ -77,7 +77,7 @@ class Grid:
         for vehicle in self.vehicles:
             axes: dict[str, Sequence[Any]] = {
                 "movers": self.movers if world.has_movers or len(self.movers) == 1 else ("tracked",),
-                "wind": self.winds_mps if vehicle == "quadrotor" else (WIND_MPS,),
+                "wind": self.winds_mps if vehicle != "ideal" else (WIND_MPS,),
                 "density": self.densities if name in BUILT_IN else (1.0,),
                 **self.varied,
             }
@@ -121,6 +121,6 @@ def _drawn_error(random: np.random.Generator, vehicle: str) -> str:
         f"clock={random.choice([-1, 1]) * random.uniform(0.01, 0.05):.3f}",
         f"rate={random.choice([5, 20, 50, 100])}",
     ]
-    if vehicle == "quadrotor":
+    if vehicle != "ideal":
         choices.append(f"drift={random.uniform(0.5, 1.5):.1f},{random.uniform(0.005, 0.03):.3f}")
     return choices[random.integers(len(choices))]
