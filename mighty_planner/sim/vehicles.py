@@ -38,7 +38,7 @@ _GAINS = {"quadrotor": Gains(), "tight-quadrotor": TIGHT}
 WIND_MPS = 2.0
 ODOMETRY_DELAY_S = 0.02
 _CONTROL_STEP_S = 0.002
-_TRIM_STEPS, _TRIM_STEP_S = 600, 0.02  # of hovering before the flight, in which the autopilot learns the wind
+_TRIM_STEPS, _TRIM_STEP_S = 900, 0.02  # of hovering before the flight, in which the autopilot learns the wind
 # Slowly varying noise, three axes each: gusts as a share of the wind; errors of position, velocity and attitude.
 _NOISE_SIZES = np.array([0.25, 0.25, 0.12] + [0.007] * 3 + [0.015] * 3 + [math.radians(0.1)] * 3)
 _NOISE_TIMES_S = np.array([2.0] * 3 + [3.0] * 3 + [0.2] * 3 + [1.0] * 3)
@@ -129,6 +129,7 @@ class Quadrotor:
         self._time_s = -_TRIM_STEPS * _TRIM_STEP_S
         hover = Setpoint(self.truth.position, np.zeros(3), np.zeros(3), np.zeros(3), 0.0, 0.0)
         for step in range(1 - _TRIM_STEPS, 1):
+            self._noise[:3] = 0  # gusts begin with the flight
             self.step(step * _TRIM_STEP_S, hover)
 
     def step(self, time_s: float, setpoint: Setpoint) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from gz_bridge import headless_environment
-from mighty_planner.msg import Status, StreamStatus
+from mighty_planner.msg import Margin, Status, StreamStatus
 from nav_msgs.msg import Path as Waypoints
 from pilot import MAVLINK_SCRIPT, Pilot
 from px4_msgs.msg import FailsafeFlags, VehicleLocalPosition, VehicleStatus
@@ -48,15 +48,30 @@ YARD = {
         *({"min": [x, -8, 0], "max": [x + 0.3, 33, 8]} for x in (-8, 33)),
     ],
 }
+# A wind of 5 m/s that rises over 10 s, swells and drops by 2 m/s, and veers by half a radian. It drags on the rotors.
+GUSTS = """
+<wind><linear_velocity>3 4 0</linear_velocity></wind>
+<plugin filename="gz-sim-wind-effects-system" name="gz::sim::systems::WindEffects">
+  <horizontal>
+    <magnitude>
+      <time_for_rise>10</time_for_rise><sin><amplitude_percent>0.4</amplitude_percent><period>5</period></sin>
+    </magnitude>
+    <direction><time_for_rise>1</time_for_rise><sin><amplitude>0.5</amplitude><period>8</period></sin></direction>
+  </horizontal>
+</plugin>
+"""
 
 
 class SitlRig:
     """Positions are in the world's frame. A `place` is a scanned world, flown in an empty Gazebo with our own lidar."""
 
-    def __init__(self, folder, mode, settings=None, px4_parameters=None, place=None, source="dlio"):
+    def __init__(
+        self, folder, mode, settings=None, px4_parameters=None, place=None, source="dlio", yard=YARD, gusts=False
+    ):
         self.folder, self._stack, self.processes = folder, contextlib.ExitStack(), {}
         self._mode, self._settings, self._px4_parameters, self._place = mode, settings, px4_parameters, place
-        self._source = source
+        self._source, self._yard, self._gusts = source, yard, gusts
+        self.margins_m = {}  # by the commits' start times
         self.stream, self.status, self.px4 = StreamStatus(), Status(), Px4Status(False, -1, False, 0, -1, 0)
         self.flags = FailsafeFlags(local_position_invalid=True)
         self.commits, self.stops = [], []  # what the stream has held, and why it has stopped the vehicle
@@ -87,21 +102,24 @@ class SitlRig:
             self.start_node(name)
         self.until(lambda: self.status.state and self.stream.phase and self.px4.system_id, 900)
 
-    def start_node(self, name, label=None):
+    def start_node(self, name, label=None, overrides=()):
         arguments = ["--ros-args", "--params-file", str(self.folder / "parameters.yaml"), "-p", "use_sim_time:=true"]
+        arguments += [word for override in overrides for word in ("-p", override)]
         return self._run(label or name, [sys.executable, "-m", f"mighty_planner.ros.{name}", *arguments], {})
 
     def close(self):
         self._stack.close()
 
     def _export(self, settings):
-        file, world = self.folder / "world.json", YARD
+        file, world = self.folder / "world.json", self._yard
         if place := self._place:
             height_m = place.start[2] - place.floor_below(place.start)
             world = YARD | {"start": [*place.start[:2], height_m], "cylinders": [], "boxes": []}
             world |= {"goals": [world["start"]], "fence": [[-100, -100, 0], [100, 100, 20]], "limits": place.limits}
         file.write_text(json.dumps(world))
         export = export_world(str(file), 0, True, settings, self.folder)
+        if self._gusts:
+            export.sdf_file.write_text(export.sdf_file.read_text().replace("</world>", GUSTS + "</world>"))
         self.world = replace(self._place or load_world(file), vehicle_radius=export.config.vehicle.radius)
         return export
 
@@ -114,6 +132,7 @@ class SitlRig:
             self._stack.callback(end)
         self.user.create_subscription(StreamStatus, "stream_status", self._on_stream, 10)
         self.user.create_subscription(Status, "status", lambda m: setattr(self, "status", m), 10)
+        self.user.create_subscription(Margin, "margin", lambda m: self.margins_m.update({m.start_time: m.margin}), 50)
         px4_topics.listen(self.user, VehicleStatus, "", lambda m: setattr(self, "px4", px4_topics.status_of(m)))
         px4_topics.listen(self.user, FailsafeFlags, "", lambda m: setattr(self, "flags", m))
         self._goals = self.user.create_publisher(Waypoints, "waypoints", 1)
@@ -241,12 +260,19 @@ class SitlRig:
 
     def tracking_error_m(self, since_s):
         """The greatest distance of the true vehicle from its plan."""
-        starts_s, errors_m = [commit.start_time_s for commit in self.commits], []
+        return max(error_m for error_m, _ in self.errors_and_margins_m(since_s))
+
+    def margin_used(self, since_s):
+        """The greatest share of its commit's margin that that distance has been."""
+        return max(error_m / margin_m for error_m, margin_m in self.errors_and_margins_m(since_s))
+
+    def errors_and_margins_m(self, since_s):
+        starts_s = [commit.start_time_s for commit in self.commits]
         for state in self.sensors.truth[::3]:
             if state.time_s >= since_s:
                 commit = self.commits[np.searchsorted(starts_s, state.time_s) - 1]
-                errors_m.append(np.linalg.norm(commit.state(state.time_s)[0] - ODOM_FROM_WORLD.apply(state.position)))
-        return max(errors_m)
+                error_m = np.linalg.norm(commit.state(state.time_s)[0] - ODOM_FROM_WORLD.apply(state.position))
+                yield error_m, self.margins_m.get(commit.start_time_s, commit.margin_m)
 
 
 def _kill_group(process):

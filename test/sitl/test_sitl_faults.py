@@ -59,6 +59,8 @@ def test_it_stops_where_it_planned_to_when_the_odometry_pauses(start, figures, m
         rig.run(pause_s)
         rests_at_the_commits_end(rig, figures, "a pause")
         figures("tracking error through a pause", error_m := rig.tracking_error_m(since_s))
+        figures("margin used through a pause", used := rig.margin_used(since_s))
+        assert used <= 1 or "gnss" not in mode
         # With its compass on, PX4's own heading creeps by up to 0.9 rad in so long a pause. docs/px4.md has the figure.
         assert error_m < 1 or (px4_parameters and pause_s == 2.0)
         assert (answer := rig.call("resume")).success, answer.message
@@ -70,9 +72,11 @@ def test_it_outlives_each_of_its_processes(start, figures, mode):
     rig = start(mode)
     rig.take_off()
     at_speed(rig)
+    since_s = rig.now_s
     rig.processes["planner_node"].kill()
     rests_at_the_commits_end(rig, figures, "a kill of the planner")
-    assert rig.px4.mode == Mode.OFFBOARD
+    figures("margin used after a kill of the planner", used := rig.margin_used(since_s))
+    assert rig.px4.mode == Mode.OFFBOARD and used <= 1
 
     rig.start_node("planner_node")
     rig.until(lambda: rig.status.state == "idle" and not rig.stream.reason, 120)

@@ -28,7 +28,7 @@ def test_it_takes_off_flies_four_legs_and_lands_twice(start, figures, mode, repe
             figures(f"seconds for a leg at {speed_mps} m/s", rig.now_s - leg_s)
         figures("clearance", rig.clearance_m(since_s))
         assert not rig.stops and not rig.status.warnings and rig.clearance_m(since_s) > 0
-        assert rig.tracking_error_m(since_s) <= rig.config.vehicle.tracking_margin
+        assert rig.margin_used(since_s) <= 1
         figures("sideways in the landing", strayed_m := rig.land())
         assert strayed_m < 1
 
@@ -37,7 +37,7 @@ def test_it_takes_off_flies_four_legs_and_lands_twice(start, figures, mode, repe
 def test_it_flies_through_a_scanned_hall(start, figures):
     """It takes off 3 m from the route's start, since clutter on the floor there is too near for an x500."""
     place = scanned_world(HALL, [-2, 11.5, 0.5], [[-5, 12, 0.5], [70, 3, 0.5]])
-    rig = start("vision", place=place, settings={"movers.track": False, "vehicle.tracking_margin": 0.45})
+    rig = start("vision", place=place, settings={"movers.track": False})
     rig.take_off()
     rig.fly_to(place.goals[0])
     since_s = rig.now_s
