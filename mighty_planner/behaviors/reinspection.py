@@ -19,6 +19,7 @@ from mighty_planner.search.goal_placement import stopping_place
 
 _KEPT_M = 2.5  # around the vehicle, when it forgets
 _ARRIVED_M = 1.0
+_AT_REST_MPS, _EXPLAIN_S = 0.5, 10.0  # finding the gap holds a replan up, so it is done seldom, and not at speed
 _SIDES = (0.0, 1.0, -1.0)  # of the goal, from which a barrier is looked at
 
 
@@ -33,12 +34,13 @@ class Reinspection:
         self._looks = 0
         self._set_out = self._last = np.zeros(3)
         self._flown_m = 0.0
+        self._explained_s, self._explanation = -math.inf, ""
 
     def route(self, start: Array, speed_mps: float, goal: Array, horizon_m: float, now_s: float) -> Route:
         """Its `no_way` is final, until the map changes."""
         if self._goal is None or not np.array_equal(goal, self._goal):
             self._goal, self._viewpoint, self._looks = goal, None, 0
-            self._set_out, self._last, self._flown_m = start, start, 0.0
+            self._set_out, self._last, self._flown_m, self._explained_s = start, start, 0.0, -math.inf
         self._last, self._flown_m = start, self._flown_m + math.dist(start, self._last)
         if self._viewpoint is not None:
             route = self._route_to(start, speed_mps, self._viewpoint, horizon_m, now_s)
@@ -55,7 +57,21 @@ class Reinspection:
             )
             self._looks += 1
             return Route(None, reason="no way is known; it will look again from nearer")
+        if route.no_way and speed_mps < _AT_REST_MPS:
+            return route._replace(reason=route.reason + self._what_bars(start, goal, now_s))
         return route
+
+    def _what_bars(self, start: Array, goal: Array, now_s: float) -> str:
+        """A clause on the gap that is too narrow, if there is one."""
+        if abs(now_s - self._explained_s) > _EXPLAIN_S:
+            self._explained_s, self._explanation = now_s, ""
+            if self._in_fence(goal) and (gap := self._global_planner.gap_in_the_way(start, goal)):
+                x, y, z = gap.centre.tolist()
+                self._explanation = (
+                    f"; a gap at ({x:.1f}, {y:.1f}, {z:.1f}) measures {gap.width_m:.2f} m, "
+                    f"and {2 * self._grid.radius_m:.2f} m is needed"
+                )
+        return self._explanation
 
     def _route_to(self, start: Array, speed_mps: float, goal: Array, horizon_m: float, now_s: float) -> Route:
         end = stopping_place(self._grid.view(), goal)

@@ -16,6 +16,7 @@ from mighty_planner.mapping.mapper import Mapper
 from mighty_planner.mapping.queries import GridView
 from mighty_planner.search.block_lines import blocks_along
 from mighty_planner.search.detour import spot_in
+from mighty_planner.search.narrow_gap import Gap, gap_in_the_way
 from mighty_planner.search.path import first_ahead, length_of, shorten, split
 from mighty_planner.search.repair import join, repair
 from mighty_planner.search.staged_search import StagedSearch
@@ -96,6 +97,10 @@ class GlobalPlanner:
         last = np.clip(block_of(target, size), *bounds)
         blocks = blocks_along(self._search.toward(self._global_map.flags, bounds, first, last))
         return np.array(spot_in(space, *blocks[max(len(blocks) - 3, 0)].tolist()))
+
+    def gap_in_the_way(self, start: Array, goal: Array) -> Gap | None:
+        """It takes tens of milliseconds."""
+        return gap_in_the_way(self._grid, self._search, start, goal)
 
     def _review(self, space: GridView, near: Array, end: Array, decided_m: float, now_s: float) -> None:
         """Search again from a little way ahead."""
