@@ -18,7 +18,7 @@ from mighty_planner.errors import InputError
 from mighty_planner.tools.io.parameters import plain_values, read_parameters
 
 PACKAGE = "mighty_planner"
-_RECORDED = ("goal_pose", "waypoints", "mission", "obstacles", "trajectory", "status", "stream_status")
+_RECORDED = ("goal_pose", "waypoints", "mission", "obstacles", "trajectory", "margin", "status", "stream_status")
 _RECORDED_GLOBAL = ("/tf", "/tf_static", "/diagnostics")
 _VIEWED = ("cloud", "markers", "occupancy", "occupancy_coarse", "goal_pose")
 _REMAPPED = {"cloud": "cloud", "odom": "odom", "imu": "livox/imu"}  # each argument, and the nodes' name for its topic

@@ -29,6 +29,7 @@ EPOCH_S = 1000.0  # added to every time, since ROS takes a stamp of zero for non
 _STORAGE_OF_SUFFIX = {".mcap": "mcap", ".db3": "sqlite3"}
 _MARK = ("recorded_by", "mighty_planner")
 _WORLD, _BODY, _LIDAR = "odom", "base_link", "livox_frame"
+_HANDOVER = 1  # the simulator hands the vehicle over once
 
 
 @contextmanager
@@ -116,8 +117,13 @@ class BagWriter:
         self._write("/obstacles", now_s, message(ros_types.OBSTACLES, header(now_s + EPOCH_S, _WORLD), paths))
 
     def add_commit(self, now_s: float, commit: Commit) -> None:
-        """The plan as a path, to look at. Replay makes its own."""
-        positions = commit.spline.sample(np.linspace(0, commit.spline.duration, 16))[:, 0]
+        """As the planner node sends it, and as a path to look at."""
+        spline, stamp = commit.spline, header(now_s + EPOCH_S, _WORLD)
+        names = stamp, _HANDOVER, int(commit.id), commit.start_time_s + EPOCH_S
+        plan = spline.knots.ravel(), spline.durations, commit.tail_start_s, commit.yaws_rad, bool(commit.restart)
+        self._write("/trajectory", now_s, message(ros_types.TRAJECTORY, *names, *plan))
+        self._write("/margin", now_s, message(ros_types.MARGIN, *names, commit.margin_m, bool(commit.verified)))
+        positions = spline.sample(np.linspace(0, spline.duration, 16))[:, 0]
         self._write("/planned_path", now_s, _path(now_s, list(positions)))
 
     def _write_setup(self, now_s: float) -> None:

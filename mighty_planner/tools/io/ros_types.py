@@ -15,6 +15,9 @@ WAYPOINT = "mighty_planner/msg/Waypoint"
 MISSION = "mighty_planner/msg/Mission"
 OBSTACLE = "mighty_planner/msg/Obstacle"
 OBSTACLES = "mighty_planner/msg/Obstacles"
+TRAJECTORY = "mighty_planner/msg/Trajectory"
+MARGIN = "mighty_planner/msg/Margin"
+STREAM_STATUS = "mighty_planner/msg/StreamStatus"
 
 # Those that rosbags may lack. A pip install has no msg/ folder to read ours from; a test keeps the two the same.
 DEFINITIONS = {
@@ -23,6 +26,18 @@ DEFINITIONS = {
     MISSION: "std_msgs/Header header\nWaypoint[] waypoints",
     OBSTACLE: "int32 id\nfloat64 radius\nfloat64 growth\nfloat64[] times\nfloat64[] positions",
     OBSTACLES: "std_msgs/Header header\nObstacle[] obstacles",
+    TRAJECTORY: (
+        "std_msgs/Header header\nuint64 handover\nuint64 id\nfloat64 start_time\nfloat64[] knots\n"
+        "float64[] durations\nfloat64 tail_start\nfloat64[] yaws\nbool restart"
+    ),
+    MARGIN: (
+        "std_msgs/Header header\nuint64 handover\nuint64 trajectory_id\nfloat64 start_time\n"
+        "float64 margin\nbool verified"
+    ),
+    STREAM_STATUS: (
+        "std_msgs/Header header\nstring phase\nstring reason\nuint64 handover\nbool hold\nuint64 offered_id\n"
+        "Trajectory[<=1] held"
+    ),
 }
 
 # A parameter file as text. It lets a bag be replayed with the settings that it was flown with.

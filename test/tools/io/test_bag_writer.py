@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -12,6 +14,7 @@ rosbag2 = pytest.importorskip("rosbags.rosbag2")
 
 POINTS = np.arange(12.0).reshape(4, 3)
 TOPICS = {"/cloud", "/odom", "/tf", "/tf_static", "/waypoints", "/mission", "/obstacles", "/planned_path"}
+TOPICS |= {"/trajectory", "/margin"}
 
 
 def record(path, fail=False):
@@ -21,7 +24,7 @@ def record(path, fail=False):
         bag.add_odometry(0.0, Odometry(0.0, POINTS[0], np.array([0, 0, 0, 1]), POINTS[3]))
         bag.add_scan(0.12, Scan(0.0, POINTS, True, np.arange(4) / 40))
         bag.set_obstacles(0.2, [MovingObstacle(7, np.arange(4.0), POINTS, 0.4)])
-        bag.add_commit(0.2, Commit.hover(1, 0.2, POINTS[0], 0.0))
+        bag.add_commit(0.2, replace(Commit.hover(1, 0.25, POINTS[0], 0.0), margin_m=0.12))
         if fail:
             raise KeyboardInterrupt
 
@@ -36,6 +39,9 @@ def test_foxgloves_library_decodes_every_message_from_the_files_own_schemas(tmp_
     assert messages["/odom"].header.stamp.sec == EPOCH_S and messages["/odom"].twist.twist.linear.z == 11
     assert np.array_equal(np.frombuffer(messages["/cloud"].data, [("f0", "<f4", 3), ("rest", "V14")])["f0"], POINTS)
     assert np.allclose(messages["/obstacles"].obstacles[0].times, np.arange(4) - 0.2)
+    commit, margin = messages["/trajectory"], messages["/margin"]
+    assert (commit.id, commit.start_time, list(commit.knots[:3])) == (1, EPOCH_S + 0.25, [0, 1, 2]) and commit.handover
+    assert (margin.handover, margin.trajectory_id, margin.margin) == (commit.handover, 1, 0.12)
     turn = messages["/tf_static"].transforms[0].transform.rotation
     assert Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).apply([1, 0, 0])[2] == pytest.approx(-np.sin(0.3))
 
@@ -48,7 +54,7 @@ def test_a_recording_is_whole_or_absent_and_replaces_its_own_kind(tmp_path, name
     for _ in range(2):
         record(tmp_path / name)
     with rosbag2.Reader(tmp_path / name) as bag:
-        assert set(bag.topics) >= TOPICS and bag.message_count == 9
+        assert set(bag.topics) >= TOPICS and bag.message_count == 11
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
