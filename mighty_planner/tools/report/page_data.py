@@ -12,7 +12,7 @@ from mighty_planner.common.jit import Array
 from mighty_planner.tools.report import record
 from mighty_planner.tools.report.bounded import thinned_around
 from mighty_planner.tools.report.record import Frame, Recorder
-from mighty_planner.tools.report.story import Story
+from mighty_planner.tools.report.story import Story, Tracking
 from mighty_planner.trajectory.flight_limits import flight_limits
 from mighty_planner.trajectory.spline import Spline
 from mighty_planner.types import MovingObstacle
@@ -46,6 +46,7 @@ def page_data(recorder: Recorder, story: Story) -> dict[str, Any]:
             "scanned": _scanned(story.scanned, np.concatenate([track[:, record.POSITION], goals])),
             "map": recorder.map_points.T.round(2),
             "track": _track(track),
+            "tracking": story.tracking and _tracking(story.tracking),
             "frames": [_frame(frame) for frame in frames[:: 1 + planes // _PLANES_A_REPORT]],
             "events": [(event.time_s, event.kind, event.reason) for event in recorder.events],
             "eventsLeftOut": recorder.events_left_out,
@@ -65,6 +66,11 @@ def _track(track: Array) -> dict[str, Array]:
         "jerk": track[:, record.JERK],
         "clearance": track[:, record.CLEARANCE],
     }
+
+
+def _tracking(tracking: Tracking) -> dict[str, Any]:
+    columns = dict(zip(("t", "speed", "error", "margin"), tracking.rows.T))
+    return columns | {"headline": tracking.headline, "advice": tracking.advice}
 
 
 def _frame(frame: Frame) -> dict[str, Any]:

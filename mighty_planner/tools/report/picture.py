@@ -1,8 +1,9 @@
-"""A flight as one PNG: from above, coloured by speed, over its speed and clearance in time."""
+"""A flight as a PNG: from above, over its speed and clearance in time; or its tracking error against its margin."""
 
 from __future__ import annotations
 
 import io
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from mighty_planner.common.jit import Array
 from mighty_planner.tools.io.output import write_whole
 from mighty_planner.tools.report import record
 from mighty_planner.tools.report.record import Recorder
-from mighty_planner.tools.report.story import Story
+from mighty_planner.tools.report.story import Story, Tracking
 
 _INK, _OBSTACLE, _LIMIT, _LINE = "#1c2433", "#a3b1c2", "#d1344b", "#2563c9"
 _FAINT, _LEVEL = "#d5dce6", "#66788f"
@@ -43,6 +44,32 @@ def write_picture(path: str | Path, recorder: Recorder, story: Story) -> None:
     above.set_title(_headline(recorder, story).replace("$", r"\$"), loc="left", color=_INK, fontweight="bold")
     _draw_chart(speed, track[:, [record.TIME, record.PEAK_SPEED]], recorder.config.limits.v_max, "speed, m/s")
     _draw_chart(clearance, track[:, [record.TIME, record.CLEARANCE]], 0.0, "clearance, m")
+    _save(path, figure)
+
+
+def write_tracking_picture(path: str | Path, title: str, tracking: Tracking) -> None:
+    from matplotlib.figure import Figure
+
+    times_s, speeds_mps, errors_m, margins_m = tracking.rows.T
+    figure = Figure(figsize=(_WIDTH_IN, 5.5), dpi=130, constrained_layout=True)
+    error, speed = figure.subplots(2, sharex=True, gridspec_kw={"height_ratios": [2.2, 1]})
+    error.plot(times_s, margins_m, color=_LIMIT, linestyle="--", linewidth=1, label="margin")
+    error.plot(times_s, errors_m, color=_LINE, linewidth=1.2, label="tracking error")
+    if (beyond := errors_m > margins_m).any():
+        error.plot(times_s[beyond], errors_m[beyond], ".", color=_LIMIT, markersize=4, label="beyond the margin")
+    error.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=3, frameon=False, borderaxespad=0)
+    error.set_title(_printable(title).replace("$", r"\$"), loc="left", color=_INK, fontweight="bold")
+    speed.plot(times_s, speeds_mps, color=_LINE, linewidth=1.2)
+    for axes, label in ((error, "distance, m"), (speed, "planned speed, m/s")):
+        _style_chart(axes, label)
+        axes.set_ylim(bottom=0)
+    error.set_xlabel("")
+    caption = "\n".join(textwrap.fill(line, 150) for line in (tracking.headline, *tracking.advice))
+    figure.supxlabel(caption, x=0.01, ha="left", color=_INK, fontsize=10)
+    _save(path, figure)
+
+
+def _save(path: str | Path, figure: Any) -> None:
     image = io.BytesIO()
     figure.savefig(image, format="png", facecolor="white")
     write_whole(path, image.getvalue())
@@ -51,8 +78,12 @@ def write_picture(path: str | Path, recorder: Recorder, story: Story) -> None:
 def _headline(recorder: Recorder, story: Story) -> str:
     times_s = recorder.track[:, record.TIME]
     duration_s = times_s[-1] - times_s[0] if len(times_s) else 0.0
-    title = "".join(letter if letter.isprintable() else "?" for letter in story.title[:60])
+    title = _printable(story.title)
     return f"{title}: {story.summary.get('outcome', 'flown')}, {recorder.length_m:.1f} m in {duration_s:.1f} s"
+
+
+def _printable(title: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in title[:60])
 
 
 def _extent(points: Array) -> tuple[Array, Array]:
@@ -136,6 +167,10 @@ def _draw_flight(axes: Any, track: Array, goals: Array, v_max: float) -> Any:
 def _draw_chart(axes: Any, samples: Array, limit: float, label: str) -> None:
     axes.plot(*samples.T, color=_LINE, linewidth=1.2)
     axes.axhline(limit, color=_LIMIT, linestyle="--", linewidth=1)
+    _style_chart(axes, label)
+
+
+def _style_chart(axes: Any, label: str) -> None:
     axes.set(xlabel="time, s", ylabel=label)
     axes.margins(x=0)
     axes.grid(color="#e6e9ef")

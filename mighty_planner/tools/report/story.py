@@ -4,9 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from mighty_planner.common.jit import Array
+
+
+class Tracking(NamedTuple):
+    """How the vehicle followed its commits."""
+
+    rows: Array  # (N, 4): time, planned speed, error and margin; the last three are NaN where none was flown
+    headline: str
+    advice: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,3 +29,4 @@ class Story:
     origin: Array | Sequence[float] = (0.0, 0.0, 0.0)  # taken off survey coordinates, here and in the recording
     chart_caption: str = "The setpoints against their limits, and the gap between the vehicle and the nearest obstacle."
     scanned: Array | None = None  # (N, 4): the centres and radii of a scanned world's solids
+    tracking: Tracking | None = None

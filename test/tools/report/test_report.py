@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from mighty_planner.tools.report.bounded import Timings
 from mighty_planner.tools.report.html import write_report
 from mighty_planner.tools.report.picture import write_picture
 from mighty_planner.tools.report.record import Recorder
-from mighty_planner.tools.report.story import Story
+from mighty_planner.tools.report.story import Story, Tracking
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.spline import Spline
 from mighty_planner.types import Event, MovingObstacle, State, Status
@@ -155,9 +156,12 @@ def opened(browser, path):
 
 def test_the_page_works_offline_and_shows_text_as_text(browser, tmp_path):
     story = Story(HOSTILE, {"outcome": "reached", "reason": HOSTILE, "x": np.nan}, [[12, 1, 2]], WORLD, [HOSTILE])
-    write_report(tmp_path / "report.html", recorded(8), story)
+    rows = np.array([[0, np.nan, np.nan, np.nan], [1, 1.5, 0.1, 0.2], [2, 1.5, 0.3, 0.2]])
+    write_report(tmp_path / "report.html", recorded(8), replace(story, tracking=Tracking(rows, HOSTILE, [HOSTILE])))
     page, trouble = opened(browser, tmp_path / "report.html")
-    assert [page.text_content(part) for part in ("h1", "#why", "#notes li")] == [HOSTILE] * 3
+    assert [page.text_content(part) for part in ("h1", "#why", "#notes li", "#advice li")] == [HOSTILE] * 4
+    drawn = page.evaluate("Object.fromEntries(byId('tracking').data.map((trace) => [trace.name, trace.y]))")
+    assert (drawn["margin"], drawn["beyond the margin"]) == ([None, 0.2, 0.2], [None, None, 0.3])
 
     page.click("#events button:has-text('braking')")
     page.wait_for_selector("body[data-drawn='5']")
@@ -179,4 +183,4 @@ def test_the_page_works_offline_and_shows_text_as_text(browser, tmp_path):
 def test_a_report_of_nothing_still_opens(browser, tmp_path):
     write_report(tmp_path / "report.html", Recorder(Config()), Story("empty", {"outcome": "failed"}))
     page, trouble = opened(browser, tmp_path / "report.html")
-    assert page.text_content("#outcome") == "failed" and not trouble
+    assert page.text_content("#outcome") == "failed" and page.is_hidden("#following") and not trouble

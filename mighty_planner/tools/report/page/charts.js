@@ -36,6 +36,21 @@ function drawLimits(element, data, spans, timeRange) {
   return Plotly.newPlot(element, traces, layout, CHART_CONFIG);
 }
 
+function drawTracking(element, { t, speed, error, margin }, timeRange) {
+  const line = (name, y, unit, style) => ({ name, x: t, y, mode: "lines", line: { color: "#2563c9", width: 1.5, ...style }, hovertemplate: `${name} %{y:.2f} ${unit}<extra></extra>` });
+  const beyond = { name: "beyond the margin", x: t, y: error.map((value, n) => (value > margin[n] ? value : null)), mode: "markers", marker: { color: LIMIT_COLOUR, size: 4 }, hoverinfo: "skip" };
+  const traces = [
+    line("margin", margin, "m", { color: LIMIT_COLOUR, width: 1, dash: "dash" }), line("tracking error", error, "m"),
+    { ...line("planned speed", speed, "m/s"), yaxis: "y2", showlegend: false }, ...(beyond.y.some(Boolean) ? [beyond] : []),
+  ];
+  const axis = (text, domain) => ({ ...AXIS_STYLE, title: { text }, domain, rangemode: "tozero", fixedrange: true });
+  return Plotly.newPlot(element, traces, {
+    ...CHART_STYLE, margin: { l: 64, r: 64, t: 28, b: 40 }, hovermode: "x", legend: { orientation: "h", y: 1, yanchor: "bottom" },
+    xaxis: { ...AXIS_STYLE, title: { text: "time, s" }, range: [...timeRange], anchor: "y2" },
+    yaxis: axis("Distance<br>m", [0.36, 1]), yaxis2: axis("Planned speed<br>m/s", [0, 0.3]),
+  }, CHART_CONFIG);
+}
+
 function drawStages(element, summary) {
   const stages = [["<b>scan</b>", summary.scan_ms], ["<b>replan</b>", summary.replan_ms], ...Object.entries(summary.stage_ms).map(([name, ms]) => [asLabel(name), ms])]
     .filter(([, ms]) => ms.max > 0);

@@ -136,7 +136,7 @@ function goTo(time) {
   byId("time").value = now;
   byId("clock").textContent = quantity(now, 2, "s");
   showReadings(momentAt(now));
-  for (const id of ["limits", "timings"]) placeCursor(byId(id), now);
+  for (const id of ["tracking", "limits", "timings"]) placeCursor(byId(id), now);
   if (!drawing) requestAnimationFrame(drawScene);
   drawing = true;
 }
@@ -157,6 +157,12 @@ async function start() {
   byId("compute").hidden = !summary.replans;
   const charts = [await drawLimits(byId("limits"), data, spans, timeRange)];
   if (summary.replans) await drawStages(byId("stages"), summary), charts.push(await drawTimings(byId("timings"), data, timeRange));
+  if (data.tracking) {
+    byId("following").hidden = false;
+    byId("followed").textContent = data.tracking.headline;
+    byId("advice").append(...data.tracking.advice.map((line) => element("li", line)));
+    charts.push(await drawTracking(byId("tracking"), data.tracking, timeRange));
+  }
   for (const chart of charts) {
     chart.on("plotly_click", ({ points }) => goTo(points[0].x));
     chart.on("plotly_afterplot", () => placeCursor(chart, now));
