@@ -26,8 +26,10 @@ from mighty_planner.tools.io.output import output_folder, whole_path, write_whol
 from mighty_planner.tools.replay.run import Replay
 from mighty_planner.tools.replay.setup import Request, Setup, set_up
 from mighty_planner.tools.replay.survey import Survey
+from mighty_planner.tools.replay.tracking_advice import tracking_advice, tracking_headline
 from mighty_planner.tools.report.html import write_report
-from mighty_planner.tools.report.story import Story
+from mighty_planner.tools.report.picture import write_tracking_picture
+from mighty_planner.tools.report.story import Story, Tracking
 from mighty_planner.tools.warm_up import warm_up
 
 _CAPTION = "The extremes of the plan made at each moment. Clearance is to the centres of the map's cells, up to 3 m."
@@ -65,21 +67,30 @@ def run(args: argparse.Namespace) -> int:
         replay = _replay(bag, survey, setup, out / "trajectories.jsonl")
         elapsed_s = time.perf_counter() - started
 
-    notes = [*bag.warnings, *setup.notes, *replay.feed.notes()]
+    notes = [*bag.warnings, *setup.notes, *replay.feed.notes(), *(replay.tracking.notes() if replay.tracking else ())]
     notes += [f"{advice[0].upper()}{advice[1:]}." for advice in calibration_advice(replay.calibration).values()]
     topics = {"cloud": setup.cloud.name, "odom": setup.odometry and setup.odometry.name}
     summary = replay.summary() | {"topics": topics, "elapsed_s": round(elapsed_s, 3), "warnings": notes}
     summary["calibration"] = asdict(replay.calibration)
+    tracking = None
+    if (meter := replay.tracking) and meter.figures.whole.time_s:
+        advice = tracking_advice(meter.figures, meter.doubts(), setup.config.limits.v_max)
+        tracking = Tracking(meter.figures.rows, tracking_headline(meter.figures), advice.lines)
+        summary["tracking"] = meter.summary() | {"advice": advice.lines, "suggested": advice.values}
     write_whole(out / "summary.json", json.dumps(summary, indent=2) + "\n")
     succeeded = replay.moving_plans > 0 or summary["outcome"] == "reached"
     headline = {"outcome": "replayed" if succeeded else "failed"} if summary["outcome"] == "timeout" else {}
-    story = Story(args.bag.resolve().name, summary | headline, replay.goals_drawn, None, notes, setup.origin, _CAPTION)
+    title = args.bag.resolve().name
+    story = Story(title, summary | headline, replay.goals_drawn, None, notes, setup.origin, _CAPTION, tracking=tracking)
     write_report(out / "report.html", replay.recorder, story)
 
     for note in notes:
         print(f"warning: {note}", file=sys.stderr)
     print(f"{replay.now_s:.1f} s of {setup.cloud.name} replayed in {elapsed_s:.1f} s; see {out / 'report.html'}")
     print(calibration_summary(replay.calibration))
+    if tracking:
+        write_tracking_picture(out / "tracking.png", title, tracking)
+        print(f"{tracking.headline} See {out / 'tracking.png'}", *tracking.advice, sep="\n")
     print(f"{replay.moving_plans} of {summary['replans']} plans lead on; {summary['reason'] or summary['outcome']}")
     return 0 if succeeded else 1
 

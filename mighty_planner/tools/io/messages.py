@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,8 @@ from mighty_planner.common.jit import Array
 from mighty_planner.errors import InputError
 from mighty_planner.px4.frames import Pose
 from mighty_planner.tools.io.pointcloud2 import stamp_seconds
+from mighty_planner.trajectory.commit import Commit
+from mighty_planner.trajectory.spline import Spline
 from mighty_planner.types import MovingObstacle, Odometry, Waypoint
 
 
@@ -51,6 +54,19 @@ def obstacles_of(message: Any, now_s: float) -> list[MovingObstacle]:
             raise InputError(f"the times of obstacle {ball.id} must ascend")
         obstacles.append(MovingObstacle(ball.id, stamp_s + times, positions.reshape(-1, 3), ball.radius, ball.growth))
     return obstacles
+
+
+def commit_of(message: Any) -> Commit:
+    """A Trajectory message, which holds neither the margin nor whether it was verified."""
+    knots, durations, yaws = np.array(message.knots), np.array(message.durations), np.array(message.yaws)
+    if not len(durations) or not len(yaws) or len(knots) != 9 * (len(durations) + 1):
+        raise InputError("it needs a duration and a yaw or more, and 9 numbers for each knot")
+    if not math.isfinite(knots.sum() + durations.sum() + yaws.sum() + message.start_time) or durations.min() < 1e-6:
+        raise InputError("it needs finite numbers and positive durations")
+    if np.abs(knots[-6:]).max() > 1e-6:
+        raise InputError("it does not end at rest")
+    spline = Spline(knots.reshape(-1, 3, 3), durations)
+    return Commit(message.id, message.start_time, spline, message.tail_start, yaws, message.restart)
 
 
 def links_of(message: Any) -> Iterator[tuple[str, str, Pose]]:

@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,7 +42,14 @@ class ClockJump(NamedTuple):
     back_s: float
 
 
-Input = Odometry | Scan | Goals | Obstacles | ClockJump
+class Flown(NamedTuple):
+    """A message of the flight's own planner or setpoint node. It is for measuring, and the planner never sees it."""
+
+    type: str
+    content: Any
+
+
+Input = Odometry | Scan | Goals | Obstacles | ClockJump | Flown
 
 
 class Feed:
@@ -69,6 +76,8 @@ class Feed:
                 yield from self._on_state(state_of(record), record.logged_ns * 1e-9)
             elif record.topic == self._setup.cloud and self._setup.odometry is None:
                 yield from self._on_standing_scan(record)
+            elif self._setup.flown and record.topic in self._setup.flown.topics:
+                yield Flown(record.topic.type, deserialised(record))
             elif self._last is None:
                 self._early[record.topic.name] = record
             elif record.topic == self._setup.cloud:

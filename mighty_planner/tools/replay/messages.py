@@ -38,6 +38,10 @@ def is_custom(topic: Topic) -> bool:
     return "livox" in topic.type and topic.type.endswith("/CustomMsg")
 
 
+def is_trajectory(topic: Topic) -> bool:
+    return topic.type == ros_types.TRAJECTORY and topic.name.rpartition("/")[2] == "trajectory"
+
+
 def deserialised(record: Record) -> Any:
     store = ros_types.typestore(record.topic.ros1)
     try:

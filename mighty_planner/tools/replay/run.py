@@ -14,8 +14,9 @@ from mighty_planner.planner import Planner
 from mighty_planner.tools.io.bags.records import Record
 from mighty_planner.tools.io.local_frame import shifted
 from mighty_planner.tools.io.problems import result_of
-from mighty_planner.tools.replay.feed import Feed, Goals, Input, Obstacles
+from mighty_planner.tools.replay.feed import ClockJump, Feed, Flown, Goals, Input, Obstacles
 from mighty_planner.tools.replay.setup import Setup
+from mighty_planner.tools.replay.tracking_meter import TrackingMeter
 from mighty_planner.tools.report.clearance import clearances
 from mighty_planner.tools.report.record import Recorder
 from mighty_planner.trajectory.commit import Commit
@@ -34,6 +35,7 @@ class Replay:
     def __init__(self, setup: Setup, on_result: Callable[[dict[str, Any]], None]) -> None:
         self.recorder = Recorder(setup.config)
         self.feed = Feed(setup)
+        self.tracking = TrackingMeter(setup.flown, setup.origin) if setup.flown else None
         self.moving_plans = self.blocked_plans = 0
         self.now_s = 0.0
         self.goals_drawn: list[Array] = []
@@ -55,6 +57,8 @@ class Replay:
             self._take(given, self._setup.cloud.name)
         if self._unplanned_scan:
             self._replan()
+        if self.tracking:
+            self.tracking.finish()
 
     def summary(self) -> dict[str, Any]:
         """A replay cannot collide, and its time limit is the end of the bag."""
@@ -73,6 +77,9 @@ class Replay:
 
     def _take(self, given: Input, topic: str) -> None:
         try:
+            self._tell_meter(given)
+            if isinstance(given, Flown):
+                return
             self._tell_planner(given)
         except InputError as error:
             self.feed.count_fault(topic, "dropped", str(error))
@@ -81,7 +88,17 @@ class Replay:
             self._due_s = max(self._due_s + period_s, self.now_s + period_s / 2)
             self._replan()
 
-    def _tell_planner(self, given: Input) -> None:
+    def _tell_meter(self, given: Input) -> None:
+        if self.tracking is None:
+            return
+        if isinstance(given, Odometry):
+            self.tracking.add_odometry(given, self.feed.epoch_s)
+        elif isinstance(given, Flown):
+            self.tracking.add_message(given.type, given.content)
+        elif isinstance(given, ClockJump):
+            self.tracking.finish()
+
+    def _tell_planner(self, given: Odometry | Scan | Goals | Obstacles | ClockJump) -> None:
         if isinstance(given, Odometry):
             self._planner.add_odometry(given)
             self._odometry, self.now_s = given, max(self.now_s, given.time_s)

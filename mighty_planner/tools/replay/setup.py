@@ -19,6 +19,7 @@ from mighty_planner.tools.io.bags.records import Topic
 from mighty_planner.tools.io.local_frame import fenced_config, origin_near
 from mighty_planner.tools.io.parameters import parse_parameters
 from mighty_planner.tools.io.transform_tree import TransformTree, is_world_frame
+from mighty_planner.tools.replay.flown_setup import FlownSetup, flown_setup
 from mighty_planner.tools.replay.messages import State
 from mighty_planner.tools.replay.survey import Motion, Sight, Survey
 from mighty_planner.tools.replay.topics import beside, cloud_topic, odometry_topic
@@ -50,10 +51,11 @@ class Setup:
     others: list[Topic]  # goals, obstacles and transforms
     frames: TransformTree
     notes: list[str]
+    flown: FlownSetup | None  # where the bag holds the flight's own commits
 
     @property
     def topics(self) -> set[Topic]:
-        return {self.cloud, *filter(None, [self.odometry]), *self.others}
+        return {self.cloud, *filter(None, [self.odometry]), *self.others, *(self.flown.topics if self.flown else ())}
 
 
 def set_up(survey: Survey, request: Request) -> Setup:
@@ -88,7 +90,10 @@ def set_up(survey: Survey, request: Request) -> Setup:
 
     others = goal_topics + [topic for topic in survey.counts if topic.type == ros_types.TRANSFORMS]
     others += beside([topic for topic in survey.counts if topic.type == ros_types.OBSTACLES], odometry or cloud)
-    return Setup(config, origin, cloud, in_sensor_frame, odometry, motion.first, goals, others, survey.frames, notes)
+    flown = flown_setup(survey, cloud, odometry, config, notes) if odometry else None
+    return Setup(
+        config, origin, cloud, in_sensor_frame, odometry, motion.first, goals, others, survey.frames, notes, flown
+    )
 
 
 def _standing(pose: Sequence[float], sight: Sight) -> Motion:

@@ -16,10 +16,19 @@ from mighty_planner.errors import InputError
 from mighty_planner.px4.odometry import TWIST_FRAMES
 from mighty_planner.tools.io import ros_types
 from mighty_planner.tools.io.bags.records import Record, Topic
-from mighty_planner.tools.io.messages import links_of
+from mighty_planner.tools.io.messages import frame_of, links_of
 from mighty_planner.tools.io.scans import returns
 from mighty_planner.tools.io.transform_tree import TransformTree
-from mighty_planner.tools.replay.messages import GOAL_TYPES, State, deserialised, goals_of, is_cloud, scan_of, state_of
+from mighty_planner.tools.replay.messages import (
+    GOAL_TYPES,
+    State,
+    deserialised,
+    goals_of,
+    is_cloud,
+    is_trajectory,
+    scan_of,
+    state_of,
+)
 
 _GOAL_NAMES = ("goal_pose", "goal", "waypoints", "mission")
 _SPAN_S = 0.2  # of the position differences that the twist is compared with
@@ -80,6 +89,7 @@ class Survey:
         self.sights: dict[Topic, Sight] = {}
         self.goal_boxes: dict[Topic, dict[str, Box]] = {}  # by the goals' frame
         self.parameters: dict[Topic, str] = {}
+        self.flown_frames: dict[Topic, str] = {}  # of each `trajectory` topic that is not a shadow planner's alone
         self.faults: dict[Topic, str] = {}
         self.frames = TransformTree()  # each link as it first appears
         self.in_time_order = True
@@ -109,6 +119,10 @@ class Survey:
             goals, frame = goals_of(record)
             for goal in goals:
                 boxes.setdefault(frame, Box()).add(goal.position)
+        elif topic.type in (ros_types.TRAJECTORY, ros_types.MARGIN, ros_types.STREAM_STATUS):
+            self._note_time(record)
+            if is_trajectory(topic) and topic not in self.flown_frames and (sent := deserialised(record)).handover:
+                self.flown_frames[topic] = frame_of(sent)
 
     def _note_time(self, record: Record) -> None:
         self.in_time_order &= record.logged_ns >= self._last_ns

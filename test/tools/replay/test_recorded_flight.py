@@ -32,12 +32,23 @@ def test_a_simulated_flight_replays_with_the_same_plans_from_sqlite3_and_from_mc
         assert main(["replay", bag, *out]) == 0
         summary = json.loads((tmp_path / "summary.json").read_text())
         assert summary["outcome"] == "reached" and not summary["warnings"]
+        assert summary["tracking"]["greatest_error_m"] < 1e-3 < summary["tracking"]["time_s"]  # the ideal vehicle's
         lines = (tmp_path / "trajectories.jsonl").read_text().splitlines()
         results.append([json.loads(line) | {"solve_ms": 0} for line in lines])
     assert results[0] == results[1]
     knots = [knot for result in results[0] for knot in result.get("knots", ())]
     assert max(np.linalg.norm(knot["v"]) for knot in knots) > 2.5  # the recorded limit, and not the default 2 m/s
     assert min(np.hypot(knot["p"][0] - 3.5, knot["p"][1]) for knot in knots) > 0.5 + 0.2
+
+
+def test_replay_finds_the_tracking_error_that_the_simulator_knows(tmp_path):
+    (tmp_path / "world.json").write_text(json.dumps(WORLD | {"movers": []}))
+    bag, out = str(tmp_path / "flight.mcap"), ["--out", str(tmp_path)]
+    main(["sim", str(tmp_path / "world.json"), "--vehicle", "quadrotor", "--no-report", "--record", bag, *out])
+    true_m = json.loads((tmp_path / "summary.json").read_text())["tracking_error_m"]
+    main(["replay", bag, *out])
+    tracking = json.loads((tmp_path / "summary.json").read_text())["tracking"]
+    assert tracking["greatest_error_m"] == pytest.approx(true_m, abs=0.05)  # the odometry is noisy
 
 
 def test_replay_gives_the_values_to_set_for_a_rough_mount_and_clock(tmp_path, capsys):
