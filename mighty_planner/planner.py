@@ -38,6 +38,7 @@ from mighty_planner.trajectory.spline import Spline
 from mighty_planner.types import Calibration, Event, MovingObstacle, Odometry, Scan, State, Status, Waypoint
 
 _RESTART_M = 0.3  # of tracking error beyond the margin
+_ANSWERED_M = 0.5  # a margin may always grow so far before a restart
 _CLOCK_JUMP_S = 0.5
 _RAMP_FACING_RAD = 1.2
 _CRUISE_MPS = 4.0  # the margin grows little beyond this speed
@@ -269,7 +270,8 @@ class Planner:
         odometry = self._mapper.poses.latest
         error_m = self._measure_error(odometry) if odometry and not from_measured else 0.0
         usual_m = min(self._margin.at_speed(self._config.limits.v_max, self._validator.limits), WIDEST_MARGIN_M)
-        astray = error_m > max(usual_m, self._config.vehicle.tracking_margin) + _RESTART_M and not self._hold_reason
+        answered_m = max(usual_m, self._config.vehicle.tracking_margin, _ANSWERED_M)
+        astray = error_m > answered_m + _RESTART_M and not self._hold_reason
         if self._history.started and not (odometry and (from_measured or astray)):
             return self._history.start_on_commit(time_s)
         if odometry is None:

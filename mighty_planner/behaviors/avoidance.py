@@ -10,12 +10,12 @@ from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.config import Config, LidarConfig
 from mighty_planner.search.space_time_search import COMFORT_SLACK_M, AvoidanceCost
 from mighty_planner.tracking.prediction import ObstaclePredictor
-from mighty_planner.trajectory.flight_limits import LEAST_GAP_M
+from mighty_planner.trajectory.flight_limits import LEAST_GAP_M, swept_radius_m
 
 
 def avoidance_from(start: Start, predictor: ObstaclePredictor, margin_m: float, config: Config) -> AvoidanceCost | None:
     """None where nothing moves in reach."""
-    least_m = config.vehicle.radius + margin_m + LEAST_GAP_M
+    least_m = max(config.vehicle.radius + margin_m, swept_radius_m(config)) + LEAST_GAP_M
     comfortable_m = max(config.vehicle.radius + config.movers.clearance, least_m) + COMFORT_SLACK_M
     bodies = predictor.near(start.position, start.time_s, comfortable_m, float(config.limits.v_max))
     if bodies is None:

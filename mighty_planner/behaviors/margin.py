@@ -18,21 +18,21 @@ from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, sample_spline
 from mighty_planner.types import Odometry
 
-CREEP_MPS = 0.3  # the speed in the narrowest gap
+CREEP_MPS = 0.25  # the speed in the narrowest gap
 _CHANGE_S, _SPEED_SHARE = 0.7, 0.15  # the effort is the velocity's change over about this time, plus a share of speed
 _BRAKING = 0.8  # of the usable acceleration
 _EFFORT_FADES_S = 1.0  # since the error comes after the effort
 _CALM_MPS = 0.4  # of effort, under which an error tells of the vehicle at rest
 _FIRST = np.array([0.05, 0.033])  # cautious guesses of the error at rest in m, and for each m/s of effort
-_LEAST = 0.004  # of either, from which they can still grow quickly
-_QUICKEST_S, _SLOWEST_S = 0.6, 8.0  # each part's memory grows from the one to the other, with half of its evidence
+_LEAST, _MOST = 0.004, 0.18  # from the one they can still grow quickly; the other is a vehicle that is being held
+_QUICKEST_S, _SLOWEST_S = 1.2, 8.0  # each part's memory grows from the one to the other, with half of its evidence
 # Routes count on a share of the margin until so much calm flight has been measured, so that no door is given up early.
 _HOPED_SHARE, _MEASURED_S = 0.25, 6.0
 _OUTLIER = 9.0  # mean squares; a greater error teaches no more than this one
 _SMOOTHING_S, _AHEAD_S = 0.25, 0.4  # against the odometry's noise; the look ahead makes up for that, and a little more
-# Root mean squares in a margin. The first centimetres are mostly the odometry's noise, which is brief and spread over
-# three axes. The rest lasts longer, and is about twice as large once the setpoint stream's feedback has faded.
-_NOISE_M, _NOISE_DEVIATIONS, _DEVIATIONS = 0.04, 1.7, 5.0
+# Root mean squares in a margin. At rest, the first centimetres are mostly noise, which is brief and spread over three
+# axes. The rest is gusts, which last, and move the vehicle twice as far once the setpoint stream's feedback has faded.
+_NOISE_M, _NOISE_DEVIATIONS, _GUST_DEVIATIONS, _EFFORT_DEVIATIONS = 0.04, 1.7, 5.0, 3.6
 _SURPLUS = 1.15  # of a margin over the present error
 
 
@@ -90,10 +90,9 @@ class TrackingMargin:
         return self._floor_m + share * (self._learnt_m(1.5 * CREEP_MPS) - self._floor_m)
 
     def _learnt_m(self, effort_mps: float) -> float:
-        spread_m = math.sqrt(self._squares[0] + self._squares[1] * effort_mps**2)
-        noise_m = min(spread_m, _NOISE_M)
-        measured_m = _NOISE_DEVIATIONS * noise_m + _DEVIATIONS * (spread_m - noise_m)
-        return max(math.hypot(measured_m, UNMEASURED_M), self._floor_m)
+        at_rest_m, per_effort_s = np.sqrt(self._squares).tolist()
+        resting_m = _NOISE_DEVIATIONS * min(at_rest_m, _NOISE_M) + _GUST_DEVIATIONS * max(at_rest_m - _NOISE_M, 0.0)
+        return max(math.hypot(UNMEASURED_M, resting_m, _EFFORT_DEVIATIONS * per_effort_s * effort_mps), self._floor_m)
 
     def _learn(self, square_m2: float, step_s: float) -> None:
         """Each part moves toward the error by its share of the expected one."""
@@ -101,9 +100,11 @@ class TrackingMargin:
         weights_s = step_s * parts / parts.sum() * ((1 + calm) / 2, 1.0)
         self._calm_s += step_s * calm
         self._evidence_s += weights_s
+        if square_m2 > _OUTLIER * parts.sum():  # something has changed, and may change back as quickly
+            self._evidence_s *= math.exp(-step_s / _QUICKEST_S)
         growth = weights_s / np.minimum(_QUICKEST_S + self._evidence_s / 2, _SLOWEST_S)
         growth *= min(square_m2 / parts.sum(), _OUTLIER) - 1
-        self._squares = np.maximum(self._squares * (1 + growth), _LEAST**2)
+        self._squares = (self._squares * (1 + growth)).clip(_LEAST**2, _MOST**2)
 
 
 def _effort_at(speed_mps: float, limits: Limits) -> float:

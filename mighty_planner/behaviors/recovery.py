@@ -68,7 +68,10 @@ class Recovery:
         if not wants_to_move:
             return False
         is_stalled = self._progress.is_stalled(start, validator.limits, self._yaw.is_turning(start))
-        return is_stalled and not (obstacles and nominal and validator.is_free(nominal))
+        if is_stalled and obstacles and nominal and validator.is_free(nominal, validator.margin_for(Spline.at_rest(start.position))):
+            self._progress.restart_clock(start.time_s)
+            return False
+        return is_stalled
 
     def begin(self, start: Start, path: Array | None, obstacles: PredictedObstacles | None) -> Candidate | Intent:
         """It first stops and faces the way."""

@@ -8,19 +8,19 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, inline_kernel, kernel
 from mighty_planner.common.vectors import point_of
-from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, has_cell, has_column, lowest_bit, span
+from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, has_cell, has_column, lowered, lowest_bit, span
 from mighty_planner.mapping.extents import WHOLE, extent_of
 from mighty_planner.mapping.queries import cell_of, centre_of
 
 
 @inline_kernel
 def _surfaces_around(occupied: Array, thin: Array, u: int, v: int) -> int:
-    """The word of the levels at which a column, or one beside it, holds a surface."""
+    """The word of a column's cells that hold a surface, or touch a cell that does."""
     word = 0
     for i in range(u - 1, u + 2):
         for j in range(v - 1, v + 2):
             word |= occupied[i & WRAP, j & WRAP] & ~thin[i & WRAP, j & WRAP]
-    return word
+    return word | word << 1 | lowered(word, 1)
 
 
 @kernel

@@ -31,7 +31,7 @@ _ROLL = 16  # cells that the vehicle may stray from the window's middle
 _LEAD_S, _MOST_LEAD = 0.8, 12  # of vertical motion, and in cells
 _LATTICE_SLACK_M = 0.006  # of room at the centre of an open cell
 _MOST_EXTRA_CELLS, _RESIZE_CELLS = 3, 0.9  # of the inflation for speed
-_OFF_CENTRE = 0.6  # cells by which the middle of a gap may miss every centre
+_OFF_CENTRE = 1.2  # cells that the lattice may take from each side of a gap, where that lies askew
 
 
 class OccupancyGrid:
@@ -65,7 +65,7 @@ class OccupancyGrid:
         self.inflated = Inflation(inflated, self._usual_cells)
         self.passable_cells = max((least_m or radius_m) / size - _OFF_CENTRE, 0.25)
         self.impassable = Inflation(impassable, self.passable_cells)
-        self._plug = ball(self.passable_cells + 1)
+        self._plug = ball(max(self.passable_cells + _OFF_CENTRE, 3.0))
         self._free_space = FreeSpaceUpdater()
         self._columns = np.empty((SIDE * SIDE, 2), np.int64)
         self._slots = np.zeros((SIDE, SIDE), np.int32)

@@ -10,8 +10,8 @@ from mighty_planner.mapping.returns import SURFACE, Returns
 
 _REACH_M = 3.0  # beyond it a bin is too wide to hold one patch of a surface, and few returns meet in a cell
 _PATCH_M = 0.12  # of range behind a bin's nearest return, which six standard deviations of a Mid-360 span
-_FEWEST = 3  # returns in a patch
-_MOST_SHIFT_M = 0.06
+_FEWEST, _ENOUGH = 3, 5  # returns in a patch
+_NOISE_M, _MOST_SHIFT_M = 0.1, 0.06  # in front of the patch: what noise can explain, and how far a return is moved
 
 
 def without_range_noise(returns: Returns) -> Returns:
@@ -30,10 +30,16 @@ def _mean_ranges(polar: Array, surfaces_m: Array) -> Array:
         if range_m < _REACH_M and 0 <= range_m - surfaces_m[a, e] < _PATCH_M:
             sums[a, e] += range_m
             counts[a, e] += 1
+    means_m = np.zeros((AZIMUTHS, ELEVATIONS))
     for a in range(AZIMUTHS):
-        for e in range(ELEVATIONS):
-            sums[a, e] = sums[a, e] / counts[a, e] if counts[a, e] >= _FEWEST else 0.0
-    return sums
+        for e in range(1, ELEVATIONS - 1):
+            total_m, count = sums[a, e], counts[a, e]
+            if 0 < count < _ENOUGH:  # as at the edge of the view; the bins beside it help
+                for u, v in ((a - 1, e), ((a + 1) % AZIMUTHS, e), (a, e - 1), (a, e + 1)):
+                    if abs(sums[u, v] - counts[u, v] * sums[a, e] / counts[a, e]) < counts[u, v] * _PATCH_M / 1.5:
+                        total_m, count = total_m + sums[u, v], count + counts[u, v]
+            means_m[a, e] = total_m / count if count >= _FEWEST else 0.0
+    return means_m
 
 
 @kernel
@@ -41,7 +47,7 @@ def _move_back(points: Array, kinds: Array, polar: Array, viewpoint: Array, mean
     """Points (N, 3) and their kinds (N,) change in place."""
     for n in range(len(points)):
         early_m = means_m[int(polar[AROUND, n]), int(polar[UP, n])] - polar[RANGE, n]
-        if 0 < early_m < 1.5 * _MOST_SHIFT_M:
+        if 0 < early_m < _NOISE_M:
             kinds[n], share = SURFACE, min(early_m, _MOST_SHIFT_M) / polar[RANGE, n]
             for axis in range(3):
                 points[n, axis] += share * (points[n, axis] - viewpoint[axis])

@@ -13,7 +13,7 @@ from mighty_planner.px4.response import ERROR, ERROR_RATE, GUST, WEIGHTS, Respon
 from mighty_planner.types import Odometry
 
 LINK_S = 0.025  # by which position and velocity lead the plan; the feed-forward learns to make up the rest
-PREVIEW_S = 0.1  # of the plan, over which its coming jerk is taken
+_PREVIEW_SHARE, _LEAST_PREVIEW_S = 0.6, 0.1  # of the lag; an attitude loop is then inverted to second order
 MOST_FEED_FORWARD_MPS2, MOST_FEEDBACK_MPS2 = 4.0, 2.0  # beyond the plan's acceleration
 _STIFFNESS, _DAMPING = 0.8, 0.5  # added to the autopilot's own, in 1/s² and 1/s
 _STALE_S, _FADE_S = 0.3, 0.5  # the age of odometry at which the feedback begins to fade, and how long that takes
@@ -39,10 +39,16 @@ class Follower:
         self._time_s = self._measured_s = -math.inf
         self._terms, self._added = feed_forward_terms(np.zeros((3, 3)), np.zeros(3), 0.0), np.zeros(3)
 
+    @property
+    def preview_s(self) -> float:
+        """Of the plan, over which its coming jerk is taken."""
+        return max(_PREVIEW_SHARE * self._filter.lag_s, _LEAST_PREVIEW_S)
+
     def added_acceleration(
         self, time_s: float, plan: Array, coming: Array, yaw_rate_radps: float, odometry: Odometry | None
     ) -> Array:
-        """For the plan's state (3, 3) now, and its acceleration (3,) after PREVIEW_S."""
+        """For the plan's state (3, 3) now, and its acceleration (3,) after `preview_s`."""
+        jerk = (coming - plan[2]) / self.preview_s
         self._note_step(time_s, plan)
         if odometry is not None:
             self._learn(odometry)
@@ -53,7 +59,7 @@ class Follower:
         for step in self._steps:
             state = step.matrix @ state + step.offset
 
-        self._terms = feed_forward_terms(plan, (coming - plan[2]) / PREVIEW_S, yaw_rate_radps)
+        self._terms = feed_forward_terms(plan, jerk, yaw_rate_radps)
         feedback = -state[GUST] - _STIFFNESS * state[ERROR] - _DAMPING * state[ERROR_RATE]
         share = min(max(1 - (time_s - self._measured_s - _STALE_S) / _FADE_S, 0.0), 1.0)
         self._added = _within(self._terms @ state[WEIGHTS], MOST_FEED_FORWARD_MPS2)

@@ -84,6 +84,11 @@ class ResponseFilter:
         self.state[WEIGHTS] = _GUESS
         self._covariance = np.diag(_FIRST_DOUBT**2)
 
+    @property
+    def lag_s(self) -> float:
+        """Of the level acceleration behind its setpoint."""
+        return float(self.state[WEIGHTS][1])
+
     @staticmethod
     def motion(terms: Array, added: Array, step_s: float) -> tuple[Array, Array]:
         """The matrix and offset that carry a state over a step, in which `added` (3,) went with the plan."""

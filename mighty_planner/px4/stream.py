@@ -9,7 +9,7 @@ import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config, LimitsConfig
-from mighty_planner.px4.following import LINK_S, PREVIEW_S, Follower
+from mighty_planner.px4.following import LINK_S, Follower
 from mighty_planner.px4.second_look import second_look
 from mighty_planner.safety.validator import Verdict
 from mighty_planner.trajectory.commit import Commit
@@ -79,7 +79,8 @@ class SetpointStream:
         if self._config and not self._config.px4.shape_setpoints:
             return plan
         position, velocity, _ = self.in_force(time_s + LINK_S).state(time_s + LINK_S)
-        coming = self.in_force(time_s + PREVIEW_S).state(time_s + PREVIEW_S)[2]
+        later_s = time_s + self._follower.preview_s
+        coming = self.in_force(later_s).state(later_s)[2]
         added = self._follower.added_acceleration(time_s, np.array(plan[:3]), coming, plan.yaw_rate_radps, odometry)
         return plan._replace(position=position, velocity=velocity, acceleration=plan.acceleration + added)
 

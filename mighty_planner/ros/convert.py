@@ -1,9 +1,8 @@
-"""The library's types as rclpy's messages, and our own messages back. `tools/io/messages.py` reads the others."""
+"""The library's types as rclpy's messages. `tools/io/messages.py` reads them."""
 
 from __future__ import annotations
 
 import array
-import math
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,11 @@ from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
 from std_msgs.msg import Header
 
 from mighty_planner.common.jit import Array
-from mighty_planner.errors import InputError
 from mighty_planner.msg import Margin, StreamStatus, Trajectory
 from mighty_planner.px4.frames import Pose
 from mighty_planner.px4.handover import StreamReport
+from mighty_planner.tools.io.messages import commit_of
 from mighty_planner.trajectory.commit import Commit
-from mighty_planner.trajectory.spline import Spline
 
 
 def header(time_s: float, frame: str = "") -> Header:
@@ -64,18 +62,6 @@ def trajectory(commit: Commit, handover: int, now_s: float, frame: str) -> Traje
 def margin(commit: Commit, trajectory: Trajectory) -> Margin:
     names = {"handover": trajectory.handover, "trajectory_id": trajectory.id, "start_time": trajectory.start_time}
     return Margin(header=trajectory.header, margin=float(commit.margin_m), verified=bool(commit.verified), **names)
-
-
-def commit_of(message: Trajectory) -> Commit:
-    knots, durations, yaws = np.array(message.knots), np.array(message.durations), np.array(message.yaws)
-    if not len(durations) or not len(yaws) or len(knots) != 9 * (len(durations) + 1):
-        raise InputError("it needs a duration and a yaw or more, and 9 numbers for each knot")
-    if not math.isfinite(knots.sum() + durations.sum() + yaws.sum() + message.start_time) or durations.min() < 1e-6:
-        raise InputError("it needs finite numbers and positive durations")
-    if np.abs(knots[-6:]).max() > 1e-6:
-        raise InputError("it does not end at rest")
-    spline = Spline(knots.reshape(-1, 3, 3), durations)
-    return Commit(message.id, message.start_time, spline, message.tail_start, yaws, message.restart)
 
 
 def stream_status(report: StreamReport, now_s: float, frame: str) -> StreamStatus:

@@ -130,7 +130,7 @@ class SetpointNode(node_base.NodeBase):
         self._offboard.receiver.set_limits(self.config.with_values(values).limits)
 
     def _on_trajectory(self, message: Trajectory) -> None:
-        if not self._offboard.on_commit(message.handover, convert.commit_of(message)):
+        if not self._offboard.on_commit(message.handover, messages.commit_of(message)):
             self._publish_report(self.now_s())
 
     def _on_planner(self, message: Status) -> None:

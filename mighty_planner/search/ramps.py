@@ -10,7 +10,7 @@ from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, minus, norm, point_of
 from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.columns import is_set
-from mighty_planner.mapping.queries import OCCUPIED, GridView, cell_of, in_fence, is_clear
+from mighty_planner.mapping.queries import NOT_FREE, OCCUPIED, GridView, cell_of, in_fence, is_clear
 from mighty_planner.search.global_planner import Route
 from mighty_planner.search.path import length_of
 
@@ -78,10 +78,10 @@ def _first_out_of_view(space: GridView, path: Array, ahead_m: float, view: tuple
     for n in range(len(path) - 1):
         a, b = point_of(path[n]), point_of(path[n + 1])
         is_sloped = abs(b[2] - a[2]) > max(_GENTLE * norm(minus(b, a)), space.window.cell_m)
-        if is_sloped and not (
-            _is_in_view(space, a, a, b, ahead_m, view) or _is_in_view(space, point_of(path[0]), a, b, ahead_m, view)
-        ):
-            return n
+        if is_sloped and not is_clear(space, NOT_FREE, a, b, space.radius_m + _SPARE_M):
+            from_here = _is_in_view(space, point_of(path[0]), a, b, ahead_m, view)
+            if not (from_here or _is_in_view(space, a, a, b, ahead_m, view)):
+                return n
         ahead_m -= norm(minus(b, a))
     return -1
 

@@ -38,10 +38,12 @@ def test_waiting_for_a_ball_is_not_taken_for_a_stall():
 def test_a_cell_that_it_fails_to_see_is_taken_for_an_obstacle(monkeypatch):
     """Each look is from where it already is, and so in vain."""
     monkeypatch.setattr(recovery, "find_viewpoint", lambda _, __, here, yaw_rad, *more, stay: Viewpoint(here, yaw_rad))
-    flight = begun(world((0, 0, 1.5), start=(0, 0, 4.5), fence=((-8, -8, 0.8), (8, 8, 6))))
+    shaft = ((-0.5, -0.5, 0.8), (0.5, 0.5, 6))  # with no room for a ramp
+    flight = begun(world((0, 0, 1.5), start=(0, 0, 4.5), fence=shaft))
     fly_until(flight, 10, lambda flight: "unseen" in kinds(flight))
     assert "unseen" in kinds(flight)
-    assert np.linalg.norm(flight.planner.occupied_points() - position(flight), axis=1).min() < 0.6
+    below = position(flight) - (0, 0, 0.5)
+    assert np.linalg.norm(flight.planner.occupied_points() - below, axis=1).min() < 0.3
 
 
 def test_a_step_off_one_wall_ends_when_another_appears_in_its_way():

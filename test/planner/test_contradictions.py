@@ -9,7 +9,7 @@ from mighty_planner import Config, InputError
     [
         ({"lidar.pitch": -0.3}, "does not see level ahead"),
         ({"lidar.pitch": 1.0}, "does not see level ahead"),
-        ({"planner.start_radius": 0.3}, "planner.start_radius must be more"),
+        ({"planner.start_radius": 0.3, "vehicle.tracking_margin": 0.18}, "planner.start_radius must be more"),
         ({"lidar.miss_range": 1, "vehicle.radius": 1}, "lidar.miss_range must be more"),
         ({"fence.min": [0, 0, 6]}, "must be below fence.max"),
     ],

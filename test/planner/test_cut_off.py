@@ -11,8 +11,8 @@ SCREEN = world(
     (20, 0, 2),
     speed=7,
     fence=((-2, -5, 1.2), (22, 5, 2.8)),
-    boxes=[box((9, -1, 0), (9.2, 1, 6))],
-    cylinders=[[12, 0, 1.2, 6]],
+    boxes=[box((9, -2, 0), (9.2, 2, 6))],
+    cylinders=[[13, 0, 2.5, 6]],
 )
 NEARING_THE_SCREEN_S = np.random.default_rng(7).uniform(1.6, 2.6, 5).tolist()
 

@@ -17,10 +17,10 @@ BRISK = {"limits.v_max": 6, "limits.a_max": 6, "vehicle.jerk_max": 20}
 
 
 class Bench:
-    """The vehicle is wherever PX4 steers it."""
+    """The vehicle is wherever PX4 steers it, with no lag for the setpoints to allow for."""
 
     def __init__(self, px4_clock_s=0.0, estimator=None, simulated=False, **values):
-        config = Config().with_values(values)
+        config = Config().with_values({"px4.shape_setpoints": False} | values)
         self.px4 = Px4StandIn(np.zeros(3), 0.0, airborne=False)
         self.px4.estimator = self.estimator = estimator or Estimator()
         self.watch = Watchdogs(config, "status", "position", simulated)

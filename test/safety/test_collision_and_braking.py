@@ -13,6 +13,7 @@ from mighty_planner.behaviors.candidates import (
     safe_stop,
 )
 from mighty_planner.behaviors.commit_history import Start
+from mighty_planner.behaviors.margin import TrackingMargin
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.straight_moves import straight_move, way_out
 from mighty_planner.behaviors.trajectory_selector import Intent, TrajectorySelector
@@ -36,6 +37,10 @@ def open_grid(fence=((-20.0, -20.0, 0.5), (20.0, 20.0, 3.5))):
     return grid
 
 
+def validator_of(grid, limits, trust_unseen=False):
+    return Validator(grid.view, limits, 0.2, lambda _: 0.1, trust_unseen)
+
+
 def dense(spline, count=400):
     return spline.sample(np.linspace(0, spline.duration * (1 - 1e-12), count))
 
@@ -56,7 +61,7 @@ def test_it_swerves_from_what_no_stop_avoids(speed_mps):
     path = MIDDLE + np.outer(times, (-2, 0, 0)) + (2.0 + 0.8 * speed_mps, 0, 0)
     movers, validator = (
         PredictedObstacles(path[None], np.full((1, 13), 0.7), 0.25),
-        Validator(open_grid().view, limits),
+        validator_of(open_grid(), limits),
     )
     knot = np.array([MIDDLE, (speed_mps, 0, 0), (0, 0, 0)], float)
     assert safe_stop(validator, knot, movers) is None or not speed_mps  # a hover is looked at for only half a second
@@ -71,7 +76,7 @@ def test_a_plan_that_only_lacks_the_least_gap_goes_before_a_swerve():
     grid, limits = open_grid(), flight_limits(Config().with_values({"limits.v_max": 3}))
     plan = Spline(np.array([[MIDDLE + (x, 0, 0), (2, 0, 0), (0, 0, 0)] for x in (0, 8)], float), np.array([4.0]))
     beside = PredictedObstacles(np.tile(MIDDLE + (0, 0.9, 0), (1, 13, 1)), np.full((1, 13), 1.0), 0.25)
-    selector = TrajectorySelector(Validator(grid.view, limits), grid.view, StateMachine())
+    selector = TrajectorySelector(validator_of(grid, limits), grid.view, TrackingMargin(0.1), StateMachine())
     selector._machine.fire(Trigger.READY)
     chosen = selector.select(Intent.FOLLOW, Start(0.0, plan.knots[0], 0.0, 0.0, None), beside, plan)
     np.testing.assert_allclose(chosen.spline.state(0.5), plan.state(0.5), atol=1e-9)
@@ -85,7 +90,7 @@ def test_clear_time_accepts_what_dense_sampling_does_and_no_more():
         knots = random.uniform(-1, 1, (3, 3, 3)) * np.array([1.0, 2.5, 5.0])[:, None]
         knots[:, 0] += MIDDLE
         spline = Spline(knots, random.uniform(0.2, 1.2, 2))
-        free_s = clear_time(knots, spline.durations, grid.free, True, grid.window, 0.3, grid.fence)
+        free_s = clear_time(knots, spline.durations, grid.view(), True, 0.3)
         times = np.linspace(0, spline.duration, 800)
         places = spline.sample(times)[:, 0]
         room = np.linalg.norm((np.abs(places[:, None] - cubes) - half_m).clip(0), axis=2).min(axis=1) - 0.3
@@ -100,10 +105,10 @@ def test_unknown_space_and_nan_are_not_clear():
     grid = OccupancyGrid(0.3, 0.2, Config().fence)
     grid.centre_on(MIDDLE)
     grid.assume_free(MIDDLE, 2.0, 1.0)
-    validator = Validator(grid.view, flight_limits(Config()), False)
+    validator = validator_of(grid, flight_limits(Config()), False)
     short, long = (straight_move(MIDDLE, MIDDLE + (reach_m, 0, 0), validator.limits) for reach_m in (1.5, 1.8))
     assert validator.is_free(short) and not validator.is_free(long)
-    assert Validator(grid.view, validator.limits, True).is_free(long)
+    assert validator_of(grid, validator.limits, True).is_free(long)
     short.knots[1, 1, 0] = math.nan
     assert not validator.is_free(short)
 
@@ -138,7 +143,7 @@ def test_a_prefix_follows_the_plan_and_rests_short_of_the_unknown(seen_m):
     grid.centre_on(MIDDLE)
     grid.assume_free(MIDDLE, seen_m, 1.0)
     plan = Spline(np.array([[MIDDLE + (x, 0, 0), (4, 0, 0), (0, 0, 0)] for x in (0, 20)], float), np.array([5.0]))
-    part = longest_prefix(Validator(grid.view, limits), plan, None)
+    part = longest_prefix(validator_of(grid, limits), plan, None)
     np.testing.assert_allclose(part.spline.state(part.brakes_at_s), plan.state(part.brakes_at_s), atol=1e-9)
     assert not part.spline.knots[-1, 1:].any() and 2 < part.spline.knots[-1, 0, 0] <= seen_m - 0.3 + 0.05
     assert_within(part.spline, limits)
@@ -147,7 +152,7 @@ def test_a_prefix_follows_the_plan_and_rests_short_of_the_unknown(seen_m):
 @pytest.mark.parametrize("sideways_mps2", [0.0, 3.0], ids=["straight", "turning"])
 def test_where_contact_cannot_be_avoided_it_still_brakes(sideways_mps2):
     limits, grid = flight_limits(Config().with_values({"limits.v_max": 6})), open_grid()
-    validator, knot = Validator(grid.view, limits, False), np.array([MIDDLE, (5, 0, 0), (0, sideways_mps2, 0)], float)
+    validator, knot = validator_of(grid, limits, False), np.array([MIDDLE, (5, 0, 0), (0, sideways_mps2, 0)], float)
     later = np.array([knot[0] + 0.8 * knot[1] + 0.32 * knot[2], knot[1] + 0.8 * knot[2], knot[2]])
     committed = Spline(np.array([knot, later]), np.array([0.8])).then(Spline(*brake(later, limits, 0.8, 0.9, False)))
     grid.add_returns(np.array([(2.5, y, z) for y in np.arange(-3, 3, 0.05) for z in np.arange(0, 4, 0.05)]))
@@ -161,7 +166,7 @@ def test_a_blocked_commit_is_braked_from_even_above_the_limits():
     limits, grid = flight_limits(Config().with_values({"limits.v_max": 2})), open_grid()
     cruise = Spline(np.array([[MIDDLE + (x, 0, 0), (4, 0, 0), (0, 0, 0)] for x in (0, 8)], float), np.array([2.0]))
     grid.add_returns(np.array([(6, y, z) for y in np.arange(-3, 3, 0.05) for z in np.arange(0, 4, 0.05)]))
-    stop = emergency_stop(Validator(grid.view, limits), grid.view(), cruise.knots[0], Candidate(cruise))
+    stop = emergency_stop(validator_of(grid, limits), grid.view(), cruise.knots[0], Candidate(cruise))
     assert stop.last_resort and stop.spline.knots[-1, 0, 0] < 5
 
 
@@ -189,4 +194,4 @@ def test_an_emergency_stop_crosses_the_fence_only_to_avoid_contact(wall_m, cross
     knots = np.array([[MIDDLE, (2, 1.5, 0), (0, 0, 0)], [MIDDLE + (2.8, 0, 0), (0, 0, 0), (0, 0, 0)]], float)
     in_force = Candidate(Spline(knots, np.array([2.0])))
     grid.add_returns(np.array([(wall_m, y, z) for y in np.arange(-3, 3, 0.05) for z in np.arange(0, 4, 0.05)]))
-    assert (emergency_stop(Validator(grid.view, limits), grid.view(), knots[0], in_force) is not in_force) == crosses
+    assert (emergency_stop(validator_of(grid, limits), grid.view(), knots[0], in_force) is not in_force) == crosses

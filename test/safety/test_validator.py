@@ -20,6 +20,7 @@ from mighty_planner.trajectory.spline import rest_knot
 
 CONFIG = Config().with_values({"limits.v_max": 3, "fence.min": [-3, -20, 1], "fence.max": [20, 20, 3]})
 LIMITS, HOME, RADIUS_M, SEEN_M = flight_limits(CONFIG), np.array([0.0, 0.0, 2.0]), 0.3, 8.0
+MARGIN_M = 0.1  # of that radius
 POST = np.array([(0.0, 4.0, z) for z in np.arange(0, 4, 0.05)])
 
 
@@ -30,6 +31,10 @@ def grid():
     grid.add_returns(POST)
     grid.assume_free(HOME, SEEN_M, 2.0)
     return grid
+
+
+def validator_of(grid, trust_unseen=False):
+    return Validator(grid.view, LIMITS, RADIUS_M - MARGIN_M, lambda _: MARGIN_M, trust_unseen)
 
 
 def move(to, start=HOME):
@@ -82,10 +87,10 @@ def test_nothing_that_breaks_the_rule_is_passed_as_verified(grid, way):
     random, (make, stream_can_tell) = np.random.default_rng(0), BREAKS[way]
     for _ in range(40):
         spline = make(random)
-        assert not Validator(grid.view, LIMITS).validate(spline, rest_knot(HOME)).accepted
+        assert not validator_of(grid).validate(spline, rest_knot(HOME), MARGIN_M).accepted
         for trust_unseen in (False, True):
-            validator = Validator(grid.view, LIMITS, trust_unseen)
-            assert not validator.validate(spline, rest_knot(HOME), last_resort=True).verified
+            validator = validator_of(grid, trust_unseen)
+            assert not validator.validate(spline, rest_knot(HOME), MARGIN_M, last_resort=True).verified
         if stream_can_tell:
             stream = SetpointStream(Commit.hover(0, 0.0, HOME, 0.0), CONFIG)
             stream.offer(Commit(1, 0.0, spline, 0.0, np.zeros(1), verified=True))
@@ -93,12 +98,12 @@ def test_nothing_that_breaks_the_rule_is_passed_as_verified(grid, way):
 
 
 def test_what_is_verified_keeps_the_rule_when_sampled_densely(grid):
-    random, validator, verified = np.random.default_rng(1), Validator(grid.view, LIMITS), 0
+    random, validator, verified = np.random.default_rng(1), validator_of(grid), 0
     for _ in range(400):
         knots = random.uniform(-1, 1, (4, 3, 3)) * np.array([(4, 5, 1), (2, 2, 0.6), (2, 2, 0.6)]) + rest_knot(HOME)
         knots[0], knots[-1, 1:] = rest_knot(HOME), 0.0
         spline = Spline(knots, random.uniform(2, 5, 3))
-        if validator.validate(spline, knots[0]).verified:
+        if validator.validate(spline, knots[0], MARGIN_M).verified:
             verified += 1
             stream = SetpointStream(Commit.hover(0, 0.0, HOME, 0.0), CONFIG)
             assert keeps_the_rule(spline)
@@ -106,9 +111,17 @@ def test_what_is_verified_keeps_the_rule_when_sampled_densely(grid):
     assert 10 < verified < 300
 
 
+def test_a_commit_is_proved_with_its_own_margin(grid):
+    beside_the_post = move((0.6, 6, 2), np.array([0.6, 0, 2]))
+    verdicts = [
+        validator_of(grid).validate(beside_the_post, beside_the_post.knots[0], margin_m) for margin_m in (0.25, 0.45)
+    ]
+    assert [verdict.verified for verdict in verdicts] == [True, False]
+
+
 def test_the_way_back_into_the_fence_is_flown_but_not_verified(grid):
     outside = np.array([-3.5, 0.0, 2.0])
-    verdict = Validator(grid.view, LIMITS).validate(move(HOME, outside), rest_knot(outside))
+    verdict = validator_of(grid).validate(move(HOME, outside), rest_knot(outside), MARGIN_M)
     assert verdict.accepted and not verdict.verified
 
 
@@ -151,4 +164,4 @@ def test_it_may_rest_in_the_way_of_a_walker_but_not_in_the_lane_of_a_van(grid, s
     step, times_s = move(HOME + (0.3, 0, 0)), 0.25 * np.arange(13)
     path = HOME + (0.3, 0, 0) + np.outer(times_s - step.duration - 1.6, (0, speed_mps, 0))
     movers = PredictedObstacles(path[None], np.full((1, 13), 0.8), 0.25)
-    assert Validator(grid.view, LIMITS).avoids(step, movers) == allowed
+    assert validator_of(grid).avoids(step, movers) == allowed

@@ -4,19 +4,21 @@ import numpy as np
 import pytest
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
 
-from mighty_planner.config import FenceConfig
-from mighty_planner.mapping.global_map import SEEN, SHAPE, GlobalMap
-from mighty_planner.mapping.occupancy_grid import OccupancyGrid
+from mighty_planner.config import Config
+from mighty_planner.mapping.global_map import SEEN, SHAPE
+from mighty_planner.mapping.mapper import Mapper
 from mighty_planner.search.block_lines import HEIGHT_COST, blocks_along
 from mighty_planner.search.corridor import decompose
 from mighty_planner.search.global_planner import GlobalPlanner
+from mighty_planner.search.path import split
 from mighty_planner.search.staged_search import StagedSearch
 from mighty_planner.search.theta_star import FOUND, NO_WAY
 
 SIZE = (14, 14, 3)
 START, GOAL = np.array([0.0, 0.0, 2.0]), np.array([9.0, 0.5, 2.0])
-FENCE = FenceConfig((-2.0, -4.0, 1.0), (11.0, 4.0, 3.0))
+FENCE = {"fence.min": (-2, -4, 1), "fence.max": (11, 4, 3)}
 
 
 def graph_of(shut):
@@ -64,13 +66,19 @@ def test_a_sealed_goal_is_told_from_a_far_one_in_a_fence_too_large_to_search():
     assert StagedSearch().find(flags, bounds, start, goal, 0, True)[0] == NO_WAY
 
 
-def routed(points, radius_m):
-    grid = OccupancyGrid(radius_m, 0.2, FENCE)
-    grid.centre_on(START)
-    grid.add_returns(points)
-    global_map = GlobalMap()
-    global_map.update(grid)
-    return grid, GlobalPlanner(grid, global_map).route(START, 0.0, GOAL, 20.0, 0.0)
+def routed(points, radius_m, thin=True, cruising_m=None):
+    """For a vehicle that needs that radius where it creeps."""
+    mapper = Mapper(Config().with_values({"vehicle.radius": radius_m - 0.05} | FENCE))
+    mapper.set_room(radius_m, cruising_m or radius_m, 2.0)
+    mapper.grid.centre_on(START)
+    mapper.grid.assume_free(START, 12.0, 2.0)
+    mapper.grid.add_returns(points, thin)
+    mapper.global_map.update(mapper.grid)
+    planner = GlobalPlanner(mapper)
+    for step in range(10):  # a replan closes only so many gaps
+        if (route := planner.route(START, 0.0, GOAL, 20.0, step / 20)).path is not None or route.no_way:
+            break
+    return mapper.grid, route, planner
 
 
 def wall(door_m, middle_m=1.7, slant=0.0):
@@ -86,11 +94,45 @@ def test_a_door_is_found_if_the_vehicle_fits_and_a_thin_wall_never_leaks(radius_
         assert routed(wall(1.6 * radius_m, middle_m, slant), radius_m)[1].no_way
 
 
+def fine_wall(*doors, slant=0.0):
+    """Doors are pairs of middle and width, measured along the wall."""
+    along, z = (values.ravel() for values in np.meshgrid(np.arange(-6.5, 6.5, 0.01), np.arange(0, 4.5, 0.05)))
+    is_wall = np.all([np.abs(along - middle_m) >= width_m / 2 for middle_m, width_m in doors], axis=0)
+    return np.column_stack([4.5 + np.sin(slant) * along, np.cos(slant) * along, z])[is_wall]
+
+
+@pytest.mark.parametrize("slant", [0.0, 0.3, 0.7])
+def test_a_door_with_less_than_a_cell_to_spare_is_found_wherever_it_lies_among_the_cells(slant):
+    for middle_m in np.random.default_rng(0).uniform(-2, 2, 4):
+        points = fine_wall((middle_m, 0.69), slant=slant)
+        _, route, _ = routed(points, 0.3, thin=False)
+        assert route.at_goal, middle_m
+        assert cKDTree(points).query(split(route.path, 0.01))[0].min() >= 0.3
+
+
+@pytest.mark.parametrize("width_m", [0.4, 0.58])
+def test_a_door_that_is_too_narrow_is_given_up_and_measured(width_m):
+    _, route, planner = routed(fine_wall((1.23, width_m)), 0.3, thin=False)
+    gap = planner.gap_in_the_way(START, GOAL)
+    assert route.no_way and width_m - 0.07 < gap.width_m <= width_m + 0.01
+    assert gap.centre[:2] == pytest.approx([4.5, 1.23], abs=0.1)
+
+
+def test_a_wall_without_a_door_has_no_gap():
+    _, route, planner = routed(fine_wall((0, 0)), 0.3, thin=False)
+    assert route.no_way and planner.gap_in_the_way(START, GOAL) is None
+
+
+def test_a_short_detour_through_a_wide_door_goes_before_a_narrow_one():
+    _, route, _ = routed(fine_wall((0.2, 0.7), (-1.8, 1.4)), 0.3, thin=False, cruising_m=0.45)
+    assert np.interp(4.5, *route.path[:, :2].T) < -1.2
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_each_polytope_holds_its_leg_and_keeps_the_swept_radius_from_every_cell(seed):
     random, radius_m = np.random.default_rng(seed), (0.15, 0.3, 0.45)[seed % 3]
     specks = random.uniform((1, -4, 0), (8, 4, 4), (int(25 / radius_m), 3))
-    grid, route = routed(np.vstack([specks, wall(2.5, random.uniform(-2, 2), random.uniform(-0.4, 0.4))]), radius_m)
+    grid, route, _ = routed(np.vstack([specks, wall(2.5, random.uniform(-2, 2), random.uniform(-0.4, 0.4))]), radius_m)
     assert route.at_goal
     cubes, half_m = grid.occupied_points(), grid.window.cell_m / 2
     momentum = START + np.outer([0, 0.1, 0.2], random.uniform(-4, 4, 3))

@@ -195,8 +195,9 @@ FAR = {"goals": [[20, 0, 2]], "fence": [[-2, -9, 0.1], [28, 9, 4]], "time_limit"
 
 
 def drifting(change=None, movers="tracked"):
-    conditions = Conditions("quadrotor", movers=movers, faults=(Fault.parse("drift=10,0.2"),))
-    return scripted(FAR | (change or {}), conditions, planner=Scripted(leg_s=14))
+    conditions = Conditions("tight-quadrotor", movers=movers, faults=(Fault.parse("drift=10,0.2"),))
+    plain = config_for(world_from_dict(OPEN | FAR | (change or {}))).with_values({"px4.shape_setpoints": False})
+    return scripted(FAR | (change or {}), conditions, plain, planner=Scripted(leg_s=14))
 
 
 def test_under_drift_arrival_is_judged_in_the_odometrys_frame_and_contact_on_the_truth():

@@ -44,7 +44,7 @@ def test_an_error_of_yaw_bends_a_straight_flight_into_an_arc():
 
 
 def test_the_autopilot_flies_on_the_drifted_odometry():
-    vehicle = make_vehicle("quadrotor", START, faults=[Fault.parse("drift=3,1")])
+    vehicle = make_vehicle("tight-quadrotor", START, faults=[Fault.parse("drift=3,1")])
     setpoint = Setpoint(START + (15, 0, 0), ZERO, ZERO, ZERO, 0.5, 0.0)
     for step in range(1200):
         vehicle.step(step / 100, setpoint)

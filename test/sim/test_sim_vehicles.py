@@ -55,7 +55,7 @@ def test_the_ideal_vehicle_tilts_with_its_acceleration():
 
 
 def test_the_quadrotor_starts_trimmed_and_leans_into_the_wind():
-    truths, _ = flown(make_vehicle("quadrotor", START, wind_mps=8), 2)
+    truths, _ = flown(make_vehicle("tight-quadrotor", START, wind_mps=8), 2)
     roll, pitch, yaw = Rotation.from_quat(truths[0].orientation_xyzw).as_euler("xyz")
     assert max(np.linalg.norm(truth.position - START) for truth in truths) < 0.06
     assert np.hypot(roll, pitch) > 0.05 and abs(yaw) < 0.02
@@ -79,7 +79,7 @@ def test_it_climbs_and_descends_no_faster_than_px4(height_m, speed_mps):
 
 def test_it_recovers_from_a_push_and_stays_put_while_held():
     faults = [Fault.parse("push=0,1.5,0@1"), Fault.parse("held@1.5:4.5")]
-    truths, _ = flown(make_vehicle("quadrotor", START, faults=faults), 9)
+    truths, _ = flown(make_vehicle("tight-quadrotor", START, faults=faults), 9)
     assert truths[150].position - truths[100].position == pytest.approx([0, 1.5, 0])
     assert np.array_equal(truths[450].position, truths[150].position)
     assert truths[-1].position == pytest.approx(START, abs=0.05)

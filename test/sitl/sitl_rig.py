@@ -29,6 +29,7 @@ from mighty_planner.ros import convert, px4_topics
 from mighty_planner.sim.gazebo import gazebo_programs, px4_programs
 from mighty_planner.sim.gazebo.export import export_world
 from mighty_planner.sim.world import load_world
+from mighty_planner.tools.io.messages import commit_of
 from mighty_planner.tools.io.parameters import format_parameters
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -148,7 +149,7 @@ class SitlRig:
     def _on_stream(self, message):
         self.stream = message
         if message.held and (not self.commits or message.held[0].start_time != self.commits[-1].start_time_s):
-            self.commits.append(convert.commit_of(message.held[0]))
+            self.commits.append(commit_of(message.held[0]))
         if message.hold and message.phase != "landing" and message.reason not in self.stops:
             self.stops.append(message.reason)
 

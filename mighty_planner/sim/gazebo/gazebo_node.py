@@ -46,7 +46,7 @@ class GazeboNode(node_base.NodeBase):
                 self._publish_report()
 
     def _on_trajectory(self, message: Trajectory) -> None:
-        accepted = self._pilot.receiver.offer(message.handover, convert.commit_of(message), may_restart=True)
+        accepted = self._pilot.receiver.offer(message.handover, messages.commit_of(message), may_restart=True)
         if not accepted and self._pilot.receiver.stream:
             self._publish_report()
 

@@ -13,7 +13,7 @@ CONFIG = Path(__file__).parents[3] / "config"
 @pytest.mark.parametrize("mode", ["vision", "gnss", "gnss_vision"])
 def test_they_hold_no_gains_and_switch_off_no_failsafe(mode):
     values = read_px4_parameters(CONFIG / f"px4_{mode}.params")
-    assert [name for name in values if name.startswith(("MC_", "MPC_", "CBRK_"))] == ["MPC_ACC_DECOUPLE"]
+    assert not [name for name in values if name.startswith(("MC_", "MPC_", "CBRK_"))]
     assert values["NAV_RCL_ACT"] == 3 and not {"NAV_DLL_ACT", "COM_RCL_EXCEPT", "COM_RC_IN_MODE"} & set(values)
     assert bool(values["EKF2_EV_CTRL"] & 8) == (values["EKF2_GPS_CTRL"] == 0) == (mode == "vision")
     assert (values["EKF2_HGT_REF"] == 3) == (mode == "vision")
