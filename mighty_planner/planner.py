@@ -10,9 +10,10 @@ import numpy as np
 
 from mighty_planner.behaviors.avoidance import avoidance_from
 from mighty_planner.behaviors.candidates import Candidate
+from mighty_planner.behaviors.climbing import Climber
 from mighty_planner.behaviors.commit_history import CommitHistory, Start, measured_start
 from mighty_planner.behaviors.local_planner import LocalPlanner, NominalPlan
-from mighty_planner.behaviors.margin import CREEP_MPS, TrackingMargin
+from mighty_planner.behaviors.margin import TrackingMargin
 from mighty_planner.behaviors.margin_limits import WIDEST_MARGIN_M, limits_for_margin
 from mighty_planner.behaviors.mission import Mission
 from mighty_planner.behaviors.mission_executor import MissionExecutor
@@ -28,7 +29,6 @@ from mighty_planner.common.jit import Array
 from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.safety.braking import BACKUP, brakes_within
 from mighty_planner.safety.validator import Validator, Verdict
-from mighty_planner.search.ramps import within_view
 from mighty_planner.tracking.scan_pipeline import ScanPipeline
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.commit import Commit
@@ -40,7 +40,6 @@ from mighty_planner.types import Calibration, Event, MovingObstacle, Odometry, S
 _RESTART_M = 0.3  # of tracking error beyond the margin
 _ANSWERED_M = 0.5  # a margin may always grow so far before a restart
 _CLOCK_JUMP_S = 0.5
-_RAMP_FACING_RAD = 1.2
 _CRUISE_MPS = 4.0  # the margin grows little beyond this speed
 
 
@@ -112,17 +111,21 @@ class Planner:
         if not self._hold_reason:
             self._machine.fire(Trigger.READY)
 
-        # Search for a route that the lidar can see along, face along it, and slow down where the margin would not fit.
-        limits, slowed = limits_for_sensing(self._validator.limits, start, self._scans, self._config)
-        mission = self._mission_in_hold or self._mission
+        # Search for a route that the lidar can see along, and face along it.
+        mission, limits = self._mission_in_hold or self._mission, self._validator.limits
+        limits, slowed = limits_for_sensing(limits, start, self._scans, self._config)
         route = self._executor.route(start, mission, limits, avoidance, self._scans.lidar.ceiling.height_m)
-        route = within_view(self._grid.view(), route, self._yaw.heading_rad, start.speed_mps, self._config.lidar)
+        route = self._climber.route(self._grid.view(), route, start, self._yaw.heading_rad)
+        if self._climber.must_look and may_recover:
+            self._yaw.heading_rad = start.yaw_rad
+            return self._recover(self._recovery.begin(start, route.path, obstacles), start, obstacles)
         self._yaw.face_along(route.path, start)
+
+        # Slow down where the margin would not fit.
+        limits = self._climber.limits(limits, start, self._yaw.heading_rad)
         limits, narrowed = limits_for_margin(limits, start, route.path, self._grid.view(), self._margin)
         if (narrowed or slowed) and not self._machine.reason:
             self._machine.fire(Trigger.SLOWED, narrowed or slowed)
-        if route.is_ramp and self._yaw.is_turning(start, _RAMP_FACING_RAD):
-            limits = limits._replace(v_max=min(limits.v_max, 2 * CREEP_MPS))
         self._reporter.lap("search")
 
         # Grow a corridor around the route, and optimise the nominal plan in it.
@@ -130,9 +133,7 @@ class Planner:
         self._nominal = plan = self._local_planner.plan(start, route, mission.velocity, limits, last, avoidance)
 
         # Select a recovery if the vehicle is stuck, and else the plan or a fallback.
-        if may_recover and (
-            route.needs_a_look or self._recovery.is_stuck(start, route.wants_to_move, plan.spline, obstacles)
-        ):
+        if may_recover and self._recovery.is_stuck(start, route.wants_to_move, plan.spline, obstacles):
             return self._recover(self._recovery.begin(start, route.path, obstacles), start, obstacles)
         intent = Intent.WAIT if route.path is None or plan.too_fast else Intent.FOLLOW
         return self._selector.select(intent, start, obstacles, plan.spline, plan.failure)
@@ -211,6 +212,7 @@ class Planner:
             not config.planner.safety_rule,
         )
         self._executor = MissionExecutor(self._mapper, self._machine, self._reporter)
+        self._climber = Climber(config.lidar)
         self._local_planner = LocalPlanner(self._grid, config, self._reporter)
         self._selector = TrajectorySelector(self._validator, self._grid.view, self._margin, self._machine)
         self._yaw = YawPlanner(self._grid.radius_m, config.limits.yaw_rate_max)

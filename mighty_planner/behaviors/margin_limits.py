@@ -9,6 +9,7 @@ from mighty_planner.behaviors.margin import CREEP_MPS, TrackingMargin
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.mapping.queries import OCCUPIED, GridView, nearest
 from mighty_planner.search.corridor import KEPT_SHARE
+from mighty_planner.search.gaps import kept_room
 from mighty_planner.search.path import length_of, point_along
 from mighty_planner.trajectory.allowance import usable_acceleration
 from mighty_planner.trajectory.limits import Limits
@@ -44,18 +45,17 @@ def limits_for_margin(
 def _speed_for_gaps(limits: Limits, start: Start, path: Array, space: GridView, margin: TrackingMargin) -> float:
     slowing, soon_mps = _SLOWING * usable_acceleration(limits), min(start.speed_mps + 1.0, limits.v_max)
     ahead_m = np.arange(0.0, min(soon_mps**2 / (2 * slowing) + soon_mps, length_of(path)) + 1e-6, _STEP_M)
-    spare_m = _spare_room(
-        space, path, ahead_m, (margin.at_speed(limits.v_max, limits) - margin.for_routes_m) / KEPT_SHARE
-    )
-    there_mps = margin.speed_within(margin.for_routes_m + KEPT_SHARE * spare_m + 1e-6, limits)
+    spare_m = _spare_room(space, path, ahead_m, margin.at_speed(limits.v_max, limits) - margin.for_routes_m)
+    there_mps = margin.speed_within(margin.for_routes_m + spare_m, limits)
     return float(np.sqrt(there_mps**2 + 2 * slowing * np.maximum(ahead_m - _SETTLED_M, 0.0)).min())
 
 
 @kernel
 def _spare_room(space: GridView, path: Array, ahead_m: Array, enough_m: float) -> Array:
-    """(N,): the room beyond the radius on the step from each of these distances (N,) along a path, up to enough."""
+    """(N,): the room beyond the radius that a corridor keeps, for a step from each distance (N,) along a path."""
     spare_m = np.empty(len(ahead_m))
     for n in range(len(ahead_m)):
         a, b = point_along(path, ahead_m[n]), point_along(path, ahead_m[n] + _STEP_M)
-        spare_m[n] = nearest(space, OCCUPIED, a, b, space.radius_m + enough_m, 0.0)[0] - space.radius_m
+        room_m = nearest(space, OCCUPIED, a, b, space.radius_m + enough_m / KEPT_SHARE + 0.01, 0.0)[0]
+        spare_m[n] = kept_room(room_m - space.radius_m, KEPT_SHARE)
     return spare_m

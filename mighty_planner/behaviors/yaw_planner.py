@@ -36,8 +36,8 @@ class YawPlanner:
     def turning_time_s(self, start: Start) -> float:
         return abs(turn_between(start.yaw_rad, self.heading_rad)) / self.rate_max_radps
 
-    def is_turning(self, start: Start, beyond_rad: float = _FACING_RAD) -> bool:
-        return abs(turn_between(start.yaw_rad, self.heading_rad)) > beyond_rad
+    def is_turning(self, start: Start) -> bool:
+        return abs(turn_between(start.yaw_rad, self.heading_rad)) > _FACING_RAD
 
     def is_served_by(self, commit: Commit) -> bool:
         """Whether that ends near enough to the wanted heading."""

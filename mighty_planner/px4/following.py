@@ -36,6 +36,7 @@ class Follower:
         self._filter = ResponseFilter()
         self._steps: deque[_Step] = deque()  # from the filter's time until now
         self._filtered: tuple[float, Array] = (-math.inf, np.zeros((3, 3)))  # that time, and the plan then
+        self._foreseen: deque[tuple[float, Array]] = deque()  # accelerations, with the times that they are for
         self._time_s = self._measured_s = -math.inf
         self._terms, self._added = feed_forward_terms(np.zeros((3, 3)), np.zeros(3), 0.0), np.zeros(3)
 
@@ -48,8 +49,8 @@ class Follower:
         self, time_s: float, plan: Array, coming: Array, yaw_rate_radps: float, odometry: Odometry | None
     ) -> Array:
         """For the plan's state (3, 3) now, and its acceleration (3,) after `preview_s`."""
-        jerk = (coming - plan[2]) / self.preview_s
         self._note_step(time_s, plan)
+        jerk = self._coming_jerk(time_s, plan[2], coming)
         if odometry is not None:
             self._learn(odometry)
         self._filter_until(time_s - _STALE_S)
@@ -66,12 +67,24 @@ class Follower:
         self._added += share * _within(feedback, MOST_FEEDBACK_MPS2)
         return self._added
 
+    def _coming_jerk(self, time_s: float, acceleration: Array, coming: Array) -> Array:
+        """From what was foreseen for now, not from what came: replans may foresee a braking that never begins."""
+        foreseen = self._foreseen
+        if not foreseen:
+            foreseen.append((time_s, acceleration))
+        foreseen.append((max(time_s + self.preview_s, foreseen[-1][0] + 1e-9), coming))
+        while foreseen[1][0] <= time_s:
+            foreseen.popleft()
+        (before_s, before), (after_s, after) = foreseen[0], foreseen[1]
+        return (coming - before - (after - before) * (time_s - before_s) / (after_s - before_s)) / self.preview_s
+
     def _note_step(self, time_s: float, plan: Array) -> None:
         step_s, self._time_s = time_s - self._time_s, time_s
         if 0 < step_s <= _STALE_S:
             self._steps.append(_Step(time_s, step_s, *self._filter.motion(self._terms, self._added, step_s), plan))
         elif step_s:  # a gap, or a step of the clock
             self._steps.clear()
+            self._foreseen.clear()
             self._filter.forget_motion()
             self._filtered, self._measured_s = (time_s, plan), -math.inf
 

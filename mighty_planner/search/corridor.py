@@ -15,6 +15,7 @@ from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_
 from mighty_planner.mapping.columns import HEIGHT, WRAP, has_column, lowest_run, span
 from mighty_planner.mapping.extents import WHOLE, run_box
 from mighty_planner.mapping.queries import GridView, columns_near, gap_to_box, lowest_box, rows_near
+from mighty_planner.search.gaps import kept_room
 
 _HALF_WIDTH_M = 1.3
 _HALF_HEIGHT_M = 0.6  # the lidar sees little above and below the way
@@ -102,7 +103,7 @@ def _set_obstacle(out: Array, row: int, a: Point, step: Point, low: Point, high:
 @kernel
 def _obstacles(space: GridView, a: Point, b: Point, faces: Array, reach: float) -> Array:
     """Upright runs of occupied cells near the faces (H, 4): rows of low corner, high corner, gap, distance."""
-    window, step, extra = space.window, minus(b, a), space.radius_m + KEPT_SHARE * space.comfort_m
+    window, step, extra = space.window, minus(b, a), space.radius_m + kept_room(space.comfort_m, KEPT_SHARE)
     out, count = np.empty((512, 10)), 0
     first_row, end_row = rows_near(window, a, b, reach + extra)
     for i in range(first_row, end_row):
@@ -157,9 +158,9 @@ def _polytope(space: GridView, first: Array, last: Array, unavoidable: Array) ->
         # Measured past the start: by the start's own distance, each replan would pass nearer than the last.
         ahead = along(a, minus(b, a), min(0.6 / max(norm(minus(b, a)), 1e-9), 1.0) if len(unavoidable) else 0.0)
         room = surface - max(dot(normal, ahead), dot(normal, b)) - radius
-        kept = min(KEPT_SHARE * min(room, space.comfort_m), distance - radius - 0.005)
+        kept = min(kept_room(min(room, space.comfort_m), KEPT_SHARE), distance - radius - 0.005)
         kept = max(min(kept, surface - _farthest(unavoidable, normal) - radius - 0.005), min(room / 2, 0.003), 0.0)
         _set_face(faces, count, normal, surface - radius - kept)
         count += 1
-        left, closest = _drop_cut_off(obstacles, left, normal, surface - min(_MERGE_M, kept / 2) - 1e-9)
+        left, closest = _drop_cut_off(obstacles, left, normal, surface - min(_MERGE_M, kept / 8) - 1e-9)
     return faces[:count].copy()

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from mighty_planner.common.jit import Array, lean_kernel
+from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, clamped, dot, minus, norm, point_of
 from mighty_planner.mapping.queries import OCCUPIED, GridView, is_clear, nearest
 
-_TRIES = 6  # at a step aside, each half the last that gained nothing
+_TRIES = 7  # at a step aside, each half the last that gained nothing
 _AMPLE_M = 0.15  # of room beyond the radius
+_PRECIOUS_M, _PLAY_M = 0.07, 0.004
 _NEAR_CELLS = 2  # from a target on the way, at which the ball heads for the next
+
+
+@kernel
+def kept_room(spare_m: float, share: float) -> float:
+    """Of room beyond the radius, a share is kept when a way is smoothed. In a narrow gap nearly all of it is."""
+    return max(spare_m - (1 - share) * max(spare_m - _PRECIOUS_M, 0.0) - _PLAY_M, 0.0)
 
 
 @lean_kernel

@@ -34,8 +34,6 @@ class Route(NamedTuple):
     at_goal: bool = False  # whether the last segment ends there, and not at the horizon
     reason: str = ""  # why there is no path
     no_way: bool = False  # the map has no way to the goal, as against none from this very spot
-    is_ramp: bool = False  # it leaves the shortest way, to climb or descend within the lidar's view
-    needs_a_look: bool = False  # it is too steep to be seen along, and no ramp is in view either
 
     @property
     def wants_to_move(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
 from mighty_planner.mapping.queries import OCCUPIED, GridView, in_fence, is_clear, nearest
+from mighty_planner.search.gaps import kept_room
 
 _SHORTCUT_SHARE = 0.8  # of the room beyond the radius, that a shortcut keeps
 _SHORT_SEGMENT_M = 1.5
@@ -22,12 +23,12 @@ def _can_shortcut(space: GridView, chain: Array, first: int, last: int) -> bool:
     room = np.inf
     for n in range(first, last + 1):
         room = min(room, chain[n, 3])
-    wanted = space.radius_m + _SHORTCUT_SHARE * (room - space.radius_m)
+    wanted = space.radius_m + kept_room(room - space.radius_m, _SHORTCUT_SHARE)
     if first == 0:
         off_start = along(a, minus(b, a), min(_OFF_START_M / max(norm(minus(b, a)), 1e-9), 1.0))
         present = nearest(space, OCCUPIED, a, a, wanted, 0.0)[0]
         if not is_clear(
-            space, OCCUPIED, a, off_start, space.radius_m + _SHORTCUT_SHARE * max(present - space.radius_m, 0)
+            space, OCCUPIED, a, off_start, space.radius_m + kept_room(present - space.radius_m, _SHORTCUT_SHARE)
         ):
             return False
         a = off_start

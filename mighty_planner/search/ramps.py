@@ -1,4 +1,4 @@
-"""Keeps climbs and descents within the lidar's view. Where the route is too steep to be seen, a ramp replaces it."""
+"""Finds where a route is too steep for the lidar to see along, and a ramp within its view to fly instead."""
 
 from __future__ import annotations
 
@@ -11,13 +11,10 @@ from mighty_planner.common.vectors import Point, along, minus, norm, point_of
 from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.columns import is_set
 from mighty_planner.mapping.queries import NOT_FREE, OCCUPIED, GridView, cell_of, in_fence, is_clear
-from mighty_planner.search.global_planner import Route
-from mighty_planner.search.path import length_of
 
 _EDGE_DEG = 3.0  # of the view, lost to the range image's bins
 _TILT_DEG = 5.0  # of the view above, lost as the vehicle leans into its flight
 _STEEPEST_DEG = 45.0
-_AHEAD_M, _AHEAD_S = 2.5, 0.8  # of the route that is checked
 _STEP_M = 0.3
 _GENTLE = 0.1  # a lesser slope is left to the safety rule, as level flight is
 _TURN_M = 1.0  # the cost of a radian of turning
@@ -33,23 +30,22 @@ _RAMPS = np.array(
         for share in (0.85, 0.6, 0.35, 0.15)
     ]
 )
+_ONWARD = _RAMPS[np.abs(_RAMPS[:, 0]) < 1.1]  # from a corner ahead, which the optimiser would cut if it turned back
 
 
-def within_view(space: GridView, route: Route, heading_rad: float, speed_mps: float, lidar: LidarConfig) -> Route:
-    """The same route, or one that ends with a ramp in place of its first steep segment."""
-    if (path := route.path) is None:
-        return route
+def view_slopes(lidar: LidarConfig) -> tuple[float, float]:
+    """Of the view's lower and upper edges, straight ahead."""
     below_deg, above_deg = lidar.view_below_and_above_deg
-    view = _slope(below_deg - _EDGE_DEG), _slope(above_deg - _EDGE_DEG - _TILT_DEG)
-    steep = _first_out_of_view(space, path, _AHEAD_M + _AHEAD_S * speed_mps, view)
-    if steep < 0:
-        return route
-    if steep and math.dist(path[0, :2], path[steep, :2]) > _STEP_M:
-        heading_rad = math.atan2(*(path[steep] - path[0])[1::-1])
-    found, end = _best_ramp(space, point_of(path[steep]), heading_rad, point_of(path[steep + 1]), view, _RAMPS)
-    if found:
-        return Route(np.vstack([path[: steep + 1], end]), is_ramp=True)
-    return Route(path[: steep + 1]) if length_of(path[: steep + 1]) > 2 * _STEP_M else route._replace(needs_a_look=True)
+    return _slope(below_deg - _EDGE_DEG), _slope(above_deg - _EDGE_DEG - _TILT_DEG)
+
+
+def ramp_for(space: GridView, path: Array, steep: int, heading_rad: float, view: tuple[float, float]) -> Array | None:
+    """The end of the best ramp from where a steep segment of a path (L + 1, 3) begins, toward where it ends."""
+    ramps = _RAMPS
+    if math.dist(path[0, :2], path[steep, :2]) > _STEP_M:
+        heading_rad, ramps = math.atan2(*(path[steep] - path[0])[1::-1]), _ONWARD
+    found, end = _best_ramp(space, point_of(path[steep]), heading_rad, point_of(path[steep + 1]), view, ramps)
+    return np.array(end) if found else None
 
 
 def _slope(angle_deg: float) -> float:
@@ -73,7 +69,7 @@ def _is_in_view(space: GridView, eye: Point, a: Point, b: Point, length_m: float
 
 
 @kernel
-def _first_out_of_view(space: GridView, path: Array, ahead_m: float, view: tuple[float, float]) -> int:
+def first_out_of_view(space: GridView, path: Array, ahead_m: float, view: tuple[float, float]) -> int:
     """Of the segments of a path (L + 1, 3) that begin within a distance; or -1."""
     for n in range(len(path) - 1):
         a, b = point_of(path[n]), point_of(path[n + 1])

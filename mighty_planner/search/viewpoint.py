@@ -18,7 +18,7 @@ _EDGE_DEG = 5.0  # of the field of view that a viewpoint does not count on
 AHEAD_M = 5.0  # of the route that is worth seeing
 _COST_PER_M = 0.05  # against 1 for seeing all that is wanted
 _GAIN_PER_M = 0.4  # of height toward the route's, so that steep ways become slopes
-_COST_OF_TURN = 0.25
+_COST_PER_RAD = 0.1
 
 _RING = [(math.cos(turn), math.sin(turn)) for turn in np.linspace(0, 2 * math.pi, 16, endpoint=False)]
 _MOVES = np.array(
@@ -94,8 +94,8 @@ def _best_view(
         eye = place[0], place[1], place[2] + lift_m
         if not (in_fence(space, place) and is_clear(space, NOT_FREE, here, place, space.radius_m + 1e-6)):
             continue
-        for facing, cost in ((yaw, 0.0), (math.atan2(first[1] - eye[1], first[0] - eye[0]), _COST_OF_TURN)):
-            score = 1 - cost + moves[row, 3]
+        for facing in (yaw, math.atan2(first[1] - eye[1], first[0] - eye[0])):
+            score = 1 - _COST_PER_RAD * math.acos(math.cos(facing - yaw)) + moves[row, 3]
             if score <= best_score or not _sees(space, eye, facing, first, up, edges):
                 continue
             for n in range(1, len(wanted)):
