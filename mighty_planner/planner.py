@@ -118,7 +118,7 @@ class Planner:
         route = self._climber.route(self._grid.view(), route, start, self._yaw.heading_rad)
         if self._climber.must_look and may_recover:
             self._yaw.heading_rad = start.yaw_rad
-            return self._recover(self._recovery.begin(start, route.path, obstacles), start, obstacles)
+            return self._recover(self._recovery.begin(start, route.path, obstacles, to_look=True), start, obstacles)
         self._yaw.face_along(route.path, start)
 
         # Slow down where the margin would not fit.

@@ -68,18 +68,25 @@ class Recovery:
         if not wants_to_move:
             return False
         is_stalled = self._progress.is_stalled(start, validator.limits, self._yaw.is_turning(start))
-        if is_stalled and obstacles and nominal and validator.is_free(nominal, validator.margin_for(Spline.at_rest(start.position))):
+        if (
+            is_stalled
+            and obstacles
+            and nominal
+            and validator.is_free(nominal, validator.margin_for(Spline.at_rest(start.position)))
+        ):
             self._progress.restart_clock(start.time_s)
             return False
         return is_stalled
 
-    def begin(self, start: Start, path: Array | None, obstacles: PredictedObstacles | None) -> Candidate | Intent:
-        """It first stops and faces the way."""
+    def begin(
+        self, start: Start, path: Array | None, obstacles: PredictedObstacles | None, to_look: bool = False
+    ) -> Candidate | Intent:
+        """It first stops and faces the way. With `to_look`, it does not try the way before it has seen it."""
         self._manoeuvre = None
         if not start.resting or (self._yaw.is_turning(start) and not self._rests_in_collision(start)):
             return Intent.STOP
         self._progress.restart_clock(start.time_s)
-        manoeuvre = self._choose_manoeuvre(start, path)
+        manoeuvre = self._choose_manoeuvre(start, path, to_look)
         if manoeuvre is None or not self._minds_obstacles(manoeuvre, manoeuvre.move, obstacles):
             self.cancel()
             return Intent.CONTINUE
@@ -103,7 +110,7 @@ class Recovery:
     def reason(self) -> str:
         return self._manoeuvre.reason if self._manoeuvre else "facing the way"
 
-    def _choose_manoeuvre(self, start: Start, path: Array | None) -> _Manoeuvre | None:
+    def _choose_manoeuvre(self, start: Start, path: Array | None, to_look: bool) -> _Manoeuvre | None:
         """From rest: step off an obstacle, go straight where the optimiser did not, or go and look."""
         here, grid, validator = start.position, self._grid.view(), self._validator
         inside = np.clip(here, *grid.fence)
@@ -112,12 +119,15 @@ class Recovery:
             path = np.array([here, inside])
         if path is None or self._rests_in_collision(start):
             return self._step_away(here)
+        rise_m = point_along(path, AHEAD_M)[2] - here[2]
+        if to_look and len(wanted := unknown_along(grid, path)):
+            return self._go_and_look(start, wanted, rise_m)
         straight = self._move(here, np.array(point_along(path[:2], 2.0)))
         obstruction = validator.obstruction(straight)
         if obstruction is None or not is_unknown(grid, point_of(obstruction)):
             return self._if_safe(_Manoeuvre("going straight along the route", straight))
         wanted = np.vstack([obstruction, unknown_along(grid, path)])
-        return self._go_and_look(start, wanted, point_along(path, AHEAD_M)[2] - here[2])
+        return self._go_and_look(start, wanted, rise_m)
 
     def _step_away(self, here: Array) -> _Manoeuvre | None:
         if (end := way_out(self._grid.view(), here, 5 * _TOO_NEAR_M)) is None:

@@ -20,6 +20,7 @@ _GENTLE = 0.1  # a lesser slope is left to the safety rule, as level flight is
 _TURN_M = 1.0  # the cost of a radian of turning
 _TIGHT_M = 1.0  # and that of a ramp that leaves no room for speed
 _SPARE_M = 0.04
+_LEAST_GAIN_M = 0.16
 _RESERVE_M = 0.12  # of seen space beyond the radius, without which the vehicle could only creep on
 # Rows of turn from the present heading, length, and share of the view's slope.
 _RAMPS = np.array(
@@ -103,6 +104,8 @@ def _best_ramp(
         gain_m = math.copysign(min(ramps[row, 2] * slope * length_m, abs(rise_m)), rise_m)
         end = along(here, (math.cos(bearing), math.sin(bearing), gain_m / length_m), length_m)
         cost = _TURN_M * abs(ramps[row, 0]) + length_m + _cost_on(end, bearing, length_m, target, slope * ramps[0, 2])
+        if abs(gain_m) < min(_LEAST_GAIN_M, abs(rise_m)):
+            continue
         if cost >= least or not (in_fence(space, end) and _is_in_view(space, here, here, end, np.inf, view)):
             continue
         if not is_clear(space, OCCUPIED, here, end, space.radius_m):

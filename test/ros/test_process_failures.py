@@ -12,7 +12,7 @@ from mighty_planner.msg import Trajectory
 from rig import HALL
 
 from mighty_planner.px4.link import Mode
-from mighty_planner.ros import convert
+from mighty_planner.tools.io.messages import commit_of
 
 JUDGE = Path(__file__).parents[3] / "shared/judge/score_flight.py"
 
@@ -55,7 +55,7 @@ def test_trajectories_come_late_twice_and_out_of_order(start):
     rig.until(deliver, 30)
     rig.assert_smooth()
     assert rig.nodes["setpoint_node"]._offboard.receiver.refused > 0
-    held, believed = convert.commit_of(rig.sim.stream.held[0]), convert.commit_of(sent[-1])
+    held, believed = commit_of(rig.sim.stream.held[0]), commit_of(sent[-1])
     assert held.state(rig.sim.time_s) == pytest.approx(believed.state(rig.sim.time_s), abs=1e-3)
     assert rig.position == pytest.approx([21, 0, 2], abs=0.1)
 

@@ -6,9 +6,11 @@ import argparse
 import json
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from mighty_planner import __version__
@@ -22,11 +24,12 @@ from mighty_planner.tools.io.output import output_folder, write_whole
 from mighty_planner.tools.report.html import write_report
 from mighty_planner.tools.report.picture import write_picture
 from mighty_planner.tools.report.record import Recorder
-from mighty_planner.tools.report.story import Story
+from mighty_planner.tools.report.story import Story, Tracking
 from mighty_planner.tools.warm_up import warm_up
 
 WORLD_HELP = f"a world file, or one of: {', '.join(BUILT_IN)}"
 FAULT_HELP = f"KIND[=VALUES][@FROM[:UNTIL]], as in silence@5:8; the kinds are {', '.join(KINDS)}"
+_CHART_ROWS = 1000
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
 
 
@@ -86,6 +89,7 @@ def run(args: argparse.Namespace) -> int:
     if recorder:
         notes, scanned = [*summary["failures"], *warnings], world.solids.grid.balls if world.solids else None
         story = Story(world.name, summary, world.goals, world.to_local_dict(), notes, world.origin, scanned=scanned)
+        story = story if args.vehicle == "ideal" else replace(story, tracking=_tracking(flight))
         write_picture(out / "flight.png", recorder, story)
         write_report(out / "report.html", recorder, story)
     print(f"{_headline(summary)}\nWrote {out / ('report.html' if recorder else 'summary.json')}")
@@ -106,6 +110,17 @@ def _show(bar: Any, flight: Flight) -> None:
     if flight.time_s % 0.25 == 0:
         bar.set_postfix_str(f"{flight.time_s:.0f} s flown, {flight.planner.status.state.value}", refresh=False)
         bar.update(max(flight.referee.progress(flight.vehicle.truth.position) - bar.n, 0.0))
+
+
+def _tracking(flight: Flight) -> Tracking:
+    """Of each stretch of the flight, the moment at which it used most of its margin."""
+    log, summary = flight.log, flight.summary
+    rows = np.column_stack([log.times_s, np.linalg.norm(log.setpoints[:, 1], axis=1), log.errors_m, log.margins_m])
+    stretches = np.array_split(rows, min(len(rows), _CHART_ROWS))
+    kept = np.array([stretch[(stretch[:, 2] / stretch[:, 3]).argmax()] for stretch in stretches])
+    return Tracking(
+        kept, f"Greatest error {summary['tracking_error_m']:.2f} m; {summary['margin_used']:.0%} of the margin used"
+    )
 
 
 def _headline(summary: dict[str, Any]) -> str:
