@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from mighty_planner.errors import InputError
 
 Vector = tuple[float, float, float]
+UNMEASURED_M = 0.05  # of every margin, for the noise of the odometry and the lidar, which no measured error shows
 
 
 def _parameter(default: Any, meaning: str, unit: str = "", allowed: tuple[Any, ...] = ()) -> Any:
@@ -85,7 +86,8 @@ class LidarConfig:
             self.roll
         )
         elevation = math.degrees(math.asin(min(max(sine, -1), 1)))
-        return elevation - self.elevation_min, self.elevation_max - elevation
+        edges = elevation - self.elevation_min, self.elevation_max - elevation
+        return edges if math.cos(self.roll) * math.cos(self.pitch) > 0 else edges[::-1]
 
     @property
     def view_ahead_deg(self) -> float:
@@ -220,9 +222,12 @@ def _check_agreement(config: Config) -> None:
         raise InputError("lidar.timeout must be longer than the time between replans, 1 / planner.rate")
     if config.lidar.view_ahead_deg <= 0:
         raise InputError("the lidar does not see level ahead: check lidar.pitch, lidar.roll and lidar.elevation_*")
-    if 0 < config.planner.start_radius <= config.vehicle.radius + config.vehicle.tracking_margin:
-        raise InputError("planner.start_radius must be more than vehicle.radius + vehicle.tracking_margin, or 0")
-    if 0 < config.lidar.miss_range <= config.vehicle.radius + config.vehicle.tracking_margin:
-        raise InputError("lidar.miss_range must be more than vehicle.radius + vehicle.tracking_margin, or 0")
+    least_m = config.vehicle.radius + max(config.vehicle.tracking_margin, UNMEASURED_M)
+    for name, reach_m in (
+        ("planner.start_radius", config.planner.start_radius),
+        ("lidar.miss_range", config.lidar.miss_range),
+    ):
+        if 0 < reach_m <= least_m:
+            raise InputError(f"{name} must be more than vehicle.radius and the least margin, {least_m:g} m, or 0")
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|\Z))*", config.px4.namespace, re.ASCII):
         raise InputError(f"px4.namespace must be a ROS namespace such as /px4_1, not {config.px4.namespace!r}")

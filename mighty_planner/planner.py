@@ -140,7 +140,7 @@ class Planner:
 
     def _commit(self, start: Start, candidate: Candidate) -> Commit | None:
         """Validate. This is the only place where a commit is made."""
-        is_unchanged = candidate.in_force and self._margin_of(candidate) <= start.margin_m
+        is_unchanged = candidate.in_force and self._margin_of(candidate) == start.margin_m
         if is_unchanged and self._yaw.is_served_by(self._history.latest):
             return None
         verdict = self._validate(candidate, start)
@@ -181,13 +181,14 @@ class Planner:
         self._history.forget()
         self.adopt(commit)
         self._forget_resting_place()
+        self._margin.begin()
         for odometry in self._mapper.poses.since(commit.start_time_s)[::5]:
             self._measure_error(odometry)
         self._mapper.take_start_as_free(commit.spline.knots[-1, 0])
 
     def adopt(self, commit: Commit) -> None:
         """The stream refused a commit, and is flying this one."""
-        self._history.adopt(commit)
+        self._history.adopt(replace(commit, margin_m=max(commit.margin_m, self._margin.floor_m)))
         self._yaw.heading_rad = float(commit.yaws_rad[-1])
         self._recovery.cancel()
 
@@ -279,11 +280,13 @@ class Planner:
         if odometry is None:
             self._machine.fire(Trigger.INPUT_MISSING, self._mapper.poses.absence)
             return None
+        if from_measured:
+            self._margin.shadow(odometry)
         jumps = astray or (self._history.has_sent and not from_measured)
         start = measured_start(odometry, time_s, self._validator.limits)._replace(jumps=jumps)
         if astray:
             self._reporter.add_event("restart", f"the vehicle is {error_m:.2f} m from its setpoint")
-            self._margin.relearn()
+            self._margin.restart()
             self._mapper.take_own_volume_as_free(start.position)
         elif not self._history.started or not self._validator.is_free(Spline.at_rest(start.position)):
             self._mapper.take_start_as_free(start.position)

@@ -38,10 +38,10 @@ class Climber:
         path, was_stopping, ramp_end = route.path, self._is_stopping, self._ramp_end
         self.must_look, self._is_stopping, self._ramp_end = False, False, None
         ahead_m = _AHEAD_M + _AHEAD_S * start.speed_mps
-        if path is None or (steep := first_out_of_view(space, path, ahead_m, self._slopes)) < 0:
+        if path is None or route.gives_way or (steep := first_out_of_view(space, path, ahead_m, self._slopes)) < 0:
             self._progress = math.inf, -math.inf
             return route
-        if not was_stopping and self._gains_height(start):
+        if not was_stopping and self._gains_height(start, path[steep + 1, 2] - path[steep, 2]):
             if ramp_end is not None and self._goes_on(space, start, ramp_end):
                 self._ramp_end = ramp_end
                 return Route(np.array([start.position, ramp_end]))
@@ -65,7 +65,8 @@ class Climber:
         is_open = is_clear(space, OCCUPIED, point_of(start.position), point_of(end), space.radius_m)
         return is_open and first_out_of_view(space, np.array([start.position, end]), _AHEAD_M, self._slopes) < 0
 
-    def _gains_height(self, start: Start) -> bool:
-        if abs(start.position[2] - self._progress[0]) > _PROGRESS_M:
+    def _gains_height(self, start: Start, rise_m: float) -> bool:
+        gain_m = (start.position[2] - self._progress[0]) * math.copysign(1.0, rise_m)
+        if gain_m > _PROGRESS_M or math.isinf(gain_m):
             self._progress = start.position[2], start.time_s
         return start.time_s - self._progress[1] < _PATIENCE_S

@@ -7,13 +7,14 @@ effort, which is mostly the recent change of velocity: a position loop lags that
 from __future__ import annotations
 
 import math
+from collections import deque
 
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.common.vectors import along, minus, norm, point_of
+from mighty_planner.config import UNMEASURED_M
 from mighty_planner.trajectory.allowance import usable_acceleration
-from mighty_planner.trajectory.flight_limits import UNMEASURED_M
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline, sample_spline
 from mighty_planner.types import Odometry
@@ -23,16 +24,18 @@ _CHANGE_S, _SPEED_SHARE = 0.7, 0.15  # the effort is the velocity's change over 
 _BRAKING = 0.8  # of the usable acceleration
 _EFFORT_FADES_S = 1.0  # since the error comes after the effort
 _CALM_MPS = 0.4  # of effort, under which an error tells of the vehicle at rest
-_FIRST = np.array([0.05, 0.033])  # cautious guesses of the error at rest in m, and for each m/s of effort
+_FIRST = np.array([0.04, 0.033])  # cautious guesses of the error at rest in m, and for each m/s of effort
 _LEAST, _MOST = 0.004, 0.18  # from the one they can still grow quickly; the other is a vehicle that is being held
 _QUICKEST_S, _SLOWEST_S = 1.2, 8.0  # each part's memory grows from the one to the other, with half of its evidence
 # Routes count on a share of the margin until so much calm flight has been measured, so that no door is given up early.
 _HOPED_SHARE, _MEASURED_S = 0.25, 6.0
 _OUTLIER = 9.0  # mean squares; a greater error teaches no more than this one
 _SMOOTHING_S, _AHEAD_S = 0.25, 0.4  # against the odometry's noise; the look ahead makes up for that, and a little more
-# Root mean squares in a margin. At rest, the first centimetres are mostly noise, which is brief and spread over three
-# axes. The rest is gusts, which last, and move the vehicle twice as far once the setpoint stream's feedback has faded.
-_NOISE_M, _NOISE_DEVIATIONS, _GUST_DEVIATIONS, _EFFORT_DEVIATIONS = 0.04, 1.7, 5.0, 3.6
+# Root mean squares in a margin. At rest, the odometry's noise explains some of the error, which is then brief and
+# spread over three axes. The rest is gusts. They last, and move the vehicle twice as far once the feedback has faded.
+_NOISE_DEVIATIONS, _GUST_DEVIATIONS, _EFFORT_DEVIATIONS = 1.7, 5.5, 3.6
+_ERROR_PER_NOISE, _MOST_NOISE_M, _NOISE_S = 2.2, 0.04, 2.0  # the error that noise explains, and the memory of noise
+_PUSH_S = 3.0  # before a restart, of which nothing is kept
 _SURPLUS = 1.15  # of a margin over the present error
 
 
@@ -40,17 +43,26 @@ class TrackingMargin:
     """No margin is less than `floor_m`."""
 
     def __init__(self, floor_m: float) -> None:
-        self._floor_m = floor_m
-        self._squares = _FIRST**2
-        self.relearn()
+        self.floor_m = floor_m
+        self._squares, self._noise_m2 = _FIRST**2, 0.0
+        self.begin()
 
-    def relearn(self) -> None:
-        """After a restart: what pushed the vehicle away says little of how it flies."""
-        self._squares = np.minimum(self._squares, _FIRST**2)
-        self._time_s, self._calm_s, self._effort_mps = -math.inf, 0.0, 0.0
-        self._evidence_s = np.zeros(2)
+    def begin(self) -> None:
+        """At a hand-over. The setpoint stream may have to learn the vehicle anew, so this is cautious again too."""
+        self._squares, self._evidence_s, self._calm_s = np.maximum(self._squares, _FIRST**2), np.zeros(2), 0.0
+        self._earlier = deque([(-math.inf, self._squares)])
+        self._time_s, self._effort_mps = -math.inf, 0.0
         self._errors, self._mean_velocity = np.zeros((2, 3)), np.zeros(3)
         self.error_m = 0.0  # where the present error is heading
+
+    def restart(self) -> None:
+        """What pushed the vehicle away says little of how it flies, so it goes back to what it knew before."""
+        self._squares, self._errors, self.error_m = self._earlier[0][1], np.zeros((2, 3)), 0.0
+        self._earlier = deque([(self._time_s, self._squares)])
+
+    def shadow(self, odometry: Odometry) -> None:
+        """For a vehicle that does not follow the commits, and so keeps the first guesses."""
+        self._mean_velocity, self._calm_s = odometry.velocity.copy(), _MEASURED_S
 
     def observe(self, odometry: Odometry, planned: Array) -> None:
         """The plan's state (3, 3) is for the odometry's time."""
@@ -63,6 +75,12 @@ class TrackingMargin:
         effort_mps = math.dist(planned[1], self._mean_velocity) + _SPEED_SHARE * math.hypot(*planned[1])
         self._effort_mps = max(effort_mps, self._effort_mps * math.exp(-step_s / _EFFORT_FADES_S))
         self.error_m = max(math.hypot(*self._errors[0]), math.hypot(*(self._errors[0] + _AHEAD_S * self._errors[1])))
+        # What the smoothed errors do not foresee of the position is noise.
+        noise = errors[0] - self._errors[0] - _SMOOTHING_S * self._errors[1]
+        self._noise_m2 += (noise @ noise - self._noise_m2) * step_s / min(self._evidence_s[0] + step_s, _NOISE_S)
+        self._earlier.append((self._time_s, self._squares))
+        while self._earlier[1][0] < self._time_s - _PUSH_S:
+            self._earlier.popleft()
         self._learn(float(self._errors[0] @ self._errors[0]), step_s)
 
     def for_spline(self, spline: Spline) -> float:
@@ -81,18 +99,19 @@ class TrackingMargin:
 
     @property
     def for_present_error_m(self) -> float:
-        return max(_SURPLUS * self.error_m, self._floor_m)
+        return max(_SURPLUS * self.error_m, self.floor_m)
 
     @property
     def for_routes_m(self) -> float:
         """What a gap must leave for the vehicle to creep through."""
         share = _HOPED_SHARE + (1 - _HOPED_SHARE) * min(self._calm_s / _MEASURED_S, 1.0) ** 2
-        return self._floor_m + share * (self._learnt_m(1.5 * CREEP_MPS) - self._floor_m)
+        return self.floor_m + share * (self._learnt_m(1.5 * CREEP_MPS) - self.floor_m)
 
     def _learnt_m(self, effort_mps: float) -> float:
         at_rest_m, per_effort_s = np.sqrt(self._squares).tolist()
-        resting_m = _NOISE_DEVIATIONS * min(at_rest_m, _NOISE_M) + _GUST_DEVIATIONS * max(at_rest_m - _NOISE_M, 0.0)
-        return max(math.hypot(UNMEASURED_M, resting_m, _EFFORT_DEVIATIONS * per_effort_s * effort_mps), self._floor_m)
+        noise_m = min(at_rest_m, _ERROR_PER_NOISE * math.sqrt(self._noise_m2), _MOST_NOISE_M)
+        resting_m = _NOISE_DEVIATIONS * noise_m + _GUST_DEVIATIONS * (at_rest_m - noise_m)
+        return max(math.hypot(UNMEASURED_M, resting_m, _EFFORT_DEVIATIONS * per_effort_s * effort_mps), self.floor_m)
 
     def _learn(self, square_m2: float, step_s: float) -> None:
         """Each part moves toward the error by its share of the expected one."""

@@ -34,7 +34,7 @@ def limits_for_margin(
     speed_mps, reason = min(
         (float(steady_mps), "slowed, since the vehicle is far from its setpoint"),
         (
-            float(margin.speed_within(np.array([WIDEST_MARGIN_M]), limits)[0]),
+            float(margin.speed_within(np.array([max(WIDEST_MARGIN_M, margin.floor_m + 0.1)]), limits)[0]),
             "slowed, since the vehicle follows poorly",
         ),
         (_speed_for_gaps(limits, start, path, space, margin), "slowed, to keep its margin in a narrow place"),

@@ -81,4 +81,4 @@ class MissionExecutor:
             return None
         self._refuge = safer
         self._machine.fire(Trigger.OBSTACLE_NEAR, "giving way to a moving obstacle")
-        return Route(np.array([start.position, safer]))
+        return Route(np.array([start.position, safer]), gives_way=True)

@@ -31,6 +31,7 @@ _GAZE_S = 0.55  # for enough scans to arrive
 _TOO_NEAR_M = 0.01
 _NOISE_M = 0.03  # by which new returns may narrow a step off an obstacle
 _LEVEL_M = 0.5  # a path that rises or falls more needs the height that a look gains
+_OUTGROWN = 1.3  # times the margin in force, from which a vehicle that is stuck makes room for its new one
 _TRIES = 2  # at seeing a cell, before it is taken for an obstacle
 
 
@@ -42,6 +43,7 @@ class _Manoeuvre(NamedTuple):
     wait_s: float = 0.0  # after it
     ends_on_seeing: Array | None = None  # an unknown cell
     clearance_m: float | None = None  # of a step off an obstacle, which starts too near it to be verified
+    margin_m: float | None = None  # of a step that makes room for a greater one
 
 
 class Recovery:
@@ -87,11 +89,15 @@ class Recovery:
             return Intent.STOP
         self._progress.restart_clock(start.time_s)
         manoeuvre = self._choose_manoeuvre(start, path, to_look)
+        if manoeuvre and manoeuvre.clearance_m is not None and obstacles:  # it cannot give way until the step is over
+            quick = straight_move(start.position, manoeuvre.move.knots[-1, 0], self._validator.limits)
+            manoeuvre = manoeuvre._replace(move=quick)
         if manoeuvre is None or not self._minds_obstacles(manoeuvre, manoeuvre.move, obstacles):
             self.cancel()
             return Intent.CONTINUE
         self._manoeuvre, self._manoeuvre_ends_s = manoeuvre, start.time_s + manoeuvre.move.duration + manoeuvre.wait_s
-        return Candidate(manoeuvre.move, manoeuvre.move.duration, last_resort=manoeuvre.clearance_m is not None)
+        is_step = manoeuvre.clearance_m is not None
+        return Candidate(manoeuvre.move, manoeuvre.move.duration, last_resort=is_step, margin_m=manoeuvre.margin_m)
 
     def carry_on(self, start: Start, obstacles: PredictedObstacles | None) -> Candidate | Intent | None:
         """None, unless a manoeuvre is under way, and still sound and of use."""
@@ -118,7 +124,11 @@ class Recovery:
             inside = here + (inside - here) * (1 + 0.1 / math.dist(here, inside))
             path = np.array([here, inside])
         if path is None or self._rests_in_collision(start):
-            return self._step_away(here)
+            return self._step_away(here, grid.radius_m)
+        resting_m = validator.margin_for(Spline.at_rest(here))
+        has_outgrown = resting_m > _OUTGROWN * start.margin_m and not validator.is_free(Spline.at_rest(here))
+        if has_outgrown and (step := self._step_away(here, validator.body_m + resting_m)):
+            return step._replace(margin_m=start.margin_m)
         rise_m = point_along(path, AHEAD_M)[2] - here[2]
         if to_look and len(wanted := unknown_along(grid, path)):
             return self._go_and_look(start, wanted, rise_m)
@@ -129,8 +139,8 @@ class Recovery:
         wanted = np.vstack([obstruction, unknown_along(grid, path)])
         return self._go_and_look(start, wanted, rise_m)
 
-    def _step_away(self, here: Array) -> _Manoeuvre | None:
-        if (end := way_out(self._grid.view(), here, 5 * _TOO_NEAR_M)) is None:
+    def _step_away(self, here: Array, radius_m: float) -> _Manoeuvre | None:
+        if (end := way_out(self._grid.view()._replace(radius_m=radius_m), here, 5 * _TOO_NEAR_M)) is None:
             return None
         move = self._move(here, end)
         return _Manoeuvre("stepping away from an obstacle", move, clearance_m=self._validator.clearance_m(move))

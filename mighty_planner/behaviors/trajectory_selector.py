@@ -82,7 +82,7 @@ class TrajectorySelector:
         # 3. A stop. Where the margin has grown and no longer fits, the old one is better than none.
         if not (in_force and start.resting):
             yield safe_stop(validator, start.knot, obstacles)
-            yield safe_stop(validator, start.knot, obstacles, start.margin_m) if in_force else None
+            yield self._stop_with_old_margin(start, obstacles) if in_force else None
 
         if obstacles and intent in (Intent.FOLLOW, Intent.WAIT):
             # 4. The first two again, without the least gap to moving obstacles.
@@ -120,14 +120,23 @@ class TrajectorySelector:
         return longest_prefix(self._validator, last, obstacles) if last else None
 
     def _still_free(self, in_force: Candidate, start: Start) -> Candidate | None:
-        """With a greater margin if it now needs one; or else with its own, while that covers the present error."""
+        """With a greater margin if it now needs one; or else with its own, while that covers the present error.
+
+        New returns may leave room only for the lesser margin that is left to need.
+        """
         wanted_m = self._validator.margin_for(in_force.spline)
         if wanted_m > _OUTGROWN * start.margin_m and self._validator.is_free(in_force.spline, wanted_m):
             return in_force._replace(margin_m=wanted_m)
-        own_m = max(start.margin_m, self._margin.for_present_error_m)
-        if start.resting or self._validator.is_free(in_force.spline, min(own_m, wanted_m)):
-            return in_force._replace(margin_m=min(start.margin_m, wanted_m))
-        return None
+        own_m = max(start.margin_m, self._margin.error_m)
+        if start.resting or self._validator.is_free(in_force.spline, own_m):
+            return in_force
+        is_free = wanted_m < own_m and self._validator.is_free(in_force.spline, wanted_m)
+        return in_force._replace(margin_m=wanted_m) if is_free else None
+
+    def _stop_with_old_margin(self, start: Start, obstacles: PredictedObstacles | None) -> Candidate | None:
+        """It is not verified if the error is already beyond that margin."""
+        stop = safe_stop(self._validator, start.knot, obstacles, start.margin_m)
+        return Candidate(stop.spline, last_resort=True) if stop and self._margin.error_m > start.margin_m else stop
 
     def _if_avoiding(self, candidate: Candidate | None, obstacles: PredictedObstacles | None) -> Candidate | None:
         return candidate if candidate and self._validator.avoids(candidate.spline, obstacles) else None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,12 +15,14 @@ from mighty_planner.mapping.poses import PoseHistory
 from mighty_planner.mapping.queries import OCCUPIED, is_clear
 from mighty_planner.mapping.range_image import RangeImage
 from mighty_planner.mapping.scan_filter import FilteredScan
+from mighty_planner.trajectory.commit import CAUTIOUS_MARGIN_M
 from mighty_planner.trajectory.flight_limits import comfort_m, least_margin_m, start_volume_m, swept_radius_m
 
 _AGEING_PERIOD_S = 0.45
 _STEADY_M = 0.003  # a lesser change of the radius is ignored, so that a goal beside a wall stays put
-_MOST_GROWTH_M = 0.4  # of the swept radius that the start's disc is for
-_MOST_GAPS = 200  # that are kept for reopening
+_MOST_GROWTH_M, _MOST_WIDENING_M = 0.4, 0.6  # of the swept radius that the start's disc is for, and of the disc
+_AT_START_M = 1.0
+_SHRUNK_M = 0.02  # of the radius, after which a gap is tried again
 
 
 class Mapper:
@@ -36,26 +37,28 @@ class Mapper:
         self.global_map = GlobalMap()
         self._aged_s = -math.inf
         self._start: tuple[Array, float] | None = None  # with the swept radius that its disc is for
-        self._closed_gaps: deque[Array] = deque(maxlen=_MOST_GAPS)
+        self._closed_gaps: list[tuple[Array, float]] = []  # with the radius that did not fit
 
     def set_room(self, creeping_m: float, cruising_m: float, v_max: float) -> None:
         """The radii that the vehicle needs at its lowest speed, and at a fair one."""
         grid = self.grid
         if abs(creeping_m - grid.radius_m) > _STEADY_M:
             grid.radius_m = creeping_m
+            self.reopen_gaps(creeping_m + _SHRUNK_M)
         grid.comfort_m = cruising_m + comfort_m(cruising_m, v_max) - creeping_m
         grid.inflate_for(cruising_m)
 
     def close_gap(self, centre: Array) -> None:
         """The cells show a way there, and the returns in them leave too little room."""
         self.grid.close_gap(centre)
-        self._closed_gaps.append(centre)
+        self._closed_gaps.append((centre, self.grid.radius_m))
         self.global_map.update(self.grid)
 
-    def reopen_gaps(self) -> None:
-        if self._closed_gaps:
-            self.grid.reopen_gaps(np.array(self._closed_gaps))
-            self._closed_gaps.clear()
+    def reopen_gaps(self, beyond_m: float = 0.0) -> None:
+        """Those in the window that were closed for a greater radius than this."""
+        closed = self._closed_gaps
+        self._closed_gaps = [gap for gap in closed if not (gap[1] > beyond_m and self.grid.reopen_gap(gap[0]))]
+        if len(self._closed_gaps) < len(closed):
             self.global_map.update(self.grid)
 
     def centre_on(self, scan: FilteredScan) -> Array:
@@ -114,10 +117,12 @@ class Mapper:
         if self._start is None or self.poses.latest is None:
             return
         (centre, taken_m), swept_m = self._start, min(swept_m, self._usual_m + _MOST_GROWTH_M)
-        if math.dist(self.poses.latest.position, centre) > start_volume_m(self._config, taken_m)[0]:
+        if math.dist(self.poses.latest.position, centre) > _AT_START_M:
             self._start = None
-        elif swept_m > taken_m:
-            self.grid.assume_free(centre, *start_volume_m(self._config, swept_m))
+        elif swept_m > taken_m + self.grid.window.cell_m / 3:
+            radius_m, half_height_m = start_volume_m(self._config, swept_m)
+            radius_m = min(radius_m, start_volume_m(self._config, self._usual_m)[0] + _MOST_WIDENING_M)
+            self.grid.assume_unseen_free(centre, radius_m, half_height_m)
             self._start = centre, swept_m
 
     def take_own_volume_as_free(self, position: Array) -> None:
@@ -129,7 +134,8 @@ class Mapper:
         if self.poses.latest is None:
             return False
         x, y, z = self.poses.latest.position.tolist()
-        radius, cell = self._usual_m, self.grid.window.cell_m
+        radius = self._config.vehicle.radius + max(least_margin_m(self._config), CAUTIOUS_MARGIN_M)
+        cell = self.grid.window.cell_m
         lowest = z + max(radius + 2 * cell - climbed_m, 0.0)  # clear of the ground that it started from
         top = max(z + height_m, lowest)
         return is_clear(self.grid.view(), OCCUPIED, (x, y, lowest), (x, y, top), radius)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from mighty_planner.mapping.cells import (
     unfree,
     words_in,
 )
-from mighty_planner.mapping.columns import HEIGHT, SIDE, Window, span
+from mighty_planner.mapping.columns import HEIGHT, SIDE, Window, has_cell, span
 from mighty_planner.mapping.free_space import CLEAR_VOTE_PLANES, FREE_VOTE_PLANES, FreeSpaceUpdater
-from mighty_planner.mapping.inflation import BLOCK, Inflation, ball, inflate
+from mighty_planner.mapping.inflation import BLOCK, BLOCKS, Inflation, ball, inflate
 from mighty_planner.mapping.queries import GridView, cell_of
 from mighty_planner.mapping.range_image import RangeImage
 
@@ -50,7 +51,7 @@ class OccupancyGrid:
         lowest = np.ceil(self.fence[0] / size - 0.5)
         # The cells whose centres are inside the fence, inclusive.
         self.fence_cells = np.array([lowest, np.maximum(np.floor(self.fence[1] / size - 0.5), lowest)], np.int64)
-        self.window = Window(size, 0, 0, 0)
+        self.window, self._eye = Window(size, 0, 0, 0), (0.0, 0.0, 0.0)
         self._layers = np.zeros((5 + _PERIODS + FREE_VOTE_PLANES + CLEAR_VOTE_PLANES, SIDE, SIDE), np.int64)
         # A cell is thin once a stray has marked it: most rays may pass what it holds.
         self.occupied, self.free, self._thin, inflated, impassable = self._layers[:5]
@@ -72,10 +73,11 @@ class OccupancyGrid:
 
     def view(self) -> GridView:
         layers = self.occupied, self.free, self._extents, self.inflated.layer, self.impassable.layer
-        return GridView(*layers, self.window, self.radius_m, self.comfort_m, self.fence, self.fence_cells)
+        return GridView(*layers, self.window, self._eye, self.radius_m, self.comfort_m, self.fence, self.fence_cells)
 
     def centre_on(self, position: Array, climb_mps: float = 0.0) -> None:
         """Roll the window, which leads a climb or a descent. What leaves it becomes unknown."""
+        self._eye = float(position[0]), float(position[1]), float(position[2])
         size, *corner = self.window
         lead_m = min(max(_LEAD_S * climb_mps, -_MOST_LEAD * size), _MOST_LEAD * size)
         wanted = [math.floor(position[axis] / size) - SIDE // 2 for axis in (0, 1)]
@@ -111,12 +113,16 @@ class OccupancyGrid:
         for inflation in (self.inflated, self.impassable):
             inflate(inflation.layer, self.window, self._plug, cell, self.levels, inflation.closed_blocks)
 
-    def reopen_gaps(self, centres: Array) -> None:
-        """Those closed at centres (N, 3)."""
-        reach = len(self._plug) // 2
-        around = np.array(list(np.ndindex(3, 3))) * reach - reach
-        columns = np.floor(centres[:, None, :2] / self.window.cell_m).astype(np.int64) + around
-        self._reinflate(columns.reshape(-1, 2))
+    def reopen_gap(self, centre: Array) -> bool:
+        """False for one that is no longer in the window."""
+        (i, j, k), reach = cell_of(tuple(centre), self.window.cell_m), len(self._plug) // 2
+        if not has_cell(self.window, i, j, k):
+            return False
+        columns = np.array(list(product(range(i - reach, i + reach + 1), range(j - reach, j + reach + 1))))
+        self._reinflate(columns)
+        for inflation in (self.inflated, self.impassable):  # a roll may have wiped the plug, and left its faces shut
+            inflation.redone_blocks[tuple((columns // BLOCK % BLOCKS).T)] |= self.levels
+        return True
 
     def doubt(self, points: Array) -> None:
         """The free cells of points (N, 3) must be seen again."""
@@ -125,6 +131,10 @@ class OccupancyGrid:
     def assume_free(self, centre: Array, radius_m: float, half_height_m: float) -> None:
         """Take an upright cylinder as free, but for its occupied cells."""
         free_cylinder(self.free, self.occupied, self.window, centre, radius_m, half_height_m)
+
+    def assume_unseen_free(self, centre: Array, radius_m: float, half_height_m: float) -> None:
+        """The same, for those of its cells that no scan has seen."""
+        free_cylinder(self.free, self.occupied | self.observed, self.window, centre, radius_m, half_height_m)
 
     def forget_beyond(self, centre: Array, distance_m: float) -> None:
         """Occupied cells farther off become unknown, so that they must be seen again."""

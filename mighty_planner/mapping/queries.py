@@ -11,6 +11,7 @@ from mighty_planner.mapping.columns import HEIGHT, WRAP, Window, has_column, low
 from mighty_planner.mapping.extents import WHOLE, extent_at, run_box
 
 OCCUPIED, NOT_FREE = False, True  # which cells bar the way
+_DENSE_M = 2.5  # from the lidar, within which so many rays cross a cell that its part without returns is seen free
 _HALF_DIAGONAL = 0.7072  # of a column, in cells
 
 
@@ -23,6 +24,7 @@ class GridView(NamedTuple):
     inflated: Array  # cells whose centres are too near an occupied one for a vehicle at speed
     impassable: Array  # and those in which it has no room at any speed
     window: Window
+    eye: Point  # where the lidar last was
     radius_m: float  # the room that it needs where it creeps
     comfort_m: float  # kept beyond that where there is room: for speed, new returns, and seeing round corners
     fence: Array  # (2, 3)
@@ -140,8 +142,11 @@ def nearest(space: GridView, not_free: bool, a: Point, b: Point, reach: float, e
                 bottom, top = lowest_run(word)
                 run, word = span(bottom, top), word & ~span(bottom, top)
                 low, high = run_box(window, i, j, bottom, top, WHOLE)
-                if norm(gap_to_box(a, step, low, high)) >= best:
+                gap = gap_to_box(a, step, low, high)
+                if norm(gap) >= best:
                     continue
+                if not_free and math.hypot(low[0] - space.eye[0], low[1] - space.eye[1]) > _DENSE_M:
+                    best, best_gap, run = norm(gap), gap, 0
                 while run:
                     low, high, run = lowest_box(space, i, j, run)
                     gap = gap_to_box(a, step, low, high)

@@ -6,19 +6,19 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.mapping.bins import AROUND, AZIMUTHS, ELEVATIONS, RANGE, UP
-from mighty_planner.mapping.returns import SURFACE, Returns
+from mighty_planner.mapping.returns import Returns
 
 _REACH_M = 3.0  # beyond it a bin is too wide to hold one patch of a surface, and few returns meet in a cell
 _PATCH_M = 0.12  # of range behind a bin's nearest return, which six standard deviations of a Mid-360 span
 _FEWEST, _ENOUGH = 3, 5  # returns in a patch
-_NOISE_M, _MOST_SHIFT_M = 0.1, 0.06  # in front of the patch: what noise can explain, and how far a return is moved
+_NOISE_M, _MOST_SHIFT_M = 0.1, 0.04  # in front of the patch: what noise can explain, and how far a return is moved
 
 
 def without_range_noise(returns: Returns) -> Returns:
-    """Each return that lies a little in front of its patch of surface is moved back onto it, and counts as its own."""
-    points, kinds = returns.scan.points.copy(), returns.kinds.copy()
-    _move_back(points, kinds, returns.polar, returns.viewpoint, _mean_ranges(returns.polar, returns.surfaces_m))
-    return returns._replace(scan=returns.scan._replace(points=points), kinds=kinds)
+    """Each return that lies a little in front of its patch of surface is moved back toward it."""
+    points = returns.scan.points.copy()
+    _move_back(points, returns.polar, returns.viewpoint, _mean_ranges(returns.polar, returns.surfaces_m))
+    return returns._replace(scan=returns.scan._replace(points=points))
 
 
 @kernel
@@ -43,11 +43,11 @@ def _mean_ranges(polar: Array, surfaces_m: Array) -> Array:
 
 
 @kernel
-def _move_back(points: Array, kinds: Array, polar: Array, viewpoint: Array, means_m: Array) -> None:
-    """Points (N, 3) and their kinds (N,) change in place."""
+def _move_back(points: Array, polar: Array, viewpoint: Array, means_m: Array) -> None:
+    """Points (N, 3) change in place."""
     for n in range(len(points)):
         early_m = means_m[int(polar[AROUND, n]), int(polar[UP, n])] - polar[RANGE, n]
         if 0 < early_m < _NOISE_M:
-            kinds[n], share = SURFACE, min(early_m, _MOST_SHIFT_M) / polar[RANGE, n]
+            share = min(early_m, _MOST_SHIFT_M) / polar[RANGE, n]
             for axis in range(3):
                 points[n, axis] += share * (points[n, axis] - viewpoint[axis])

@@ -134,6 +134,12 @@ class Alignment:
         position = about_z(self._turn_rad) @ (state[0] - self._lag_s * state[1]) + self._shift
         return math.dist(swap_enu_ned(position), self._px4.position + self._px4.velocity * (time_s - self._px4.time_s))
 
+    def speed_from_px4_mps(self, state: Odometry) -> float:
+        """How far a velocity lies from the one that PX4 has for its time."""
+        if (px4 := self._comparer.px4_at(state.time_s + self._lag_s)) is None:
+            return math.inf
+        return math.dist(swap_enu_ned(about_z(self._turn_rad) @ state.velocity + self._velocity_offset), px4.velocity)
+
     @property
     def _is_dead_reckoning(self) -> bool:
         return self._px4 is not None and self._px4.dead_reckoning

@@ -62,10 +62,16 @@ class Follower:
 
         self._terms = feed_forward_terms(plan, jerk, yaw_rate_radps)
         feedback = -state[GUST] - _STIFFNESS * state[ERROR] - _DAMPING * state[ERROR_RATE]
-        share = min(max(1 - (time_s - self._measured_s - _STALE_S) / _FADE_S, 0.0), 1.0)
         self._added = _within(self._terms @ state[WEIGHTS], MOST_FEED_FORWARD_MPS2)
-        self._added += share * _within(feedback, MOST_FEEDBACK_MPS2)
+        self._added += self._feedback_share(time_s, odometry) * _within(feedback, MOST_FEEDBACK_MPS2)
         return self._added
+
+    def _feedback_share(self, time_s: float, odometry: Odometry | None) -> float:
+        """It fades with the odometry's age. Where that is withdrawn as false, so is what it taught."""
+        if odometry is None and self._measured_s > -math.inf:
+            self._filter.forget_motion()
+            self._measured_s = -math.inf
+        return min(max(1 - (time_s - self._measured_s - _STALE_S) / _FADE_S, 0.0), 1.0)
 
     def _coming_jerk(self, time_s: float, acceleration: Array, coming: Array) -> Array:
         """From what was foreseen for now, not from what came: replans may foresee a braking that never begins."""

@@ -41,7 +41,7 @@ _GUST_MPS2, _GUST_S = 0.3, 3.0  # since it fades, a steady wind passes to the au
 _NOISE = np.repeat([0.05, 0.1], 3)  # of the odometry at 100 Hz, in m and m/s; large, since its errors last
 _WANDER = np.repeat([0.02, 0.05], 3)  # of the error and its rate, in one second
 _LONGEST_STEP_S = 0.025  # of Euler's method
-_JUMP_M = 0.25  # of the measured error from the expected one, which no force explains
+_JUMP = 0.25  # in m and m/s, of the measured error from the expected one, which no force explains
 
 
 def feed_forward_terms(plan: Array, jerk: Array, yaw_rate_radps: float) -> Array:
@@ -106,15 +106,15 @@ class ResponseFilter:
 
     def update(self, error: Array, acceleration: Array, since_s: float) -> None:
         """Take the errors (6,) of position and velocity, the plan's acceleration, and the time since the last ones."""
-        if np.abs(error[ERROR] - self.state[ERROR]).max() > _JUMP_M:
+        if np.abs(error[ERROR] - self.state[ERROR]).max() > _JUMP:
             self.forget_motion()
-            self.state[:6] = error
+            self.state[ERROR] = error[ERROR]
         seen = _IDENTITY[:6].copy()
         seen[ERROR_RATE, _VELOCITY_LAG] = -acceleration
         shared = seen @ self._covariance
         noise = np.diag(_NOISE**2 * 0.01 / min(max(since_s, 1e-3), 0.1))
         gain = np.linalg.solve(shared @ seen.T + noise, shared).T
-        self.state = self.state + gain @ (error - seen @ self.state)
+        self.state = self.state + gain @ (error - seen @ self.state).clip(-_JUMP, _JUMP)
         self.state[WEIGHTS] = np.minimum(np.maximum(self.state[WEIGHTS], _LEAST), _MOST)
         covariance = self._covariance - gain @ shared
         self._covariance = (covariance + covariance.T) / 2

@@ -73,7 +73,7 @@ class SetpointStream:
     def command(self, time_s: float, odometry: Odometry | None) -> Setpoint:
         """What to send so that the autopilot follows the plan. Call it at 50 Hz or more, with the newest odometry.
 
-        Without fresh odometry the feed-forward stays, and the feedback fades.
+        As the odometry goes stale the feedback fades, and with None it ends at once. The feed-forward stays.
         """
         plan = self.sample(time_s)
         if self._config and not self._config.px4.shape_setpoints:

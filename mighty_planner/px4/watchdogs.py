@@ -23,6 +23,7 @@ _PX4_STAMP_AGE_S = (-0.02, 0.05)  # where no message of PX4's is as fresh as thi
 _SIMULATED_STAMP_AGE_S = (-1.0, 1.0)  # /clock comes over a bridge, and may fall behind PX4's own messages
 _LATE_S = 0.2
 _AGREEMENT_M, _SKEW_S = 0.15, 0.03
+_AGREEMENT_MPS = 0.5
 _HOVER_MPS = 0.5
 
 
@@ -112,7 +113,9 @@ class Watchdogs:
     def confirmed_odometry(self) -> Odometry | None:
         """The newest, if PX4 agrees with it. Feedback on one that runs away would take the vehicle along."""
         state = self.odometry.latest
-        return state if state and self._confirms(np.array([state.position, state.velocity]), state.time_s) else None
+        if state is None or self.alignment.speed_from_px4_mps(state) > _AGREEMENT_MPS:
+            return None
+        return state if self._confirms(np.array([state.position, state.velocity]), state.time_s) else None
 
     def _confirms(self, state: Array, time_s: float) -> bool:
         gap_m = self.alignment.distance_from_px4_m(state, time_s)

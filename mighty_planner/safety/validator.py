@@ -48,7 +48,7 @@ class Validator:
         trust_unseen: bool = False,
     ) -> None:
         self._grid, self.limits, self._trust_unseen = grid, limits, trust_unseen
-        self._body_m, self.margin_for = body_m, margin_for
+        self.body_m, self.margin_for = body_m, margin_for
         self.barring = OCCUPIED if trust_unseen else NOT_FREE
 
     def validate(self, spline: Spline, start: Array, margin_m: float, last_resort: bool = False) -> Verdict:
@@ -65,7 +65,7 @@ class Validator:
             return Verdict(False, "it does not end at rest")
         if not self.keeps_limits(spline):
             return Verdict(last_resort, "it breaks a limit")
-        if _clear_time(spline, grid, self._body_m + margin_m, NOT_FREE) < math.inf:
+        if _clear_time(spline, grid, self.body_m + margin_m, NOT_FREE) < math.inf:
             violation = (
                 "it leaves the space that was seen to be free" if self.keeps_fence(spline) else "it leaves the fence"
             )
@@ -88,7 +88,7 @@ class Validator:
 
     def free_time_s(self, spline: Spline, margin_m: float | None = None) -> float:
         """For how long `is_free` holds; infinite for all of it."""
-        radius_m = self._body_m + (self.margin_for(spline) if margin_m is None else margin_m)
+        radius_m = self.body_m + (self.margin_for(spline) if margin_m is None else margin_m)
         return _clear_time(spline, self._grid(), radius_m, self.barring)
 
     def avoids(self, spline: Spline, obstacles: PredictedObstacles | None) -> bool:
@@ -114,7 +114,7 @@ class Validator:
         """A point in the cell that first bars a spline."""
         if (time_s := self.free_time_s(spline)) == math.inf:
             return None
-        place, reach_m = spline.state(time_s)[0], self._body_m + self.margin_for(spline) + 0.05
+        place, reach_m = spline.state(time_s)[0], self.body_m + self.margin_for(spline) + 0.05
         distance, gap = nearest(self._grid(), self.barring, tuple(place), tuple(place), reach_m, 0.0)
         return place + np.array(gap) * (1 + 0.01 / max(distance, 1e-9)) if any(gap) else None
 

@@ -34,6 +34,7 @@ class Route(NamedTuple):
     at_goal: bool = False  # whether the last segment ends there, and not at the horizon
     reason: str = ""  # why there is no path
     no_way: bool = False  # the map has no way to the goal, as against none from this very spot
+    gives_way: bool = False  # it leads to a refuge from a moving obstacle, through space that was seen
 
     @property
     def wants_to_move(self) -> bool:
@@ -61,6 +62,8 @@ class GlobalPlanner:
         """Segments toward an end at which the vehicle fits."""
         space = self._grid.view()
         if not np.array_equal(end, self._end):
+            if math.dist(end, self._end) > 1.0:
+                self._mapper.reopen_gaps()
             self._end, self._near, self._searched_s = end, None, -math.inf
         if self._near is not None:
             self._near = np.vstack([start, self._near[first_ahead(self._near, tuple(start)) :]])

@@ -21,7 +21,7 @@ from mighty_planner.search.corridor import decompose
 from mighty_planner.search.global_planner import GlobalPlanner
 from mighty_planner.search.goal_placement import stopping_place
 from mighty_planner.search.path import split
-from mighty_planner.trajectory.flight_limits import flight_limits, swept_radius_m
+from mighty_planner.trajectory.flight_limits import MAP_SLACK_M, flight_limits
 from mighty_planner.trajectory.spline import Spline, rest_knot
 
 _HORIZON_M = 18.0
@@ -60,8 +60,9 @@ class _MapWalk:
     """Slides the rolling grid over the map, from the origin to the goal."""
 
     def __init__(self, points: Array, fence: Array, goal: Array, config: Config) -> None:
-        radius_m = swept_radius_m(config)
+        radius_m = config.vehicle.radius + config.vehicle.tracking_margin + MAP_SLACK_M
         self._mapper = Mapper(replace(config, fence=FenceConfig(*map(tuple, fence))))
+        self._mapper.set_room(radius_m, radius_m, config.limits.v_max)
         self._grid, self._goal, self._cell_m = self._mapper.grid, goal, self._mapper.grid.window.cell_m
         self._global_planner = GlobalPlanner(self._mapper)
         reach = np.array(SHAPE) * BLOCK * self._cell_m * 0.45

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 
-from mighty_planner.config import Config
+from mighty_planner.config import UNMEASURED_M, Config
 from mighty_planner.trajectory.limits import Limits
 
 LEAST_GAP_M = 0.25  # between the vehicle and a moving obstacle
-UNMEASURED_M = 0.05  # of a margin, for the noise of the odometry and the lidar, which no measured error shows
-_MAP_SLACK_M = 0.02  # for the lidar's alone, beyond a margin that the user sets
+MAP_SLACK_M = 0.02  # for range noise, beyond a margin that the user sets
 _USUAL_MARGIN_M, _USUAL_MARGIN_RADII = 0.2, 0.8  # the lesser of the two
 _COMFORT_SHARE, _COMFORT_S = 0.6, 0.05
 _VIEW_EDGE_DEG = 3.0  # lost to the range image's bins
@@ -38,7 +37,7 @@ def swept_radius_m(config: Config) -> float:
 
 def least_margin_m(config: Config) -> float:
     """That of a vehicle that has been found to follow its setpoints exactly."""
-    return max(config.vehicle.tracking_margin + _MAP_SLACK_M, UNMEASURED_M)
+    return max(config.vehicle.tracking_margin + MAP_SLACK_M, UNMEASURED_M)
 
 
 def comfort_m(radius_m: float, v_max: float) -> float:

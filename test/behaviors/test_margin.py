@@ -5,7 +5,9 @@ import pytest
 from small_worlds import assert_clean, begun, box, finish, flown, fly_until, kinds, speeds, world
 
 from mighty_planner import Commit, Spline, State
-from mighty_planner.sim.flight import Conditions, Hooks, fly
+from mighty_planner.sim.faults import Fault
+from mighty_planner.sim.flight import Conditions, Flight, Hooks, fly
+from mighty_planner.sim.vehicles import config_for
 from mighty_planner.sim.world import load_world
 
 INDOORS = ((-2, -3, 0.8), (9, 3, 2.0))
@@ -22,7 +24,7 @@ def two_rooms(door_m):
 def test_it_starts_cautious_and_shrinks_for_a_vehicle_that_follows_well():
     flight = flown(world((25, 0, 2), cylinders=POSTS))
     margins_m = flight.log.margins_m
-    assert margins_m[:30].max() >= 0.2 and 0.05 <= margins_m[-300:].max() < 0.15
+    assert margins_m[:30].max() >= 0.2 and 0.05 <= margins_m[-300:].min() < 0.1
     assert Commit.hover(0, 0.0, np.zeros(3), 0.0).margin_m >= 0.3
 
 
@@ -37,9 +39,32 @@ def test_it_is_greater_in_gusts_and_in_hard_flight():
 
 def test_a_margin_that_the_user_sets_is_a_floor_and_not_a_cap():
     course = world((25, 0, 2), cylinders=POSTS)
-    assert flown(course, settings={"vehicle.tracking_margin": 0.4}).log.margins_m[10:].min() >= 0.4
+    assert flown(course, settings={"vehicle.tracking_margin": 0.4}).log.margins_m[30:].min() >= 0.4
     plain = flown(course, vehicle="quadrotor", settings={"vehicle.tracking_margin": 0.1, "px4.shape_setpoints": False})
     assert plain.summary["margin_m"] > plain.summary["tracking_error_m"] > 0.2
+
+
+def test_a_wide_floor_does_not_slow_it():
+    flight = flown(world((25, 0, 2.2), start=(0, 0, 2.2)), settings={"vehicle.tracking_margin": 1.0})
+    assert flight.summary["travel_s"] < 10 and flight.log.margins_m[30:].min() >= 1.0
+
+
+def test_a_restart_keeps_what_was_learnt_of_the_wind():
+    conditions = Conditions("quadrotor", wind_mps=10, faults=(Fault.parse("push=0,2,0@10"),))
+    flight = fly(world((0, 0, 2)), None, conditions, Hooks(linger_s=12))
+    assert flight.summary["restarts"] and flight.log.margins_m[-50] > 0.7 * flight.log.margins_m[990] > 0.2
+
+
+@pytest.mark.parametrize("seed, wind_mps", [(0, 3), (1, 3), (2, 6), (3, 6)])
+def test_the_margin_of_a_hover_holds_in_gusts_without_the_streams_feedback(seed, wind_mps):
+    hooks = Hooks(cut_off_s=16, linger_s=30)
+    course = world((0, 0, 2))
+    flight = fly_until(
+        Flight(course, config_for(course, "quadrotor"), Conditions("quadrotor", seed, wind_mps=wind_mps), hooks), 16
+    )
+    flight.stream.command = lambda time_s, odometry: flight.stream.sample(time_s)
+    fly_until(flight, 26)
+    assert flight.log.errors_m[1600:].max() < flight.log.margins_m[-1]
 
 
 def test_a_flight_fails_when_it_is_beyond_its_margin():

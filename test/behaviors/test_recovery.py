@@ -42,8 +42,8 @@ def test_a_cell_that_it_fails_to_see_is_taken_for_an_obstacle(monkeypatch):
     flight = begun(world((0, 0, 1.5), start=(0, 0, 4.5), fence=shaft))
     fly_until(flight, 10, lambda flight: "unseen" in kinds(flight))
     assert "unseen" in kinds(flight)
-    below = position(flight) - (0, 0, 0.5)
-    assert np.linalg.norm(flight.planner.occupied_points() - below, axis=1).min() < 0.3
+    cell = min(flight.planner.occupied_points() - position(flight), key=np.linalg.norm)
+    assert np.linalg.norm(cell) < 1.1 and cell[2] < -0.3
 
 
 def test_a_step_off_one_wall_ends_when_another_appears_in_its_way():

@@ -133,3 +133,14 @@ def test_an_inflation_that_was_resized_is_that_of_the_new_radius():
     assert np.array_equal(grid.inflated.layer, fresh.inflated.layer) and not np.array_equal(usual, fresh.inflated.layer)
     grid.inflate_for(0.3)
     assert np.array_equal(grid.inflated.layer, usual)
+
+
+def test_far_from_the_lidar_no_part_of_an_occupied_cell_counts_as_seen():
+    grid = OccupancyGrid(0.3, 0.2, WIDE)
+    grid.centre_on(np.zeros(3))
+    size = grid.window.cell_m
+    grid.assume_free(np.zeros(3), 9.0, 2.0)
+    grid.add_returns(np.array([[(cell + 0.9) * size, 0.01, 0.01] for cell in (15, 60)]), thin=False)
+    beside = [((cell - 5) * size, 0.01, 0.01) for cell in (15, 60)]
+    rooms = [nearest(grid.view(), True, place, place, 1.0, 0.0)[0] / size for place in beside]
+    assert rooms == pytest.approx([5.75, 5])

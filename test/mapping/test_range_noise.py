@@ -25,3 +25,8 @@ def test_a_near_wall_is_mapped_much_nearer_to_its_face_than_the_nearest_return_a
 def test_a_door_handle_stays_in_the_map():
     wall, handle = box((0.6, -3, 0), (1, 3, 4)), box((0.54, -0.06, 1.99), (0.6, 0.06, 2.01))
     assert mapped_distance_m([wall, handle]) <= 0.555
+
+
+def test_a_peg_is_mapped_less_than_the_least_margin_behind_its_tip():
+    wall, peg = box((0.6, -3, 0), (1, 3, 4)), box((0.52, -0.005, 1.995), (0.6, 0.005, 2.005))
+    assert mapped_distance_m([wall, peg]) <= 0.52 + 0.03

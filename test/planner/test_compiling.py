@@ -35,7 +35,8 @@ flight = fly_until(begun(course, vehicle="quadrotor", faults=["push=0,1,0@3"], l
 flight.planner.set_limits(LimitsConfig(2, 4, 15, 1))
 flight.planner.set_obstacles([MovingObstacle(1, np.array([5, 9]), np.array([[3, -4, 2], [3, 4, 2]]), 1)], 5)
 fly_until(flight, 9).planner.view()
-assert {"looking", "restart"} <= set(kinds(flight)), kinds(flight)
+shaft = fly_until(begun(world((0, 0, 1), start=(0, 0, 4), fence=((-0.5, -0.5, 0.8), (0.5, 0.5, 6)))), 3)
+assert "restart" in kinds(flight) and "looking" in kinds(shaft), (kinds(flight), kinds(shaft))
 print(*sorted(signatures() - warm), sep="\\n", end="")
 """
 

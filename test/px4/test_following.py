@@ -121,3 +121,11 @@ def test_px4_gets_the_shaped_setpoints_and_no_feedback_on_an_odometry_that_it_co
         bench.run(0.01, drift_mps=(0, 0, -2))
         pushes.append(bench.target.acceleration[2])
     assert np.sum(pushes) * 0.01 < 0.8 and not any(pushes[120:])
+
+
+def test_a_false_velocity_that_px4_contradicts_gets_no_feedback():
+    bench = Bench(**{"px4.shape_setpoints": True}).take_off()
+    bench.spoil = lambda reading: replace(reading, velocity=reading.velocity + (1.0, 0, 0))
+    for _ in range(40):
+        bench.run(0.01)
+        assert np.abs(bench.target.acceleration).max() < 0.05

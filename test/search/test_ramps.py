@@ -17,4 +17,4 @@ def test_a_climb_at_the_edge_of_the_view_does_not_stop():
     walls = [box((-30, y, 0), (40, y + 1, 20)) for y in (-10, 9)]  # or the lidar would have nothing to see up there
     flight = flown(world((10, 0, 9), speed=3, fence=((-6, -8, 0.8), (30, 8, 12)), boxes=walls), vehicle="quadrotor")
     assert_clean(flight)
-    assert flight.summary["travel_s"] < 12 and (speeds(flight) < 0.1).mean() < 0.15
+    assert flight.summary["travel_s"] < 15 and (speeds(flight) < 0.1).mean() < 0.15

@@ -118,6 +118,15 @@ def test_a_door_that_is_too_narrow_is_given_up_and_measured(width_m):
     assert gap.centre[:2] == pytest.approx([4.5, 1.23], abs=0.1)
 
 
+def test_a_door_that_was_given_up_is_tried_again_when_the_margin_has_shrunk():
+    grid, _, planner = routed(fine_wall((1.23, 0.72)), 0.3, thin=False)
+    planner._mapper.set_room(0.38, 0.38, 2.0)
+    assert [planner.route(START, 0.0, GOAL, 20.0, 1 + step / 20) for step in range(5)][-1].no_way
+    grid._inflate_all()  # as a roll in height does
+    planner._mapper.set_room(0.3, 0.3, 2.0)
+    assert planner.route(START, 0.0, GOAL, 20.0, 3.0).at_goal
+
+
 def test_a_wall_without_a_door_has_no_gap():
     _, route, planner = routed(fine_wall((0, 0)), 0.3, thin=False)
     assert route.no_way and planner.gap_in_the_way(START, GOAL) is None

@@ -13,7 +13,7 @@ FAR = np.array([51_234.0, -94_123.0, 310.0])
 
 
 def fenced(low=(-2, -5, 1), high=(12, 5, 3)):
-    return Config().with_values({"fence.min": low, "fence.max": high})
+    return Config().with_values({"fence.min": low, "fence.max": high, "vehicle.tracking_margin": 0.18})
 
 
 def wall(x, ys, zs):

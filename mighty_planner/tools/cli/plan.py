@@ -37,6 +37,8 @@ _DRAWN_AROUND_M = 30.0
 _UNSEEN_NOTE = "Space with no points in it is taken as free, whether or not the scanner saw it."
 _CAPTION = "The trajectory against its limits, and the gap between the vehicle and the nearest point, up to 3 m."
 
+_MARGIN_M = 0.18  # unless one is given, since there is no flight to learn it from
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("cloud", type=Path, metavar="CLOUD", help="a PCD, PLY, LAS or LAZ file, in metres with z up")
@@ -47,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    values = values_from(args)
+    values = {"vehicle.tracking_margin": _MARGIN_M, **values_from(args)}
     with notice("reading"):
         points, notes = read_points(args.cloud)
     origin = origin_near(np.array(args.start))
