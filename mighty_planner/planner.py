@@ -306,7 +306,9 @@ class Planner:
         limits, radius_m = self._validator.limits, self._config.vehicle.radius
         cruising_m = self._margin.at_speed(min(limits.v_max, _CRUISE_MPS), limits)
         self._mapper.set_room(radius_m + self._margin.for_routes_m, radius_m + cruising_m, limits.v_max)
-        self._mapper.grow_start(radius_m + self._margin.at_speed(min(limits.v_max, 1.0), limits))
+        walking_m = radius_m + self._margin.at_speed(min(limits.v_max, 1.0), limits)
+        self._mapper.grow_start(walking_m)
+        self._climber.set_room(walking_m)
         return cruising_m
 
     def _must_stop(self, start: Start, read_s: float) -> bool:

@@ -131,7 +131,8 @@ class Recovery:
             return step._replace(margin_m=start.margin_m)
         rise_m = point_along(path, AHEAD_M)[2] - here[2]
         if to_look and len(wanted := unknown_along(grid, path)):
-            return self._go_and_look(start, wanted, rise_m)
+            look = self._go_and_look(start, wanted, rise_m)
+            return look and look._replace(ends_on_seeing=wanted[len(wanted) // 2])  # ramps gain the height from there
         straight = self._move(here, np.array(point_along(path[:2], 2.0)))
         obstruction = validator.obstruction(straight)
         if obstruction is None or not is_unknown(grid, point_of(obstruction)):

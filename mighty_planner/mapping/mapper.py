@@ -20,7 +20,7 @@ from mighty_planner.trajectory.flight_limits import comfort_m, least_margin_m, s
 
 _AGEING_PERIOD_S = 0.45
 _STEADY_M = 0.003  # a lesser change of the radius is ignored, so that a goal beside a wall stays put
-_MOST_GROWTH_M, _MOST_WIDENING_M = 0.4, 0.6  # of the swept radius that the start's disc is for, and of the disc
+_MOST_GROWTH_M, _MOST_WIDENING_M = 0.4, 1.0  # of the swept radius that the start's disc is for, and of the disc
 _AT_START_M = 1.0
 _SHRUNK_M = 0.02  # of the radius, after which a gap is tried again
 

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from mighty_planner.common.jit import Array
+from mighty_planner.common.vectors import point_of
 from mighty_planner.config import FenceConfig
 from mighty_planner.mapping.cells import (
     centres,
@@ -108,14 +109,14 @@ class OccupancyGrid:
 
     def close_gap(self, centre: Array) -> None:
         """The search must not try this place again, until the cells around it change or it is reopened."""
-        i, j, k = cell_of(tuple(centre), self.window.cell_m)
+        i, j, k = cell_of(point_of(centre), self.window.cell_m)
         cell = np.array([[i, j, span(k - self.window.z, k - self.window.z)]])
         for inflation in (self.inflated, self.impassable):
             inflate(inflation.layer, self.window, self._plug, cell, self.levels, inflation.closed_blocks)
 
     def reopen_gap(self, centre: Array) -> bool:
         """False for one that is no longer in the window."""
-        (i, j, k), reach = cell_of(tuple(centre), self.window.cell_m), len(self._plug) // 2
+        (i, j, k), reach = cell_of(point_of(centre), self.window.cell_m), len(self._plug) // 2
         if not has_cell(self.window, i, j, k):
             return False
         columns = np.array(list(product(range(i - reach, i + reach + 1), range(j - reach, j + reach + 1))))
@@ -133,8 +134,8 @@ class OccupancyGrid:
         free_cylinder(self.free, self.occupied, self.window, centre, radius_m, half_height_m)
 
     def assume_unseen_free(self, centre: Array, radius_m: float, half_height_m: float) -> None:
-        """The same, for those of its cells that no scan has seen."""
-        free_cylinder(self.free, self.occupied | self.observed, self.window, centre, radius_m, half_height_m)
+        """The same, but a cell that was free before and is no longer stays unknown."""
+        free_cylinder(self.free, self.occupied | self.once_empty, self.window, centre, radius_m, half_height_m)
 
     def forget_beyond(self, centre: Array, distance_m: float) -> None:
         """Occupied cells farther off become unknown, so that they must be seen again."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,6 @@ _TURN_M = 1.0  # the cost of a radian of turning
 _TIGHT_M = 1.0  # and that of a ramp that leaves no room for speed
 _SPARE_M = 0.04
 _LEAST_GAIN_M = 0.16
-_RESERVE_M = 0.12  # of seen space beyond the radius, without which the vehicle could only creep on
 # Rows of turn from the present heading, length, and share of the view's slope.
 _RAMPS = np.array(
     [
@@ -34,13 +34,20 @@ _RAMPS = np.array(
 _ONWARD = _RAMPS[np.abs(_RAMPS[:, 0]) < 1.1]  # from a corner ahead, which the optimiser would cut if it turned back
 
 
-def view_slopes(lidar: LidarConfig) -> tuple[float, float]:
-    """Of the view's lower and upper edges, straight ahead."""
+class View(NamedTuple):
+    """What the lidar sees straight ahead, and how much of that the vehicle needs."""
+
+    below: float  # the slope of the view's lower edge
+    above: float
+    edge_m: float  # above or below the vehicle's centre, with which it need not creep
+
+
+def view_of(lidar: LidarConfig, edge_m: float) -> View:
     below_deg, above_deg = lidar.view_below_and_above_deg
-    return _slope(below_deg - _EDGE_DEG), _slope(above_deg - _EDGE_DEG - _TILT_DEG)
+    return View(_slope(below_deg - _EDGE_DEG), _slope(above_deg - _EDGE_DEG - _TILT_DEG), float(edge_m))
 
 
-def ramp_for(space: GridView, path: Array, steep: int, heading_rad: float, view: tuple[float, float]) -> Array | None:
+def ramp_for(space: GridView, path: Array, steep: int, heading_rad: float, view: View) -> Array | None:
     """The end of the best ramp from where a steep segment of a path (L + 1, 3) begins, toward where it ends."""
     ramps = _RAMPS
     if math.dist(path[0, :2], path[steep, :2]) > _STEP_M:
@@ -54,23 +61,23 @@ def _slope(angle_deg: float) -> float:
 
 
 @lean_kernel
-def _is_in_view(space: GridView, eye: Point, a: Point, b: Point, length_m: float, view: tuple[float, float]) -> bool:
+def _is_in_view(space: GridView, eye: Point, a: Point, b: Point, length_m: float, view: View) -> bool:
     """Whether the vehicle's leading edge, above or below, is known or in view along so much of a segment."""
     step, size = minus(b, a), space.window.cell_m
-    edge_m = math.copysign(space.radius_m + _RESERVE_M, step[2])
+    edge_m = math.copysign(view.edge_m, step[2])
     for n in range(1, int(min(length_m, norm(step)) / _STEP_M) + 1):
         x, y, z = along(a, step, n * _STEP_M / norm(step))
         i, j, k = cell_of((x, y, z + edge_m), size)
         if is_set(space.free, space.window, i, j, k) or is_set(space.occupied, space.window, i, j, k):
             continue
         level_m = math.hypot(x - eye[0], y - eye[1])
-        if not -view[0] * level_m <= z + edge_m - eye[2] <= view[1] * level_m:
+        if not -view.below * level_m <= z + edge_m - eye[2] <= view.above * level_m:
             return False
     return True
 
 
 @kernel
-def first_out_of_view(space: GridView, path: Array, ahead_m: float, view: tuple[float, float]) -> int:
+def first_out_of_view(space: GridView, path: Array, ahead_m: float, view: View) -> int:
     """Of the segments of a path (L + 1, 3) that begin within a distance; or -1."""
     for n in range(len(path) - 1):
         a, b = point_of(path[n]), point_of(path[n + 1])
@@ -94,11 +101,11 @@ def _cost_on(end: Point, heading_rad: float, length_m: float, target: Point, slo
 
 @lean_kernel
 def _best_ramp(
-    space: GridView, here: Point, heading_rad: float, target: Point, view: tuple[float, float], ramps: Array
+    space: GridView, here: Point, heading_rad: float, target: Point, view: View, ramps: Array
 ) -> tuple[bool, Point]:
     """Whether one of the ramps (N, 3) is clear and in view, and the end of the one that leaves the least to fly."""
     rise_m, least, best = target[2] - here[2], np.inf, here
-    slope = view[1] if rise_m > 0 else view[0]
+    slope = view.above if rise_m > 0 else view.below
     for row in range(len(ramps)):
         bearing, length_m = heading_rad + ramps[row, 0], ramps[row, 1]
         gain_m = math.copysign(min(ramps[row, 2] * slope * length_m, abs(rise_m)), rise_m)

@@ -13,7 +13,7 @@ from mighty_planner.mapping.queries import NOT_FREE, in_fence, nearest
 from mighty_planner.planner import Planner
 from mighty_planner.safety.validator import Validator
 from mighty_planner.search.narrow_gap import gap_in_the_way
-from mighty_planner.search.ramps import ramp_for, view_slopes
+from mighty_planner.search.ramps import ramp_for, view_of
 from mighty_planner.search.staged_search import StagedSearch
 from mighty_planner.search.viewpoint import find_viewpoint, is_unknown, unknown_along
 from mighty_planner.tracking.bodies import first_measurement
@@ -55,6 +55,8 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     grid.centre_on(_START)
     grid.add_returns(_GOAL + 0.3 * ball)
     grid.erase(_GOAL, 1.0)
+    grid.close_gap(_GOAL)
+    grid.reopen_gap(_GOAL)
     space, move = grid.view(), straight_move(_START, _GOAL, limits)
     first_measurement(ball[clusters(ball, np.ones(len(ball), bool), 1)[0]] * (1, 0, 1), _START)
     fitted_ball(ball, _START)
@@ -63,7 +65,7 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     is_unknown(space, tuple(_GOAL))
     find_viewpoint(space, config.lidar, _START, 0.0, unknown_along(space, np.array([_START, _GOAL])), 0.0, True)
     in_fence(space, tuple(_START))
-    ramp_for(space, np.array([_START, _GOAL]), 0, 0.0, view_slopes(config.lidar))
+    ramp_for(space, np.array([_START, _GOAL]), 0, 0.0, view_of(config.lidar, 0.3))
     gap_in_the_way(grid, StagedSearch(), _START, _GOAL)
     way_out(space, _START, 0.05)  # nothing is free, so it tries every kind of step
     emergency_stop(Validator(grid.view, limits, 0.3, lambda _: 0.0), space, move.state(1.0), Candidate(move.after(1.0)))

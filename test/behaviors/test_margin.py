@@ -22,7 +22,7 @@ def two_rooms(door_m):
 
 
 def test_it_starts_cautious_and_shrinks_for_a_vehicle_that_follows_well():
-    flight = flown(world((25, 0, 2), cylinders=POSTS))
+    flight = flown(world((25, 0, 2), (0, 0, 2), (25, 0, 2), seconds=40, cylinders=POSTS))
     margins_m = flight.log.margins_m
     assert margins_m[:30].max() >= 0.2 and 0.05 <= margins_m[-300:].min() < 0.1
     assert Commit.hover(0, 0.0, np.zeros(3), 0.0).margin_m >= 0.3
