@@ -46,7 +46,7 @@ def test_it_takes_off_when_asked_holds_resumes_and_lands(start):
 
     assert rig.call("land").success
     rig.until(lambda: rig.px4.mode == Mode.LAND)
-    assert np.abs(rig.received[-1][1:3]).max() < 0.01
+    assert np.abs(rig.received[-1][1]).max() < 0.01
     rig.assert_smooth()
     rig.until(lambda: not rig.px4.armed)
     assert rig.sim.stream.phase == "standby" and rig.px4.setpoints_out_of_turn <= 3

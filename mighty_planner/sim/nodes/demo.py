@@ -22,6 +22,7 @@ from tqdm import tqdm
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.sim.log import Log
+from mighty_planner.sim.nodes.plan_listener import PlanListener
 from mighty_planner.sim.nodes.simulator_node import SimulatorNode
 from mighty_planner.sim.referee import Referee
 from mighty_planner.sim.vehicles import VEHICLE_SETTINGS
@@ -60,8 +61,8 @@ def node_processes(names: Sequence[str], config: Config, *ros_args: str) -> Iter
 
 
 def fly(simulator: SimulatorNode, processes: Sequence[subprocess.Popen], log: Log, referee: Referee) -> str:
-    """Returns the outcome. The log starts once the planner has the vehicle."""
-    waited_s = 0.0
+    """Returns the outcome. The log starts once the planner has the vehicle, and holds the plan where PX4 gets more."""
+    waited_s, plan = 0.0, PlanListener(simulator)
     while simulator.began_step < 0:
         simulator.step()
         waited_s += 0.01 * bool(simulator.status.state and simulator.stream.phase)
@@ -69,7 +70,8 @@ def fly(simulator: SimulatorNode, processes: Sequence[subprocess.Popen], log: Lo
             return f"no start: {simulator.status.reason or 'a node has ended'}"
     with tqdm(total=100, bar_format="{l_bar}{bar}| {elapsed}{postfix}", disable=None) as bar:
         while simulator.px4.setpoint:
-            log.add(simulator.vehicle.truth, simulator.px4.estimator.to_world(simulator.px4.setpoint))
+            planned = plan.sample(simulator.time_s) if simulator.config.px4.shape_setpoints else None
+            log.add(simulator.vehicle.truth, planned or simulator.px4.estimator.to_world(simulator.px4.setpoint))
             if len(log.times_s) % 10 == 1 and len(log.times_s) > 1:
                 referee.watch(log.times_s[-11:], log.positions[-11:])
                 bar.set_postfix_str(f"{simulator.world_time_s:.0f} s, {simulator.status.state}", refresh=False)
