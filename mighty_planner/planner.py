@@ -64,7 +64,7 @@ class Planner:
         self._machine, self._history, self._mission = StateMachine(), CommitHistory(), Mission()
         self._reporter = StatusReporter(stopwatch, self._machine.state, self._machine.reason)
         self._hold_reason, self._now_s = "", -math.inf
-        self._margin = TrackingMargin(least_margin_m(self._config))
+        self._margin = TrackingMargin(least_margin_m(self._config), on_gnss=not self._config.px4.external_vision)
         self._mission_in_hold: Mission | None = None  # has no goal; it is flown where the vehicle may give way
         self.reset()
 

@@ -35,6 +35,7 @@ _SMOOTHING_S, _AHEAD_S = 0.25, 0.4  # against the odometry's noise; the look ahe
 # spread over three axes. The rest is gusts. They last, and move the vehicle twice as far once the feedback has faded.
 _NOISE_DEVIATIONS, _GUST_DEVIATIONS, _EFFORT_DEVIATIONS = 1.7, 5.5, 3.6
 _ERROR_PER_NOISE, _MOST_NOISE_M, _NOISE_S = 2.2, 0.04, 2.0  # the error that noise explains, and the memory of noise
+_ON_GNSS_S = 0.075  # the least error for each m/s of effort: without the odometry, a stop is flown in PX4's own frame
 _PUSH_S = 3.0  # before a restart, of which nothing is kept
 _SURPLUS = 1.15  # of a margin over the present error
 
@@ -42,8 +43,8 @@ _SURPLUS = 1.15  # of a margin over the present error
 class TrackingMargin:
     """No margin is less than `floor_m`."""
 
-    def __init__(self, floor_m: float) -> None:
-        self.floor_m = floor_m
+    def __init__(self, floor_m: float, on_gnss: bool = False) -> None:
+        self.floor_m, self._least_per_effort_s = floor_m, _ON_GNSS_S if on_gnss else 0.0
         self._squares, self._noise_m2 = _FIRST**2, 0.0
         self.begin()
 
@@ -109,6 +110,7 @@ class TrackingMargin:
 
     def _learnt_m(self, effort_mps: float) -> float:
         at_rest_m, per_effort_s = np.sqrt(self._squares).tolist()
+        per_effort_s = max(per_effort_s, self._least_per_effort_s)
         noise_m = min(at_rest_m, _ERROR_PER_NOISE * math.sqrt(self._noise_m2), _MOST_NOISE_M)
         resting_m = _NOISE_DEVIATIONS * noise_m + _GUST_DEVIATIONS * (at_rest_m - noise_m)
         return max(math.hypot(UNMEASURED_M, resting_m, _EFFORT_DEVIATIONS * per_effort_s * effort_mps), self.floor_m)
