@@ -62,7 +62,7 @@ class LidarConfig:
     yaw: float = _parameter(0.0, "Yaw of the mount", "rad", (-3.15, 3.15))
     elevation_min: float = _parameter(-7.0, "Lower edge of its view", "deg", (-90, 0))
     elevation_max: float = _parameter(52.0, "Upper edge of its view", "deg", (0, 90))
-    miss_range: float = _parameter(15.0, "How far no return means free; 0 trusts returns alone", "m", (0, 20))
+    miss_range: float = _parameter(15.0, "How far no return means free; 0 trusts returns alone", "m", (0, 40))
     thinnest_obstacle: float = _parameter(
         0.005, "The vehicle flies slowly enough to stop for a wire or twig this thick", "m", (0.0005, 1)
     )

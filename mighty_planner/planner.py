@@ -12,9 +12,10 @@ from mighty_planner.behaviors.avoidance import avoidance_from
 from mighty_planner.behaviors.candidates import Candidate
 from mighty_planner.behaviors.climbing import Climber
 from mighty_planner.behaviors.commit_history import CommitHistory, Start, measured_start
+from mighty_planner.behaviors.field_of_view import RunUp, room_to_see_past_m
 from mighty_planner.behaviors.local_planner import LocalPlanner, NominalPlan
 from mighty_planner.behaviors.margin import TrackingMargin
-from mighty_planner.behaviors.margin_limits import WIDEST_MARGIN_M, limits_for_margin
+from mighty_planner.behaviors.margin_limits import limits_for_margin, widest_margin_m
 from mighty_planner.behaviors.mission import Mission
 from mighty_planner.behaviors.mission_executor import MissionExecutor
 from mighty_planner.behaviors.recovery import Recovery
@@ -26,9 +27,10 @@ from mighty_planner.behaviors.trajectory_selector import Intent, TrajectorySelec
 from mighty_planner.behaviors.yaw_planner import YawPlanner
 from mighty_planner.common.checks import checked_time
 from mighty_planner.common.jit import Array
+from mighty_planner.common.vectors import plain_distance
 from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.safety.braking import BACKUP, brakes_within
-from mighty_planner.safety.validator import Validator, Verdict
+from mighty_planner.safety.validator import Validator
 from mighty_planner.tracking.scan_pipeline import ScanPipeline
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.commit import Commit
@@ -41,6 +43,7 @@ _RESTART_M = 0.3  # of tracking error beyond the margin
 _ANSWERED_M = 0.5  # a margin may always grow so far before a restart
 _CLOCK_JUMP_S = 0.5
 _CRUISE_MPS = 4.0  # the margin grows little beyond this speed
+_SOON_MPS = 3.0  # that the vehicle may gain on its way to the obstacles in view
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +117,7 @@ class Planner:
         # Search for a route that the lidar can see along, and face along it.
         mission, limits = self._mission_in_hold or self._mission, self._validator.limits
         limits, slowed = limits_for_sensing(limits, start, self._scans, self._config)
+        self._make_room_for_speed(start, limits)
         route = self._executor.route(start, mission, limits, avoidance, self._scans.lidar.ceiling.height_m)
         route = self._climber.route(self._grid.view(), route, start, self._yaw.heading_rad)
         if self._climber.must_look and may_recover:
@@ -140,24 +144,22 @@ class Planner:
 
     def _commit(self, start: Start, candidate: Candidate) -> Commit | None:
         """Validate. This is the only place where a commit is made."""
-        is_unchanged = candidate.in_force and self._margin_of(candidate) == start.margin_m
-        if is_unchanged and self._yaw.is_served_by(self._history.latest):
+        margin_m = self._margin_of(candidate)
+        if candidate.in_force and margin_m == start.margin_m and self._yaw.is_served_by(self._history.latest):
             return None
-        verdict = self._validate(candidate, start)
+        verdict = self._validator.validate(candidate.spline, start.knot, margin_m, candidate.last_resort)
         if not verdict.accepted:
             self._reporter.add_event("refused", f"the validator refused a trajectory: {verdict.violation}")
             self._recovery.cancel()
             candidate = self._selector.select(Intent.STOP, start)
-            verdict = self._validate(candidate, start)
+            margin_m = self._margin_of(candidate)
+            verdict = self._validator.validate(candidate.spline, start.knot, margin_m, candidate.last_resort)
             if candidate.in_force or not verdict.accepted:
                 return None
         violation = "it restarts from the measured state" if start.jumps else verdict.violation
         self._reporter.on_commit(violation)
-        yaws_rad, margin_m = self._yaw.yaws_rad(start), self._margin_of(candidate)
+        yaws_rad = self._yaw.yaws_rad(start)
         return self._history.add(start, candidate.spline, candidate.brakes_at_s, yaws_rad, not violation, margin_m)
-
-    def _validate(self, candidate: Candidate, start: Start) -> Verdict:
-        return self._validator.validate(candidate.spline, start.knot, self._margin_of(candidate), candidate.last_resort)
 
     def _margin_of(self, candidate: Candidate) -> float:
         return candidate.margin_m or self._margin.for_spline(candidate.spline)
@@ -215,7 +217,8 @@ class Planner:
         self._executor = MissionExecutor(self._mapper, self._machine, self._reporter)
         self._climber = Climber(config.lidar)
         self._local_planner = LocalPlanner(self._grid, config, self._reporter)
-        self._selector = TrajectorySelector(self._validator, self._grid.view, self._margin, self._machine)
+        run_up = RunUp(config.lidar, self._grid.radius_m)
+        self._selector = TrajectorySelector(self._validator, self._grid.view, self._margin, self._machine, run_up)
         self._yaw = YawPlanner(self._grid.radius_m, config.limits.yaw_rate_max)
         self._recovery = Recovery(self._mapper, self._validator, self._yaw, config.lidar, self._reporter)
         self._history.forget()
@@ -272,9 +275,8 @@ class Planner:
         self._mapper.poses.drop_after(self._now_s + self._config.odometry.timeout)
         odometry = self._mapper.poses.latest
         error_m = self._measure_error(odometry) if odometry and not from_measured else 0.0
-        usual_m = min(self._margin.at_speed(self._config.limits.v_max, self._validator.limits), WIDEST_MARGIN_M)
-        answered_m = max(usual_m, self._config.vehicle.tracking_margin, _ANSWERED_M)
-        astray = error_m > answered_m + _RESTART_M and not self._hold_reason
+        astray = error_m > _ANSWERED_M + _RESTART_M and not self._hold_reason
+        astray = astray and odometry is not None and error_m > self._answered_m(odometry.velocity) + _RESTART_M
         if self._history.started and not (odometry and (from_measured or astray)):
             return self._history.start_on_commit(time_s)
         if odometry is None:
@@ -294,12 +296,17 @@ class Planner:
         self._recovery.cancel()
         return start
 
+    def _answered_m(self, velocity: Array) -> float:
+        """The error up to which the margin grows, and the plan does not restart."""
+        usual_m = self._margin.at_speed(self._config.limits.v_max, self._validator.limits)
+        return max(min(usual_m, widest_margin_m(math.hypot(*velocity))), self._config.vehicle.tracking_margin)
+
     def _measure_error(self, odometry: Odometry) -> float:
         if (flown := self._history.flown_at(odometry.time_s)) is None:
             return 0.0
         planned = flown.state(odometry.time_s)
         self._margin.observe(odometry, planned)
-        return math.dist(planned[0], odometry.position)
+        return plain_distance(planned[0], odometry.position)
 
     def _size_room(self) -> float:
         """Routes must fit a vehicle that creeps, and prefer room for one that cruises. Returns the margin of that."""
@@ -310,6 +317,12 @@ class Planner:
         self._mapper.grow_start(walking_m)
         self._climber.set_room(walking_m)
         return cruising_m
+
+    def _make_room_for_speed(self, start: Start, limits: Limits) -> None:
+        """A fast vehicle passes obstacles widely, so that it sees past them in time."""
+        soon_mps = min(limits.v_max, start.speed_mps + _SOON_MPS)
+        if (shadow_m := room_to_see_past_m(soon_mps)) > 0:
+            self._mapper.prefer_room(self._config.vehicle.radius + self._margin.at_speed(soon_mps, limits) + shadow_m)
 
     def _must_stop(self, start: Start, read_s: float) -> bool:
         fault = self._scans.lidar.fault(read_s)

@@ -11,8 +11,9 @@ from mighty_planner.common.jit import Array
 from mighty_planner.mapping.queries import GridView
 from mighty_planner.safety.braking import BACKUP, EMERGENCY, brake, brakes_within
 from mighty_planner.safety.validator import Validator
+from mighty_planner.trajectory.commit import CAUTIOUS_MARGIN_M
 from mighty_planner.trajectory.separation import PredictedObstacles
-from mighty_planner.trajectory.spline import Spline
+from mighty_planner.trajectory.spline import Spline, length_until
 
 _PREFIXES_S = (0.8, 0.5, 0.3, 0.18, 0.1)  # tried in turn
 _TIE_M = 0.01
@@ -28,11 +29,20 @@ class Candidate(NamedTuple):
     margin_m: float | None = None  # to prove it with, where that is not the one that it would be given now
 
 
-def longest_prefix(validator: Validator, plan: Spline, obstacles: PredictedObstacles | None) -> Candidate | None:
-    """The longest start of a plan that, with its braking trajectory, is in free space and within the limits."""
-    for candidate in _free_prefixes(validator, plan):
-        if validator.keeps_limits(candidate.spline) and validator.avoids(candidate.spline, obstacles):
-            return candidate
+def longest_prefix(
+    validator: Validator, plan: Spline, obstacles: PredictedObstacles | None, run_up_m: float = 0.0
+) -> Candidate | None:
+    """The longest start of a plan that, with its braking trajectory, is in free space and within the limits.
+
+    It ends at least the run-up short of where the plan leaves free space.
+    """
+    longest_m = _free_length_m(validator, plan) - run_up_m if run_up_m else math.inf
+    for spline, brakes_at_s in _prefixes(validator, plan):
+        if longest_m < math.inf and length_until(spline.knots, spline.durations, spline.duration) > longest_m:
+            continue
+        margin_m = validator.margin_for(spline)
+        if validator.is_free(spline, margin_m) and validator.avoids(spline, obstacles):
+            return Candidate(spline, brakes_at_s, margin_m=margin_m)
     return None
 
 
@@ -77,15 +87,20 @@ def emergency_stop(validator: Validator, grid: GridView, knot: Array, in_force: 
     return Candidate(next(s for s, m in zip(stops, clearances_m) if m >= most_m - _TIE_M), last_resort=True)
 
 
-def _free_prefixes(validator: Validator, plan: Spline) -> Iterator[Candidate]:
-    whole = plan.duration <= _PREFIXES_S[0]
-    least_m = validator.margin_for(plan.until(_PREFIXES_S[-1]))
-    free_s = validator.free_time_s(plan if whole else plan.until(_PREFIXES_S[0]), least_m)
-    if whole and free_s == math.inf and validator.is_free(plan):
-        yield Candidate(plan, plan.duration)
+def _prefixes(validator: Validator, plan: Spline) -> Iterator[tuple[Spline, float]]:
+    """Those that keep the limits, longest first, each with its braking trajectory and the time at which that begins."""
+    duration_s = plan.duration
+    if duration_s <= _PREFIXES_S[0] and validator.keeps_limits(plan):
+        yield plan, duration_s
     for length_s in _PREFIXES_S:
-        if length_s < min(free_s, plan.duration):
+        if length_s < duration_s:
             prefix = plan.until(length_s)
-            braking = next(brakes_within(prefix.knots[-1], validator.limits, BACKUP), None)
-            if braking and validator.is_free(spline := prefix.then(braking)):
-                yield Candidate(spline, prefix.duration)
+            splines = (prefix.then(Spline(*brake(prefix.knots[-1], validator.limits, *style))) for style in BACKUP)
+            if spline := next(filter(validator.keeps_limits, splines), None):
+                yield spline, prefix.duration
+
+
+def _free_length_m(validator: Validator, plan: Spline) -> float:
+    """How far along a plan space is free for a slow vehicle; infinite for all of it."""
+    free_s = validator.free_time_s(plan, min(validator.margin_for(plan), CAUTIOUS_MARGIN_M))
+    return length_until(plan.knots, plan.durations, free_s) if free_s < math.inf else math.inf

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
@@ -36,12 +37,15 @@ class Start(NamedTuple):
 
     @property
     def speed_mps(self) -> float:
-        return float(np.sqrt(self.knot[1] @ self.knot[1]))
+        return math.hypot(*self.knot[1].tolist())
 
     @property
     def resting(self) -> bool:
         """At rest, and committed to stay so."""
-        return not self.knot[1:].any() and (self.committed is None or bool((self.committed.knots == self.knot).all()))
+        _, velocity, acceleration = self.knot.tolist()
+        return not any(velocity + acceleration) and (
+            self.committed is None or bool((self.committed.knots == self.knot).all())
+        )
 
 
 class CommitHistory:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mighty_planner.behaviors.commit_history import Start
+from mighty_planner.behaviors.field_of_view import acceleration_in_view_mps2
 from mighty_planner.behaviors.occlusion import nears_occlusion
 from mighty_planner.behaviors.speed_limiter import SpeedLimiter
 from mighty_planner.behaviors.status_reporter import StatusReporter
@@ -21,7 +23,7 @@ from mighty_planner.safety.braking import brake
 from mighty_planner.search.corridor import decompose
 from mighty_planner.search.global_planner import Route
 from mighty_planner.search.passing import Passage, pass_through
-from mighty_planner.search.path import first_ahead, merge_short_segments, shorten, split
+from mighty_planner.search.path import from_position, merge_short_segments, shorten, split
 from mighty_planner.search.repair import repair
 from mighty_planner.search.space_time_search import AvoidanceCost
 from mighty_planner.trajectory.limits import Limits
@@ -49,7 +51,8 @@ class LocalPlanner:
     """Optimises the first few seconds of the route, warm from the last plan."""
 
     def __init__(self, grid: OccupancyGrid, config: Config, reporter: StatusReporter) -> None:
-        self._grid, self._settings, self._reporter, self._speed_limiter = grid, config.planner, reporter, SpeedLimiter()
+        self._grid, self._settings, self._reporter = grid, config.planner, reporter
+        self._speed_limiter = SpeedLimiter(acceleration_in_view_mps2(config.lidar))
 
     def plan(
         self,
@@ -64,9 +67,8 @@ class LocalPlanner:
         if route.path is None:
             return NominalPlan()
         space = self._grid.view()
-        limits = self._speed_limiter.limits(
-            limits, start, avoidance and avoidance.obstacles, nears_occlusion(space.occupied, space.window, start.knot)
-        )
+        may_hide = partial(nears_occlusion, space.occupied, space.window, start.knot)
+        limits = self._speed_limiter.limits(limits, start, avoidance and avoidance.obstacles, may_hide)
         way = _few_segments(space, route.path, limits, last)
         if avoidance:
             way = pass_through(space, avoidance, way.path, start.knot, limits, last)
@@ -110,7 +112,7 @@ def _with_momentum(space: GridView, path: Array, start: Start, last: Spline | No
     if not is_clear(space, OCCUPIED, point_of(start.position), point_of(ahead), space.radius_m):
         return None
     points = split(path, 4 * space.window.cell_m)
-    joined, chain = repair(space, np.vstack([ahead, points[first_ahead(points, point_of(ahead)) :]]), True)
+    joined, chain = repair(space, from_position(points, point_of(ahead)), True)
     if not (joined and in_fence(space, point_of(ahead))):
         return None
     return np.vstack([start.position, shorten(space, chain)])
@@ -119,7 +121,7 @@ def _with_momentum(space: GridView, path: Array, start: Start, last: Spline | No
 def _unavoidable(start: Start, way: Passage, limits: Limits) -> Array:
     """Places (N, 3) that the vehicle's motion will carry it to, whatever the plan."""
     if way.warm and way.path_durations is None:
-        return np.ascontiguousarray(way.warm.sample(_UNAVOIDABLE_S)[:, 0])
+        return way.warm.sample(_UNAVOIDABLE_S)[:, 0].copy()
     return _gentle_stop(start, limits)
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from mighty_planner.behaviors.commit_history import Start
@@ -12,6 +10,7 @@ from mighty_planner.behaviors.reinspection import Reinspection
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.status_reporter import StatusReporter
 from mighty_planner.common.jit import Array
+from mighty_planner.common.vectors import plain_distance
 from mighty_planner.mapping.mapper import Mapper
 from mighty_planner.search.global_planner import Route
 from mighty_planner.search.goal_placement import stopping_place
@@ -40,16 +39,16 @@ class MissionExecutor:
         """No path and no reason mean that it is where it should be. A goal above the ceiling is flown under."""
         self._note_arrival(start, mission)
         goal = mission.goal.position if mission.goal else mission.hold_position
-        arriving = goal is not None and mission.stops_at_goal and math.dist(start.position, goal) < _APPROACH_M
+        arriving = goal is not None and mission.stops_at_goal and plain_distance(start.position, goal) < _APPROACH_M
         if goal is not None and arriving and (aside := self._give_way(start, goal, avoidance)):
             return aside
         settled = mission.goal is None and start.resting
-        if goal is None or (settled and math.dist(start.position, goal) < _AT_HOLD_M):
+        if goal is None or (settled and plain_distance(start.position, goal) < _AT_HOLD_M):
             self._machine.fire(Trigger.LAST_GOAL_REACHED if mission.complete else Trigger.NO_GOAL)
             return Route(None)
         too_high = mission.goal is not None and goal[2] > ceiling_m + _OVER_CEILING_M
         goal = np.append(goal[:2], ceiling_m) if too_high else goal
-        if too_high and math.dist(start.position, goal) < _OVER_CEILING_M:
+        if too_high and plain_distance(start.position, goal) < _OVER_CEILING_M:
             self._machine.fire(Trigger.NO_WAY, _TOO_HIGH)
             return Route(None, reason=_TOO_HIGH, no_way=True)
         route = self._reinspection.route(start.position, start.speed_mps, goal, horizon_m(limits), start.time_s)
@@ -63,7 +62,7 @@ class MissionExecutor:
 
     def _note_arrival(self, start: Start, mission: Mission) -> None:
         odometry = self._mapper.poses.latest
-        if mission.goal and odometry:
+        if mission.goal and odometry and plain_distance(start.position, mission.goal.position) < _APPROACH_M:
             place = stopping_place(self._mapper.grid.view(), mission.goal.position)
             if place is not None and mission.arrives(start, odometry.position, place):
                 self._reporter.add_event("goal", f"goal {mission.reached} reached")

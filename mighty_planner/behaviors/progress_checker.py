@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.trajectory.limits import Limits
 
@@ -17,18 +15,19 @@ class ProgressChecker:
     """Remembers where and when the setpoint last made progress."""
 
     def __init__(self) -> None:
-        self._position, self._time_s = np.full(3, np.inf), 0.0
+        self._position, self._time_s = [math.inf] * 3, 0.0
 
     def reset(self) -> None:
-        self._position = np.full(3, np.inf)
+        self._position = [math.inf] * 3
 
     def restart_clock(self, time_s: float) -> None:
         self._time_s = time_s
 
     def is_stalled(self, start: Start, limits: Limits, is_turning: bool) -> bool:
         """Turning counts as progress, and gentle limits get more time."""
-        if math.dist(start.position, self._position) > _PROGRESS_M * min(limits.v_max, 1) or is_turning:
-            self._position, self._time_s = start.position, start.time_s
+        position = start.position.tolist()
+        if math.dist(position, self._position) > _PROGRESS_M * min(limits.v_max, 1) or is_turning:
+            self._position, self._time_s = position, start.time_s
         patience_s = max(
             _STALL_S, math.sqrt(6 * _PROGRESS_M / limits.a_max), (30 * _PROGRESS_M / limits.j_max) ** (1 / 3)
         )

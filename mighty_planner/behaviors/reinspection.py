@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array
-from mighty_planner.common.vectors import point_of
+from mighty_planner.common.vectors import plain_distance, point_of
 from mighty_planner.mapping.mapper import Mapper
 from mighty_planner.mapping.queries import in_fence
 from mighty_planner.search.global_planner import GlobalPlanner, Route
@@ -38,13 +38,13 @@ class Reinspection:
 
     def route(self, start: Array, speed_mps: float, goal: Array, horizon_m: float, now_s: float) -> Route:
         """Its `no_way` is final, until the map changes."""
-        if self._goal is None or not np.array_equal(goal, self._goal):
+        if self._goal is None or plain_distance(goal, self._goal) > 0:
             self._goal, self._viewpoint, self._looks = goal, None, 0
             self._set_out, self._last, self._flown_m, self._explained_s = start, start, 0.0, -math.inf
-        self._last, self._flown_m = start, self._flown_m + math.dist(start, self._last)
+        self._last, self._flown_m = start, self._flown_m + plain_distance(start, self._last)
         if self._viewpoint is not None:
             route = self._route_to(start, speed_mps, self._viewpoint, horizon_m, now_s)
-            if not route.no_way and math.dist(start, self._viewpoint) > _ARRIVED_M:
+            if not route.no_way and plain_distance(start, self._viewpoint) > _ARRIVED_M:
                 return route._replace(at_goal=False)
             self._viewpoint = None
             self._mapper.forget_beyond(start, _KEPT_M)
@@ -82,7 +82,7 @@ class Reinspection:
 
     def _is_worth_a_look(self, goal: Array) -> bool:
         """Once, and again from either side while it has spent less than the trip itself would have taken."""
-        cheap = self._looks == 0 or self._flown_m < 1.1 * math.dist(goal, self._set_out)
+        cheap = self._looks == 0 or self._flown_m < 1.1 * plain_distance(goal, self._set_out)
         return self._in_fence(goal) and self._looks < len(_SIDES) and cheap
 
     def _in_fence(self, goal: Array) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.config import Config
-from mighty_planner.mapping.false_returns import SCANS, FalseReturns
+from mighty_planner.mapping.false_returns import SCANS, density_at
 from mighty_planner.mapping.lines import reach_at, returns_for_a_line
 from mighty_planner.safety.braking import greatest_acceleration
 from mighty_planner.tracking.scan_pipeline import ScanPipeline
@@ -27,7 +27,8 @@ def limits_for_sensing(limits: Limits, start: Start, scans: ScanPipeline, config
     """The limits to plan with, and why the speed is lower; or an empty string."""
     false, thickness_m = scans.strays.false_returns, config.lidar.thinnest_obstacle
     seen_m = thickness_m * (_SLANT if scans.strays.sees_wires else 1.0)
-    speed_mps = speed_to_see(seen_m, scans.lidar.rays.per_sr_s, false, limits, scans.mapper.grid.radius_m)
+    rays_per_sr_s, radius_m = scans.lidar.rays.per_sr_s, scans.mapper.grid.radius_m
+    speed_mps = _speed_to_see(seen_m, rays_per_sr_s, false.densities, limits, radius_m)
     if speed_mps >= limits.v_max:
         return limits, ""
     air = f" through {false.cause}" if false.cause else ""
@@ -41,24 +42,26 @@ def sharp_turn_radps(scans: ScanPipeline) -> float:
     return _BLUR_RAD / scans.lidar.blur_s if scans.lidar.blur_s else math.inf
 
 
-def speed_to_see(
-    thickness_m: float, rays_per_sr_s: float, false: FalseReturns, limits: Limits, radius_m: float
-) -> float:
-    """Up to the limit, for a wire across the way, and a vehicle that sweeps that radius."""
+@kernel
+def _speed_to_see(thickness_m: float, rays_per_sr_s: float, densities: Array, limits: Limits, radius_m: float) -> float:
+    """Up to the limit, for a wire across the way, false returns (SHELLS,), and a vehicle that sweeps that radius."""
     braking = greatest_acceleration((1.0, 0.0, 0.0), limits)
-    speeds_mps = np.append(_SPEEDS_MPS[limits.v_max > _SPEEDS_MPS], limits.v_max)
-    stops_m = radius_m + speeds_mps * (_REACTION_S + braking / limits.j_max / 2 + speeds_mps / braking / 2)
-    # As the vehicle nears the wire, the remembered scans see its place from ever nearer.
-    ranges_m = stops_m[:, None] + np.outer(speeds_mps, _SCAN_S * np.arange(SCANS))
-    hits_per_m = thickness_m * rays_per_sr_s * _SCAN_S * (ranges_m**-2).sum(axis=1)
-    return _fastest(speeds_mps, stops_m, hits_per_m, false.density_at(ranges_m).sum(axis=1))
+    # From the fastest down: dust lies near, so a faster vehicle may see what a slower one does not.
+    for n in range(len(_SPEEDS_MPS) - 1, 0, -1):
+        if _SPEEDS_MPS[n - 1] < limits.v_max:
+            speed_mps = min(_SPEEDS_MPS[n], limits.v_max)
+            stop_m = radius_m + speed_mps * (_REACTION_S + braking / limits.j_max / 2 + speed_mps / braking / 2)
+            if _confirms(thickness_m * rays_per_sr_s * _SCAN_S, densities, speed_mps, stop_m):
+                return speed_mps
+    return min(_SPEEDS_MPS[0], limits.v_max)
 
 
 @kernel
-def _fastest(speeds_mps: Array, stops_m: Array, hits_per_m: Array, densities: Array) -> float:
-    """All are (S,), one for each speed. Dust lies near, so a faster vehicle may see what a slower one does not."""
-    for n in range(len(stops_m) - 1, 0, -1):
-        trials = 10 * max(densities[n] * stops_m[n] ** 3 / SCANS, 1.0)
-        if 2 * reach_at(stops_m[n]) * hits_per_m[n] >= _SURPLUS * returns_for_a_line(stops_m[n], densities[n], trials):
-            return speeds_mps[n]
-    return speeds_mps[0]
+def _confirms(hits_m: float, densities: Array, speed_mps: float, stop_m: float) -> bool:
+    """Whether a wire is found by the stopping distance. A metre of it gives `hits_m` / range² returns in a scan."""
+    hits_per_m = density = 0.0
+    for scan in range(SCANS):  # as the vehicle nears the wire, the remembered scans see its place from ever nearer
+        range_m = stop_m + speed_mps * _SCAN_S * scan
+        hits_per_m, density = hits_per_m + hits_m / range_m**2, density + density_at(densities, range_m)
+    trials = 10 * max(density * stop_m**3 / SCANS, 1.0)
+    return 2 * reach_at(stop_m) * hits_per_m >= _SURPLUS * returns_for_a_line(stop_m, density, trials)

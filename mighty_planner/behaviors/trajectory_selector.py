@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
 
-import numpy as np
-
 from mighty_planner.behaviors.candidates import (
     Candidate,
     emergency_stop,
@@ -16,12 +14,13 @@ from mighty_planner.behaviors.candidates import (
 )
 from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.behaviors.evasion import without_gap
+from mighty_planner.behaviors.field_of_view import RunUp
 from mighty_planner.behaviors.margin import TrackingMargin
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.mapping.queries import GridView
 from mighty_planner.safety.validator import Validator
 from mighty_planner.trajectory.separation import PredictedObstacles
-from mighty_planner.trajectory.spline import Spline
+from mighty_planner.trajectory.spline import Spline, knot_difference
 
 _ON_PLAN = 1e-4  # in m, m/s and m/s² alike
 _SOON_S = 0.1
@@ -40,8 +39,14 @@ class TrajectorySelector:
     """Takes the first fallback that works, and remembers the nominal plan that the vehicle is on."""
 
     def __init__(
-        self, validator: Validator, grid: Callable[[], GridView], margin: TrackingMargin, machine: StateMachine
+        self,
+        validator: Validator,
+        grid: Callable[[], GridView],
+        margin: TrackingMargin,
+        machine: StateMachine,
+        run_up: RunUp,
     ) -> None:
+        self._run_up = run_up
         self._validator, self._grid, self._margin, self._machine = validator, grid, margin, machine
         self._plan: tuple[float, Spline] | None = None  # with its start time
 
@@ -107,17 +112,18 @@ class TrajectorySelector:
             return None
         left = self._plan[1].after(start.time_s - self._plan[0])
         on_it = start.time_s < self._plan[0] + self._plan[1].duration
-        return left if on_it and np.abs(left.knots[0] - start.knot).max() < _ON_PLAN else None
+        return left if on_it and knot_difference(left.knots[0], start.knot) < _ON_PLAN else None
 
     def drop_plan(self) -> None:
         self._plan = None
 
     def _prefix(self, start: Start, nominal: Spline | None, obstacles: PredictedObstacles | None) -> Candidate | None:
-        if nominal and (candidate := longest_prefix(self._validator, nominal, obstacles)):
+        run_up_m = self._run_up.length_m(start)
+        if nominal and (candidate := longest_prefix(self._validator, nominal, obstacles, run_up_m)):
             self._plan = start.time_s, nominal
             return candidate
         last = self.plan_left(start)
-        return longest_prefix(self._validator, last, obstacles) if last else None
+        return longest_prefix(self._validator, last, obstacles, run_up_m) if last else None
 
     def _still_free(self, in_force: Candidate, start: Start) -> Candidate | None:
         """With a greater margin if it now needs one; or else with its own, while that covers the present error.

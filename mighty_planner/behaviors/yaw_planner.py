@@ -25,9 +25,10 @@ class YawPlanner:
         """Unless the path (L + 1, 3) is steep or nearly over, and so has no steady heading."""
         if path is None:
             return
-        ahead = point_along(path, max(2.0 + 2 * self._swept_radius_m, 0.8 * start.speed_mps)) - start.position
-        if math.hypot(ahead[0], ahead[1]) > max(0.6, abs(ahead[2])):
-            self.heading_rad = math.atan2(ahead[1], ahead[0])
+        ahead = point_along(path, max(2.0 + 2 * self._swept_radius_m, 0.8 * start.speed_mps))
+        east, north, up = (there - here for there, here in zip(ahead, start.position.tolist()))
+        if math.hypot(east, north) > max(0.6, abs(up)):
+            self.heading_rad = math.atan2(north, east)
 
     def yaws_rad(self, start: Start) -> Array:
         """For a commit."""

@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.common.vectors import Point, minus, norm, point_of
+from mighty_planner.common.vectors import Point, interpolated, minus, norm, point_of
 from mighty_planner.mapping.bins import AZIMUTHS, BIN_SR, ELEVATIONS, ELEVATIONS_RAD
 
 SCANS = 16  # that are remembered
-SHELLS = 19  # of range
+SHELLS = 22  # of range
 _FIRST_M, _GROWTH = 0.15, 1.3
 _EDGES_M = _FIRST_M * _GROWTH ** np.arange(SHELLS + 1)
 _MIDDLES_M = np.sqrt(_EDGES_M[:-1] * _EDGES_M[1:])
@@ -38,6 +38,7 @@ class FalseReturns:
         self.counts = np.zeros((SCANS, SHELLS + 1))  # the last shell is out of reach, and stays empty
         self.volumes_m3 = np.ones((SCANS, SHELLS + 1))
         self.origins = np.zeros((SCANS, 3))
+        self.densities = np.zeros(SHELLS)  # false returns in a cubic metre, in one scan
         self._in_open_air = np.zeros(2)  # a scan's mean count of those that nothing came near: near by, and far off
         self.cause = ""  # what fills the air, in a word
         self.slot, self._scans = 0, 0  # the newest scan's row
@@ -51,10 +52,9 @@ class FalseReturns:
         self.volumes_m3[self.slot, :SHELLS] = open_sr * np.diff(_EDGES_M**3) / 3 / _UNEVEN
         self.counts[self.slot], self.origins[self.slot] = 0, origin
 
-    def density_at(self, ranges_m: Array) -> Array:
-        """False returns in a cubic metre, in one scan."""
-        densities = (self.counts / self.volumes_m3).sum(axis=0)[:SHELLS] / max(self._scans, 1)
-        return np.interp(ranges_m, _MIDDLES_M, densities, right=0.0)
+    def end_scan(self) -> None:
+        """Its strays have been counted, and some of those before it explained."""
+        self.densities = _mean_densities(self.counts, self.volumes_m3, max(self._scans, 1))
 
     def is_lasting(self) -> Array:
         """(SHELLS + 1,): whether older scans left about as many unexplained as the newest. A new crowd may be real."""
@@ -72,6 +72,22 @@ class FalseReturns:
 @kernel
 def shell_of(range_m: float) -> int:
     return _SHELL_AT[min(int(range_m / _STEP_M), len(_SHELL_AT) - 1)]
+
+
+@kernel
+def _mean_densities(counts: Array, volumes_m3: Array, scans: int) -> Array:
+    """Both arrays (SCANS, SHELLS + 1) -> (SHELLS,)."""
+    densities = np.zeros(SHELLS)
+    for slot in range(SCANS):
+        for shell in range(SHELLS):
+            densities[shell] += counts[slot, shell] / volumes_m3[slot, shell] / scans
+    return densities
+
+
+@lean_kernel
+def density_at(densities: Array, range_m: float) -> float:
+    """Between those (SHELLS,) of the shells."""
+    return interpolated(range_m, _MIDDLES_M, densities)
 
 
 @lean_kernel

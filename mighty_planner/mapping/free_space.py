@@ -7,14 +7,15 @@ from itertools import cycle
 
 import numpy as np
 
-from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.mapping.bins import AZIMUTHS, BIN_RAD, ELEVATIONS, least_around
-from mighty_planner.mapping.columns import SIDE, WRAP, Window, span
+from mighty_planner.common.jit import Array, inline_kernel, lean_kernel
+from mighty_planner.mapping.bins import AZIMUTHS, BIN_RAD, least_around
+from mighty_planner.mapping.columns import SIDE, WRAP, Window
 from mighty_planner.mapping.range_image import RangeImage
+from mighty_planner.mapping.wedges import bin_words, fill_wedges
 
 Layers = tuple[Array, Array, Array, Array, Array]  # occupied, thin, free, votes for free, votes for clearing
-REACH = 200  # cells around the lidar
-FREE_VOTE_PLANES = 3  # a cell is free at its third weak sighting
+REACH = 200  # cells around the lidar; far_space.py goes on from there
+SIGHTINGS = FREE_VOTE_PLANES = 3  # a cell is free at its third weak sighting
 # Scans vote on an occupied cell that they see through, and a return near it resets the count. A surface's cell clears
 # at the fourth vote, and a thin one at the eighth.
 CLEAR_VOTE_PLANES = 3
@@ -46,45 +47,34 @@ class FreeSpaceUpdater:
     def update_free_space(self, layers: Layers, window: Window, image: RangeImage, cleared: Array) -> int:
         """Returns how many columns it wrote to `cleared`."""
         size, viewpoint = window.cell_m, image.viewpoint
-        words = _bin_words(viewpoint[2] / size - window.z)
+        words = bin_words(viewpoint[2] / size - window.z, REACH + 1, 1)
         self._tables.fill(0)
         sure, weak, past, through, in_sight = self._tables
-        _fill(sure, words, image.sure_m / size, 1, REACH + 1)
-        _fill(weak, words, image.weak_m / size, 1, REACH + 1)
-        _fill(past, words, image.through_m / size - _CLEARING_DEPTH, _CLEARING_BANDS[0][0], REACH + 1)
+        fill_wedges(sure, words, image.sure_m / size, 1, REACH + 1)
+        fill_wedges(weak, words, image.weak_m / size, 1, REACH + 1)
+        fill_wedges(past, words, image.through_m / size - _CLEARING_DEPTH, _CLEARING_BANDS[0][0], REACH + 1)
         for first, end, bins in _CLEARING_BANDS:
             depths = least_around(image.through_m, bins) / size
-            _fill(through, words, depths - _CLEARING_DEPTH, first, end)
-            _fill(in_sight, words, np.where(depths > 0, depths + _HIDDEN_DEPTH, 0), first, end)
+            fill_wedges(through, words, depths - _CLEARING_DEPTH, first, end)
+            fill_wedges(in_sight, words, np.where(depths > 0, depths + _HIDDEN_DEPTH, 0), first, end)
         eye = math.floor(viewpoint[0] / size), math.floor(viewpoint[1] / size)
         occupied, _, free, free_votes, _ = layers
         tables, voting_ring = self._tables.reshape(len(self._tables), -1), next(self._voting_rings)
         reached = (tables[_WEAK] | tables[_PAST] | tables[_IN_SIGHT]) != 0
-        count = _free_cells(occupied, free, free_votes, self.has_clear_votes, tables, reached, _ENTRY_OF, eye, cleared)
+        grid = occupied, free, free_votes, self.has_clear_votes, window
+        count = _free_cells(grid, tables, reached, _ENTRY_OF, eye, cleared)
         return _clear_cells(layers, self.has_clear_votes, tables, _ENTRY_OF, eye, voting_ring, cleared[:count])
 
 
-@kernel
-def _bin_words(viewpoint_height: float) -> Array:
-    """(ELEVATIONS, REACH + 1): the cells whose centres lie in a bin at a ring. The height is in cells."""
-    words = np.zeros((ELEVATIONS, REACH + 1), np.int64)
-    for e in range(1, ELEVATIONS - 1):
-        lower, upper = math.tan(e * BIN_RAD - math.pi / 2), math.tan((e + 1) * BIN_RAD - math.pi / 2)
-        for ring in range(1, REACH + 1):
-            bottom, top = viewpoint_height + (ring - 0.5) * lower - 0.5, viewpoint_height + (ring - 0.5) * upper - 0.5
-            words[e, ring] = span(math.ceil(bottom), math.ceil(top) - 1)
-    return words
-
-
-@lean_kernel
-def _fill(table: Array, words: Array, depths: Array, first: int, end: int) -> None:
-    """Add to a table's rings from first to end the cells in front of depths (AZIMUTHS, ELEVATIONS), in cells."""
-    for a in range(AZIMUTHS):
-        row = table[a, first:end]
-        for e in range(ELEVATIONS):
-            seen = words[e, first:end]
-            for ring in range(min(int(depths[a, e] + 1), end) - first):
-                row[ring] |= seen[ring]
+@inline_kernel
+def vote_free(occupied: Array, free: Array, votes: Array, i: int, j: int, surely: int, weakly: int) -> None:
+    """A column's unknown cells become free if they were surely seen, or weakly for the third time."""
+    unknown = weakly & ~free[i, j] & ~occupied[i, j]
+    if unknown:
+        free[i, j] |= unknown & (surely | votes[_SEEN_TWICE, i, j])
+        votes[_WAS_FREE, i, j] |= free[i, j]
+        votes[_SEEN_TWICE, i, j] |= unknown & votes[_SEEN_ONCE, i, j]
+        votes[_SEEN_ONCE, i, j] |= unknown
 
 
 @lean_kernel
@@ -104,10 +94,7 @@ def _count_up(planes: Array, i: int, j: int, ones: int, twos: int, kept: int) ->
 
 @lean_kernel
 def _free_cells(
-    occupied: Array,
-    free: Array,
-    votes: Array,
-    has_clear_votes: Array,
+    grid: tuple[Array, Array, Array, Array, Window],
     tables: Array,
     reached: Array,
     entry_of: Array,
@@ -115,24 +102,20 @@ def _free_cells(
     to_clear: Array,
 ) -> int:
     """Vote on the unknown cells in reach. Columns whose occupied cells need a vote go to to_clear (N, 2)."""
-    count, weak, past = 0, tables[_WEAK], tables[_PAST]
-    for u in range(2 * REACH + 1):
-        half = int(math.sqrt(REACH**2 - (u - REACH) ** 2))
-        i, entries = (eye[0] + u - REACH) & WRAP, entry_of[u, REACH - half : REACH + half + 1]
-        solid_row, free_row = occupied[i], free[i]
-        for v in range(len(entries)):
-            entry, j = entries[v], (eye[1] + v - half) & WRAP
+    (occupied, free, votes, has_clear_votes, window), count = grid, 0
+    sure, weak, past = tables[_SURE], tables[_WEAK], tables[_PAST]
+    for x in range(max(eye[0] - REACH, window.x), min(eye[0] + REACH + 1, window.x + SIDE)):
+        half = int(math.sqrt(REACH**2 - (x - eye[0]) ** 2))
+        first, end = max(eye[1] - half, window.y), min(eye[1] + half + 1, window.y + SIDE)
+        i, entries = x & WRAP, entry_of[x - eye[0] + REACH, first - eye[1] + REACH :]
+        for v in range(end - first):
+            entry, j = entries[v], (first + v) & WRAP
             if not reached[entry]:  # so most of the grid's memory is not touched
                 continue
-            solid = solid_row[j]
-            unknown = weak[entry] & ~free_row[j] & ~solid
-            if unknown:
-                free_row[j] |= unknown & (tables[_SURE, entry] | votes[_SEEN_TWICE, i, j])
-                votes[_WAS_FREE, i, j] |= free_row[j]
-                votes[_SEEN_TWICE, i, j] |= unknown & votes[_SEEN_ONCE, i, j]
-                votes[_SEEN_ONCE, i, j] |= unknown
+            vote_free(occupied, free, votes, i, j, sure[entry], weak[entry])
+            solid = occupied[i, j]
             if solid and (solid & past[entry] or (has_clear_votes[i, j] and solid & tables[_IN_SIGHT, entry])):
-                to_clear[count, 0], to_clear[count, 1] = eye[0] + u - REACH, eye[1] + v - half
+                to_clear[count, 0], to_clear[count, 1] = x, first + v
                 count += 1
     return count
 

@@ -11,11 +11,12 @@ import numpy as np
 from mighty_planner.common.checks import checked_time
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
-from mighty_planner.mapping.bins import binned
+from mighty_planner.mapping.bins import BIN_RAD, binned
 from mighty_planner.mapping.calibration import Calibrator
 from mighty_planner.mapping.climb_ceiling import ClimbCeiling
 from mighty_planner.mapping.dark_surfaces import DarkSurfaces
 from mighty_planner.mapping.frames import FrameJoiner
+from mighty_planner.mapping.free_space import SIGHTINGS
 from mighty_planner.mapping.point_order import PointOrder
 from mighty_planner.mapping.poses import PoseHistory
 from mighty_planner.mapping.range_image import RangeImage, range_image
@@ -42,6 +43,12 @@ class LidarInput:
     @property
     def ready(self) -> bool:
         return self._usable_s > -math.inf
+
+    @property
+    def reach_m(self) -> float:
+        """How far misses count, and the thinnest obstacle gives each bin a return in the scans that free a cell."""
+        lidar = self._config.lidar
+        return min(lidar.miss_range, SIGHTINGS * self.rays.per_sr * BIN_RAD * lidar.thinnest_obstacle)
 
     def place(self, raw: Scan) -> FilteredScan | None:
         """The scan that a frame completes, in the odometry frame; None while there is none that can be used."""
@@ -80,7 +87,7 @@ class LidarInput:
         self.ceiling.update(scan, real.counts)
         miss_m = 0.0 if self.rays.is_thinned else float(self._config.lidar.miss_range)
         dark_m = self._dark_surfaces.depths_m(scan.points, real, returns.viewpoint)
-        return range_image(returns, doubtful, real, self.silence.live, miss_m, dark_m)
+        return range_image(returns, doubtful, real, self.silence.live, miss_m, dark_m)._replace(reach_m=self.reach_m)
 
     def fault(self, now_s: float) -> str:
         """Why the inputs are not good enough to fly on, or an empty string."""

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mighty_planner.common.jit import Array
+from mighty_planner.common.vectors import plain_distance, plain_point
 from mighty_planner.config import Config
 from mighty_planner.mapping.global_map import GlobalMap
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
@@ -15,8 +16,13 @@ from mighty_planner.mapping.poses import PoseHistory
 from mighty_planner.mapping.queries import OCCUPIED, is_clear
 from mighty_planner.mapping.range_image import RangeImage
 from mighty_planner.mapping.scan_filter import FilteredScan
-from mighty_planner.trajectory.commit import CAUTIOUS_MARGIN_M
-from mighty_planner.trajectory.flight_limits import comfort_m, least_margin_m, start_volume_m, swept_radius_m
+from mighty_planner.trajectory.flight_limits import (
+    cautious_margin_m,
+    comfort_m,
+    least_margin_m,
+    start_volume_m,
+    swept_radius_m,
+)
 
 _AGEING_PERIOD_S = 0.45
 _STEADY_M = 0.003  # a lesser change of the radius is ignored, so that a goal beside a wall stays put
@@ -48,6 +54,10 @@ class Mapper:
         grid.comfort_m = cruising_m + comfort_m(cruising_m, v_max) - creeping_m
         grid.inflate_for(cruising_m)
 
+    def prefer_room(self, radius_m: float) -> None:
+        """Where there is that much, until the room is next set."""
+        self.grid.comfort_m = max(self.grid.comfort_m, radius_m - self.grid.radius_m)
+
     def close_gap(self, centre: Array) -> None:
         """The cells show a way there, and the returns in them leave too little room."""
         self.grid.close_gap(centre)
@@ -61,9 +71,9 @@ class Mapper:
         if len(self._closed_gaps) < len(closed):
             self.global_map.update(self.grid)
 
-    def centre_on(self, scan: FilteredScan) -> Array:
+    def centre_on(self, scan: FilteredScan, reach_m: float) -> Array:
         """Roll the grid to the lidar. Gives back the viewpoint from which its scan is imaged."""
-        self.grid.centre_on(scan.origin, float(scan.motion.velocity[2]))
+        self.grid.centre_on(scan.origin, plain_point(scan.motion.velocity), reach_m)
         return self.grid.viewpoint_near(scan.origin)
 
     def integrate(self, image: RangeImage | None, surfaces: Array, thin: Array, trails: Array) -> None:
@@ -117,7 +127,7 @@ class Mapper:
         if self._start is None or self.poses.latest is None:
             return
         (centre, taken_m), swept_m = self._start, min(swept_m, self._usual_m + _MOST_GROWTH_M)
-        if math.dist(self.poses.latest.position, centre) > _AT_START_M:
+        if plain_distance(self.poses.latest.position, centre) > _AT_START_M:
             self._start = None
         elif swept_m > taken_m + self.grid.window.cell_m / 3:
             radius_m, half_height_m = start_volume_m(self._config, swept_m)
@@ -134,7 +144,7 @@ class Mapper:
         if self.poses.latest is None:
             return False
         x, y, z = self.poses.latest.position.tolist()
-        radius = self._config.vehicle.radius + max(least_margin_m(self._config), CAUTIOUS_MARGIN_M)
+        radius = self._config.vehicle.radius + cautious_margin_m(self._config)
         cell = self.grid.window.cell_m
         lowest = z + max(radius + 2 * cell - climbed_m, 0.0)  # clear of the ground that it started from
         top = max(z + height_m, lowest)

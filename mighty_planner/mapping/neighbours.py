@@ -9,7 +9,7 @@ import numpy as np
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, point_of
 
-_SIDE, _COLUMN_M = 96, 0.5  # points beyond the square go to its edge
+_SIDE, _COLUMN_M = 168, 0.5  # points beyond the square go to its edge
 
 
 class PointIndex(NamedTuple):

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from mighty_planner.common.jit import Array
-from mighty_planner.common.vectors import point_of
+from mighty_planner.common.vectors import Point, point_of
 from mighty_planner.config import FenceConfig
 from mighty_planner.mapping.cells import (
     centres,
@@ -21,6 +21,7 @@ from mighty_planner.mapping.cells import (
     words_in,
 )
 from mighty_planner.mapping.columns import HEIGHT, SIDE, Window, has_cell, span
+from mighty_planner.mapping.far_space import update_far_space
 from mighty_planner.mapping.free_space import CLEAR_VOTE_PLANES, FREE_VOTE_PLANES, FreeSpaceUpdater
 from mighty_planner.mapping.inflation import BLOCK, BLOCKS, Inflation, ball, inflate
 from mighty_planner.mapping.queries import GridView, cell_of
@@ -31,6 +32,8 @@ _CELLS_IN_RADIUS = 5  # a larger vehicle gets larger cells, and so a larger wind
 _PERIODS = 3  # calls of `settle`, after which an occupied cell is settled
 _ROLL = 16  # cells that the vehicle may stray from the window's middle
 _LEAD_S, _MOST_LEAD = 0.8, 12  # of vertical motion, and in cells
+_AHEAD_M, _AHEAD_S = 15.0, 2.0  # of level flight that the window holds, within the lidar's reach
+_LEAST_BEHIND = 64  # cells
 _LATTICE_SLACK_M = 0.006  # of room at the centre of an open cell
 _MOST_EXTRA_CELLS, _RESIZE_CELLS = 3, 0.9  # of the inflation for speed
 _OFF_CENTRE = 1.2  # cells that the lattice may take from each side of a gap, where that lies askew
@@ -76,12 +79,16 @@ class OccupancyGrid:
         layers = self.occupied, self.free, self._extents, self.inflated.layer, self.impassable.layer
         return GridView(*layers, self.window, self._eye, self.radius_m, self.comfort_m, self.fence, self.fence_cells)
 
-    def centre_on(self, position: Array, climb_mps: float = 0.0) -> None:
-        """Roll the window, which leads a climb or a descent. What leaves it becomes unknown."""
+    def centre_on(self, position: Array, velocity: Point = (0.0, 0.0, 0.0), reach_m: float = 0.0) -> None:
+        """Roll the window. What leaves it becomes unknown.
+
+        It leads a climb or a descent, and leads fast flight by as much as it takes to hold the lidar's reach.
+        """
         self._eye = float(position[0]), float(position[1]), float(position[2])
         size, *corner = self.window
-        lead_m = min(max(_LEAD_S * climb_mps, -_MOST_LEAD * size), _MOST_LEAD * size)
-        wanted = [math.floor(position[axis] / size) - SIDE // 2 for axis in (0, 1)]
+        lead_m = min(max(_LEAD_S * velocity[2], -_MOST_LEAD * size), _MOST_LEAD * size)
+        lead_s = _level_lead_s(math.hypot(*velocity[:2]), reach_m, size)
+        wanted = [math.floor((position[axis] + lead_s * velocity[axis]) / size) - SIDE // 2 for axis in (0, 1)]
         wanted = [new if abs(new - old) >= _ROLL else old for new, old in zip(wanted, corner)]
         for axis, new in enumerate([*wanted, self._floor_for(position[2] + lead_m)]):
             old, new = corner[axis], new - new % BLOCK
@@ -93,6 +100,7 @@ class OccupancyGrid:
     def update_free_space(self, image: RangeImage) -> None:
         layers = self.occupied, self._thin, self.free, self._free_votes, self._clear_votes
         self._reinflate(self._columns[: self._free_space.update_free_space(layers, self.window, image, self._columns)])
+        update_far_space(self.occupied, self.free, self._free_votes, self.window, image)
 
     def add_returns(self, points: Array, thin: bool = True) -> None:
         """Points (N, 3) that are not thin lie on surfaces, whose cells clear sooner."""
@@ -213,3 +221,9 @@ class OccupancyGrid:
     def _reinflate(self, columns: Array) -> None:
         for inflation in (self.inflated, self.impassable):
             inflation.redo(self.window, self.levels, self.occupied, columns)
+
+
+def _level_lead_s(speed_mps: float, reach_m: float, cell_m: float) -> float:
+    """By how much of its flight the window's middle lies ahead of the vehicle."""
+    lead_m = min(reach_m, _AHEAD_M + _AHEAD_S * speed_mps) - (SIDE // 2 - _ROLL) * cell_m
+    return min(max(lead_m, 0.0), (SIDE // 2 - _LEAST_BEHIND) * cell_m) / max(speed_mps, 1e-6)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from mighty_planner.common.jit import Array, inline_kernel, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, clamped, dot, minus, norm, point_of
-from mighty_planner.mapping.columns import HEIGHT, WRAP, Window, has_column, lowest_bit, lowest_run, span
+from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, has_column, lowest_bit, lowest_run, span
 from mighty_planner.mapping.extents import WHOLE, extent_at, run_box
 
 OCCUPIED, NOT_FREE = False, True  # which cells bar the way
@@ -116,6 +116,24 @@ def _level_distance2(a: Point, step: Point, x: float, y: float) -> float:
 
 
 @lean_kernel
+def cells_in_row(layer: Array, window: Window, i: int, first: int, end: int, flip: int) -> int:
+    """The levels at which any of a row's columns from first to end has a cell set; with a flip of -1, unset.
+
+    The loops compile to vector instructions, and spare most rows a closer look.
+    """
+    inner_first, inner_end = max(first, window.y), min(end, window.y + SIDE)
+    if not (0 <= i - window.x < SIDE and inner_first < inner_end):
+        return flip
+    word = flip if inner_end - inner_first < end - first else 0
+    row, low = layer[i & WRAP], inner_first & WRAP
+    high = low + inner_end - inner_first
+    for part in (row[low : min(high, SIDE)], row[: max(high - SIDE, 0)]):
+        for j in range(len(part)):
+            word |= part[j] ^ flip
+    return word
+
+
+@lean_kernel
 def nearest(space: GridView, not_free: bool, a: Point, b: Point, reach: float, enough: float) -> tuple[float, Point]:
     """Distance and shortest vector from segment ab to the OCCUPIED cells, or to all that are NOT_FREE.
 
@@ -132,6 +150,8 @@ def nearest(space: GridView, not_free: bool, a: Point, b: Point, reach: float, e
     first_row, end_row = rows_near(window, a, b, reach)
     for i in range(first_row, end_row):
         first, end, cells = columns_near(window, a, step, best, i)
+        if not cells_in_row(layer, window, i, first, end, -1 if not_free else 0) & cells:
+            continue
         for j in range(first, end):
             word = layer[i & WRAP, j & WRAP] if has_column(window, i, j) else 0
             word = (~word if not_free else word) & cells

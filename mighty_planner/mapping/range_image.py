@@ -22,6 +22,7 @@ class RangeImage(NamedTuple):
     sure_m: Array  # several returns lay behind
     weak_m: Array  # also bins with a stray return or none
     through_m: Array  # the same, looking through returns that may be false
+    reach_m: float = 0.0  # up to which it proves space free, where that is beyond the near rings
 
 
 def range_image(returns: Returns, doubtful: Array, real: Bins, live: Array, miss_m: float, dark_m: Array) -> RangeImage:

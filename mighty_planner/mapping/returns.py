@@ -10,7 +10,7 @@ import numpy as np
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.bins import AROUND, AZIMUTHS, BIN_RAD, ELEVATIONS, RANGE, UP, to_polar
-from mighty_planner.mapping.false_returns import FalseReturns, company_needed
+from mighty_planner.mapping.false_returns import FalseReturns, company_needed, density_at
 from mighty_planner.mapping.scan_filter import FilteredScan
 from mighty_planner.mapping.view import sectors_in_view
 
@@ -50,7 +50,7 @@ class ReturnSorter:
 
     def sort(self, scan: FilteredScan, viewpoint: Array, false_returns: FalseReturns) -> Returns:
         polar = to_polar(scan.points, viewpoint)
-        needed = _company_of_surfaces(_BLOCKS_M3 * false_returns.density_at(_LAYER_RANGES_M))
+        needed = _company_of_surfaces(false_returns.densities)
         self._counts.fill(0)
         _count(polar, _LAYER_AT, self._counts)
         kinds, surfaces_m = _kinds(polar, _LAYER_AT, self._counts, needed)
@@ -58,11 +58,12 @@ class ReturnSorter:
 
 
 @kernel
-def _company_of_surfaces(expected: Array) -> Array:
-    """For each layer, from the false returns that eight of its voxels hold on average."""
-    needed = np.empty(len(expected), np.int64)
-    for layer in range(len(expected)):
-        needed[layer] = max(company_needed(expected[layer], 1000 * expected[layer]), _COMPANY)
+def _company_of_surfaces(densities: Array) -> Array:
+    """For each layer, from the false returns that eight of its voxels hold on average, at densities (SHELLS,)."""
+    needed = np.empty(_LAYERS, np.int64)
+    for layer in range(_LAYERS):
+        expected = _BLOCKS_M3[layer] * density_at(densities, _LAYER_RANGES_M[layer])
+        needed[layer] = max(company_needed(expected, 1000 * expected), _COMPANY)
     return needed
 
 

@@ -15,7 +15,6 @@ from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, minus, norm, point_of
 from mighty_planner.mapping.columns import HEIGHT, WRAP, Window, bit_count, has_cell, is_set, span
 from mighty_planner.mapping.false_returns import (
-    REACH_M,
     SCANS,
     SHELLS,
     FalseReturns,
@@ -37,6 +36,7 @@ from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.queries import cell_of
 from mighty_planner.mapping.returns import STRAY, Returns
 
+_LEAST_REACH_M, _BEYOND_M = 21.9, 2.0
 _CLUTTER = 5  # occupied cells of the 27 around a stray, which is more than a line has
 _NEVER_ALONE_M = 1.0  # within this, even a thread returns several rays
 _WIDEST = 0.12  # of the range: the radius of the ball in which company counts
@@ -78,14 +78,16 @@ class StrayFilter:
     def sees_wires(self) -> bool:
         return self._wire_hits > _WIRE_HITS
 
-    def weigh(self, returns: Returns, static: Array) -> Verdict:
-        """`static` (N,) says which returns no moving obstacle accounts for."""
+    def weigh(self, returns: Returns, static: Array, reach_m: float = 0.0) -> Verdict:
+        """`static` (N,) says which returns no moving obstacle accounts for. They are weighed as far as space is freed."""
         grid, window, false, scan = self._grid, self._grid.window, self.false_returns, returns.scan
         heights_m = window.z * window.cell_m, (window.z + HEIGHT) * window.cell_m
         false.begin_scan(scan.origin, returns.surfaces_m, returns.sectors, heights_m)
         (rows,) = np.nonzero((returns.kinds == STRAY) & static)
         points = scan.points[rows]
-        shells, cells_around, confirmed = _against_map(points, scan.origin, grid.occupied, window)
+        shells, cells_around, confirmed = _against_map(
+            points, scan.origin, grid.occupied, window, max(reach_m + _BEYOND_M, _LEAST_REACH_M)
+        )
         (new,) = np.nonzero((shells < SHELLS) & ~(confirmed & (cells_around >= _CLUTTER)))
         confirmed[new] |= scan.intensities[rows[new]] > self._too_bright()
 
@@ -95,6 +97,7 @@ class StrayFilter:
         rates = false.counts, false.volumes_m3, false.origins
         hanging = _are_hanging(points[new], grid.free, window)
         passed, spans, filled = _weigh(index, self._memory, cells_around[new], hanging, rates, self._filled)
+        false.end_scan()
         confirmed[new] |= passed
         self._wire_hits = 0.95 * self._wire_hits + spans
 
@@ -117,14 +120,16 @@ class StrayFilter:
 
 
 @kernel
-def _against_map(points: Array, origin: Array, occupied: Array, window: Window) -> tuple[Array, Array, Array]:
+def _against_map(
+    points: Array, origin: Array, occupied: Array, window: Window, reach_m: float
+) -> tuple[Array, Array, Array]:
     """For strays (N, 3): the shell, or SHELLS off the map; the occupied cells around each; whether its own is."""
     shells, around = np.full(len(points), SHELLS, np.int64), np.zeros(len(points), np.int64)
     own = np.zeros(len(points), np.bool_)
     for n in range(len(points)):
         i, j, k = cell_of(point_of(points[n]), window.cell_m)
         range_m = norm(minus(point_of(points[n]), point_of(origin)))
-        if has_cell(window, i, j, k) and range_m < REACH_M:
+        if has_cell(window, i, j, k) and range_m < reach_m:
             shells[n], own[n] = shell_of(range_m), is_set(occupied, window, i, j, k)
             levels = span(k - window.z - 1, k - window.z + 1)
             for u in range(i - 1, i + 2):

@@ -6,7 +6,8 @@ import math
 
 from mighty_planner.config import Config
 from mighty_planner.px4.climb import climb, climb_from, gentle_limits
-from mighty_planner.trajectory.commit import CAUTIOUS_MARGIN_M, Commit
+from mighty_planner.trajectory.commit import Commit
+from mighty_planner.trajectory.flight_limits import cautious_margin_m
 from mighty_planner.types import Odometry
 
 _SPOOL_S = 1.0  # PX4's COM_SPOOLUP_TIME
@@ -77,7 +78,7 @@ class Takeoff:
         waited_s = self._steady_s - self._waiting_since_s
         if error_m > _SETTLED_M or speed_mps > _SETTLED_MPS:
             self._unsettled_s = self._steady_s
-        margin_m = max(self._config.vehicle.tracking_margin, CAUTIOUS_MARGIN_M)
+        margin_m = cautious_margin_m(self._config)
         near_enough = waited_s > _GUSTY_S and error_m <= margin_m + _GUSTY_M
         self.has_settled = near_enough or self._steady_s - self._unsettled_s >= _SETTLED_S
         if waited_s > _STALLED_S:

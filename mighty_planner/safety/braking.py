@@ -18,7 +18,8 @@ _ZERO = (0.0, 0.0, 0.0)
 
 # Ways to brake: shares of the acceleration and jerk limits, and whether to level first.
 Styles = tuple[tuple[float, float, bool], ...]
-BACKUP: Styles = ((0.8, 0.9, False), (0.8, 0.998, True))  # these keep a reserve for an emergency
+BACKUP_EFFORT = 0.8  # it keeps a reserve for an emergency
+BACKUP: Styles = ((BACKUP_EFFORT, 0.9, False), (BACKUP_EFFORT, 0.998, True))
 EMERGENCY: Styles = ((0.99, 0.99, False), (0.99, 0.998, True), (0.9, 0.9, False))
 
 

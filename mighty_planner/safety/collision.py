@@ -13,7 +13,7 @@ from mighty_planner.common.vectors import Point, along, minus, nearest_share, no
 from mighty_planner.mapping.queries import OCCUPIED, GridView, is_clear, nearest
 from mighty_planner.trajectory.bezier import control_points
 from mighty_planner.trajectory.check import subdivide
-from mighty_planner.trajectory.spline import sample_spline
+from mighty_planner.trajectory.spline import sample_evenly
 
 _DEPTH = 14
 _FENCE_SLACK_M = 1e-3
@@ -76,7 +76,7 @@ def clear_time(knots: Array, durations: Array, space: GridView, not_free: bool, 
 @kernel
 def least_clearance(knots: Array, durations: Array, space: GridView, reach_m: float) -> float:
     """About how near a spline comes to an occupied cell, up to a reach. It ranks stops, and proves nothing."""
-    places = sample_spline(knots, durations, np.linspace(0, durations.sum(), 30))
+    places = sample_evenly(knots, durations, durations.sum(), 30)
     for n in range(len(places) - 1):
         reach_m = nearest(space, OCCUPIED, point_of(places[n, 0]), point_of(places[n + 1, 0]), reach_m, 0.0)[0]
     return reach_m

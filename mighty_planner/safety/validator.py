@@ -14,7 +14,7 @@ from mighty_planner.safety.collision import clear_time, least_clearance, within_
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import PredictedObstacles, clear_of_movers
-from mighty_planner.trajectory.spline import Spline
+from mighty_planner.trajectory.spline import Spline, knot_difference
 
 _REST_S = 0.4  # for which a resting place must stay clear of moving obstacles
 _FAST_MPS, _LANE_REST_S = 2.5, 2.0  # and of those too fast to step away from
@@ -57,11 +57,12 @@ class Validator:
         A last resort, such as an emergency stop, may break limits or pass too near. Nothing may jump or fail to stop.
         """
         knots, grid = spline.knots, self._grid()
-        if not (len(spline.durations) and spline.durations.min() > 0 and math.isfinite(knots.sum() + spline.duration)):
+        shortest_s = min(spline.durations.tolist(), default=0.0)
+        if not (shortest_s > 0 and math.isfinite(sum(knots.ravel().tolist()) + spline.duration)):
             return Verdict(False, "its numbers are not finite, or its durations not positive")
-        if not np.abs(knots[0] - start).max() <= _JOIN_TOLERANCE:
+        if not knot_difference(knots[0], start) <= _JOIN_TOLERANCE:
             return Verdict(False, "it does not continue the trajectory in force")
-        if knots[-1, 1:].any():
+        if any(knots[-1, 1:].ravel().tolist()):
             return Verdict(False, "it does not end at rest")
         if not self.keeps_limits(spline):
             return Verdict(last_resort, "it breaks a limit")

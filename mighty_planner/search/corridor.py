@@ -14,7 +14,7 @@ from mighty_planner.common.jit import Array, inline_kernel, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
 from mighty_planner.mapping.columns import HEIGHT, WRAP, has_column, lowest_run, span
 from mighty_planner.mapping.extents import WHOLE, run_box
-from mighty_planner.mapping.queries import GridView, columns_near, gap_to_box, lowest_box, rows_near
+from mighty_planner.mapping.queries import GridView, cells_in_row, columns_near, gap_to_box, lowest_box, rows_near
 from mighty_planner.search.gaps import kept_room
 
 _HALF_WIDTH_M = 1.3
@@ -108,6 +108,8 @@ def _obstacles(space: GridView, a: Point, b: Point, faces: Array, reach: float) 
     first_row, end_row = rows_near(window, a, b, reach + extra)
     for i in range(first_row, end_row):
         first, end, cells = columns_near(window, a, step, reach + extra, i)
+        if not cells_in_row(space.occupied, window, i, first, end, 0) & cells:
+            continue
         for j in range(first, end):
             word = space.occupied[i & WRAP, j & WRAP] & cells if has_column(window, i, j) else 0
             while word:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.common.vectors import minus, norm, point_of
+from mighty_planner.common.vectors import Point, minus, norm, plain_point, point_of, set_point
 from mighty_planner.mapping.columns import HEIGHT, SIDE
 from mighty_planner.mapping.global_map import block_of
 from mighty_planner.mapping.inflation import BLOCK
@@ -17,7 +17,7 @@ from mighty_planner.mapping.queries import GridView
 from mighty_planner.search.block_lines import blocks_along
 from mighty_planner.search.detour import spot_in
 from mighty_planner.search.narrow_gap import Gap, gap_in_the_way
-from mighty_planner.search.path import first_ahead, length_of, shorten, split
+from mighty_planner.search.path import from_position, length_of, shorten, split
 from mighty_planner.search.repair import join, repair
 from mighty_planner.search.staged_search import StagedSearch
 from mighty_planner.search.theta_star import FOUND, NO_WAY, OVER_BUDGET
@@ -26,6 +26,7 @@ _REVIEW_S = 0.19  # between searches for a better route
 _DECIDED_S = 0.6  # of flight ahead, in which a review changes nothing
 _RETRY_S = 1.0  # between searches once there is no way
 _GAPS_TRIED = 8  # in one replan
+_MOST_BLOCKS = 400  # that become points in one replan
 _NEIGHBOURS = sorted(np.ndindex(3, 3, 3), key=lambda shift: sum((k - 1) ** 2 for k in shift))
 
 
@@ -61,12 +62,12 @@ class GlobalPlanner:
     def route(self, start: Array, speed_mps: float, end: Array, horizon_m: float, now_s: float) -> Route:
         """Segments toward an end at which the vehicle fits."""
         space = self._grid.view()
-        if not np.array_equal(end, self._end):
+        if end.tolist() != self._end.tolist():
             if math.dist(end, self._end) > 1.0:
                 self._mapper.reopen_gaps()
             self._end, self._near, self._searched_s = end, None, -math.inf
         if self._near is not None:
-            self._near = np.vstack([start, self._near[first_ahead(self._near, tuple(start)) :]])
+            self._near = from_position(self._near, plain_point(start))
             if now_s - self._searched_s >= _REVIEW_S:
                 self._review(space, self._near, end, speed_mps * _DECIDED_S, now_s)
         elif self._failure.no_way and now_s - self._searched_s < _RETRY_S:
@@ -117,7 +118,7 @@ class GlobalPlanner:
         if start is None:
             return Route(None, reason="no room to move from here")
         # A goal out of the grid's reach is known only coarsely.
-        near = 0 if goal is not None and _in_window(space, point_of(end), 1.0) else 1
+        near = 0 if goal is not None and _in_window(space, plain_point(end), 1.0) else 1
         goal = block_of(end, space.window.cell_m) if goal is None else goal
         bounds = self._global_map.bounds(self._grid)
         target = _within(bounds, start, goal)
@@ -133,10 +134,10 @@ class GlobalPlanner:
     def _path(self, space: GridView, end: Array, horizon_m: float) -> Route | None:
         if self._near is None:
             return None
-        spots = _spots(space, self._far, point_of(self._near[-1]), horizon_m - length_of(self._near))
-        self._far = self._far[len(spots) :]
+        points, taken = _lengthened(space, self._near, self._far, plain_point(end), self._complete, horizon_m)
+        self._far = self._far[taken:]
         at_goal = self._complete and not len(self._far)
-        joined, chain = repair(space, np.vstack([self._near, spots, end[None][: int(at_goal)]]), at_goal)
+        joined, chain = repair(space, points, at_goal)
         if not joined:
             self._near, self._barred_at = None, chain[-1, :3]
             return None
@@ -154,7 +155,7 @@ def _within(bounds: Array, start: Array, goal: Array) -> Array:
 
 def _anchor(space: GridView, position: Array) -> Array | None:
     """The nearest block whose main piece can be reached from a position."""
-    home, point, scratch = block_of(position, space.window.cell_m), point_of(position), np.empty((60, 4))
+    home, point, scratch = block_of(position, space.window.cell_m), plain_point(position), np.empty((60, 4))
     for shift in _NEIGHBOURS:
         block = home + shift - 1
         if (block < space.fence_cells[0] // BLOCK).any() or (block > space.fence_cells[1] // BLOCK).any():
@@ -165,7 +166,7 @@ def _anchor(space: GridView, position: Array) -> Array | None:
 
 
 @lean_kernel
-def _in_window(space: GridView, point: tuple[float, float, float], margin_m: float) -> bool:
+def _in_window(space: GridView, point: Point, margin_m: float) -> bool:
     """Whether a point is that far inside the window's sides, and between its floor and its top."""
     size, x, y, z = space.window
     half = SIDE * size / 2
@@ -174,15 +175,24 @@ def _in_window(space: GridView, point: tuple[float, float, float], margin_m: flo
 
 
 @kernel
-def _spots(space: GridView, blocks: Array, last: tuple[float, float, float], wanted_m: float) -> Array:
-    """A point (N, 3) in each of the first blocks: enough to go `wanted_m` on from the last point."""
-    out = np.empty((min(len(blocks), 400), 3))
-    gone = 0.0
-    for n in range(len(out)):
-        spot = spot_in(space, blocks[n, 0], blocks[n, 1], blocks[n, 2])
-        if gone + norm(minus(spot, last)) > wanted_m or not _in_window(space, spot, 1.0):
-            return out[:n]
-        out[n, 0], out[n, 1], out[n, 2] = spot
-        if n % 6 == 5:  # measured by chords, since the blocks are a staircase
-            gone, last = gone + norm(minus(spot, last)), spot
-    return out
+def _lengthened(
+    space: GridView, near: Array, blocks: Array, end: Point, is_complete: bool, horizon_m: float
+) -> tuple[Array, int]:
+    """Points (N, 3), and a point in each of the first blocks (M, 3) up to the horizon; and how many blocks it took.
+
+    The end follows the last block of a complete route.
+    """
+    out = np.empty((len(near) + min(len(blocks), _MOST_BLOCKS) + 1, 3))
+    for n in range(len(near)):
+        set_point(out[n], point_of(near[n]))
+    gone_m, last, taken = length_of(near), point_of(near[-1]), 0
+    while taken < min(len(blocks), _MOST_BLOCKS):
+        spot = spot_in(space, blocks[taken, 0], blocks[taken, 1], blocks[taken, 2])
+        if gone_m + norm(minus(spot, last)) > horizon_m or not _in_window(space, spot, 1.0):
+            break
+        set_point(out[len(near) + taken], spot)
+        taken += 1
+        if taken % 6 == 0:  # measured by chords, since the blocks are a staircase
+            gone_m, last = gone_m + norm(minus(spot, last)), spot
+    set_point(out[len(near) + taken], end)
+    return out[: len(near) + taken + (is_complete and taken == len(blocks))], taken

@@ -17,7 +17,7 @@ _SHIFTS = _SHIFT_M * _SHIFTS[np.linalg.norm(_SHIFTS, axis=1) <= 1]
 def stopping_place(space: GridView, goal: Array) -> Array | None:
     """The goal, or the nearest place to it where the vehicle fits."""
     row = _first_fitting(space, goal, _SHIFTS)
-    return None if row < 0 else goal + _SHIFTS[row]
+    return None if row < 0 else goal + _SHIFTS[row] if row else goal
 
 
 @kernel

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
+from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of, set_point
 from mighty_planner.mapping.queries import OCCUPIED, GridView, in_fence, is_clear, nearest
 from mighty_planner.search.gaps import kept_room
 
@@ -125,8 +125,18 @@ def point_along(points: Array, distance_m: float) -> Point:
     return point_of(points[-1])
 
 
+@kernel
+def from_position(points: Array, position: Point) -> Array:
+    """A position, and those of points (N, 3) that lie ahead of it."""
+    first = _first_ahead(points, position)
+    out = np.empty((1 + len(points) - first, 3))
+    for n in range(len(out)):
+        set_point(out[n], point_of(points[first + n - 1]) if n else position)
+    return out
+
+
 @lean_kernel
-def first_ahead(points: Array, position: Point) -> int:
+def _first_ahead(points: Array, position: Point) -> int:
     """The index of the point after the first one that is nearer to a position than the next two."""
     best = 0
     for n in range(1, len(points)):

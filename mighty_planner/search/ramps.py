@@ -12,8 +12,9 @@ from mighty_planner.common.vectors import Point, along, minus, norm, point_of
 from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.columns import is_set
 from mighty_planner.mapping.queries import NOT_FREE, OCCUPIED, GridView, cell_of, in_fence, is_clear
+from mighty_planner.trajectory.flight_limits import VIEW_EDGE_DEG
+from mighty_planner.trajectory.yaw import turn_between
 
-_EDGE_DEG = 3.0  # of the view, lost to the range image's bins
 _TILT_DEG = 5.0  # of the view above, lost as the vehicle leans into its flight
 _STEEPEST_DEG = 45.0
 _STEP_M = 0.3
@@ -44,7 +45,7 @@ class View(NamedTuple):
 
 def view_of(lidar: LidarConfig, edge_m: float) -> View:
     below_deg, above_deg = lidar.view_below_and_above_deg
-    return View(_slope(below_deg - _EDGE_DEG), _slope(above_deg - _EDGE_DEG - _TILT_DEG), float(edge_m))
+    return View(_slope(below_deg - VIEW_EDGE_DEG), _slope(above_deg - VIEW_EDGE_DEG - _TILT_DEG), float(edge_m))
 
 
 def ramp_for(space: GridView, path: Array, steep: int, heading_rad: float, view: View) -> Array | None:
@@ -94,7 +95,7 @@ def first_out_of_view(space: GridView, path: Array, ahead_m: float, view: View) 
 def _cost_on(end: Point, heading_rad: float, length_m: float, target: Point, slope: float) -> float:
     """From a ramp's end to the target, by more ramps of that length."""
     x, y, z = minus(target, end)
-    level_m, turn_rad = math.hypot(x, y), abs((math.atan2(y, x) - heading_rad + math.pi) % (2 * math.pi) - math.pi)
+    level_m, turn_rad = math.hypot(x, y), abs(turn_between(heading_rad, math.atan2(y, x)))
     winding_m = max(abs(z) / slope - level_m, 0.0)
     return level_m + winding_m + _TURN_M * (turn_rad / 2 + winding_m / length_m)
 

@@ -24,7 +24,7 @@ def _room_at(space: GridView, point: Point) -> tuple[float, Point]:
 def _nudged(space: GridView, point: Point) -> tuple[float, Point]:
     """Step away from the nearest obstacle while that gains room: off walls, and into the middle of doors."""
     room, gap = _room_at(space, point)
-    step = space.window.cell_m
+    step = max(space.window.cell_m, space.comfort_m / 5)
     for _ in range(_NUDGES):
         wanted = space.radius_m + space.comfort_m - room
         if wanted < 0.005 or room == 0:

@@ -26,7 +26,8 @@ class ScanPipeline:
         # Place the returns, and sort them into surfaces and strays. Surfaces show the mount's and the clock's errors.
         if (scan := self.lidar.place(raw)) is None:
             return
-        returns = self._sorter.sort(scan, self.mapper.centre_on(scan), self.strays.false_returns)
+        reach_m = self.lidar.reach_m
+        returns = self._sorter.sort(scan, self.mapper.centre_on(scan, reach_m), self.strays.false_returns)
         pointing_error_rad = self.lidar.calibrate(returns)
 
         # Set apart what moves.
@@ -38,7 +39,7 @@ class ScanPipeline:
 
         # Weigh the strays, and see how far the scan proves the air clear.
         returns = without_range_noise(returns)
-        verdict, surfaces = self.strays.weigh(returns, static), static & (returns.kinds == SURFACE)
+        verdict, surfaces = self.strays.weigh(returns, static, reach_m), static & (returns.kinds == SURFACE)
         image = self.lidar.image(returns, verdict.doubtful, surfaces)
         if image and self._tracker:
             self._tracker.history.add(image, pointing_error_rad)

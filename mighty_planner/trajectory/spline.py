@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.vectors import minus, norm, point_of
 from mighty_planner.trajectory.bezier import control_points, derivatives_at
 
 # Rounding swamps the jerk of a shorter segment, so cuts snap to a knot this near.
@@ -23,11 +24,11 @@ class Spline:
     @staticmethod
     def at_rest(position: Array) -> Spline:
         """A short hover."""
-        return Spline(np.stack([rest_knot(position)] * 2), np.array([0.1]))
+        return Spline(np.array([rest_knot(position)] * 2), np.array([0.1]))
 
     @property
     def duration(self) -> float:
-        return float(self.durations.sum())
+        return float(sum(self.durations.tolist()))
 
     def sample(self, times: Array) -> Array:
         """Times (N,) from the start -> (N, 4, 3): p, v, a, jerk. Outside its span it holds the end knots."""
@@ -35,30 +36,21 @@ class Spline:
 
     def state(self, time: float) -> Array:
         """The knot (3, 3) at a time from the start."""
-        return sample_spline(self.knots, self.durations, np.array([float(time)]))[0, :3]
+        return _state(self.knots, self.durations, float(time))
 
     def until(self, time: float) -> Spline:
         """The part before a time."""
-        ends = np.cumsum(self.durations)
-        whole = int(np.searchsorted(ends, time + SHORTEST_SEGMENT_S))
-        rest = time - (ends[whole - 1] if whole else 0.0)
-        if whole == len(ends) or (whole and rest < SHORTEST_SEGMENT_S):
-            return Spline(self.knots[: whole + 1], self.durations[:whole])
-        knots = np.concatenate([self.knots[: whole + 1], self.state(time)[None]])
-        return Spline(knots, np.append(self.durations[:whole], rest))
+        return Spline(*_until(self.knots, self.durations, float(time)))
 
     def after(self, time: float) -> Spline:
         """The part after a time; a hover where nothing is left."""
-        ends = np.cumsum(self.durations)
-        first = int(np.searchsorted(ends, time + SHORTEST_SEGMENT_S))
-        if first == len(ends):
+        if time + SHORTEST_SEGMENT_S > self.duration:
             return Spline.at_rest(self.knots[-1, 0])
-        knots = np.concatenate([self.state(time)[None], self.knots[first + 1 :]])
-        return Spline(knots, np.append(ends[first] - max(time, 0.0), self.durations[first + 1 :]))
+        return Spline(*_after(self.knots, self.durations, float(time)))
 
     def then(self, later: Spline) -> Spline:
         """This spline, followed by one that starts at its last knot."""
-        return Spline(np.concatenate([self.knots, later.knots[1:]]), np.append(self.durations, later.durations))
+        return Spline(np.concatenate([self.knots, later.knots[1:]]), np.concatenate([self.durations, later.durations]))
 
 
 def rest_knot(position: Array) -> Array:
@@ -66,6 +58,17 @@ def rest_knot(position: Array) -> Array:
     knot = np.zeros((3, 3))
     knot[0] = position
     return knot
+
+
+@kernel
+def knot_difference(first: Array, second: Array) -> float:
+    """The greatest between the entries of two knots (3, 3); NaN if either holds one."""
+    most = 0.0
+    for derivative in range(3):
+        for axis in range(3):
+            difference = abs(first[derivative, axis] - second[derivative, axis])
+            most = most if most >= difference or most != most else difference
+    return most
 
 
 @kernel
@@ -88,3 +91,65 @@ def sample_spline(knots: Array, durations: Array, times: Array) -> Array:
             control_points(knots[segment], knots[segment + 1], durations[segment], points)
             derivatives_at(points, durations[segment], (times[n] - begin) / durations[segment], out[n])
     return out
+
+
+@kernel
+def sample_evenly(knots: Array, durations: Array, end_s: float, count: int) -> Array:
+    """As `sample_spline`, at so many times from the start to an end."""
+    times = np.empty(count)
+    for n in range(count):
+        times[n] = end_s * n / (count - 1)
+    return sample_spline(knots, durations, times)
+
+
+@kernel
+def length_until(knots: Array, durations: Array, end_s: float) -> float:
+    """About how far a spline has gone at a time."""
+    samples, length_m = sample_evenly(knots, durations, end_s, 12), 0.0
+    for n in range(len(samples) - 1):
+        length_m += norm(minus(point_of(samples[n + 1, 0]), point_of(samples[n, 0])))
+    return length_m
+
+
+@kernel
+def _state(knots: Array, durations: Array, time: float) -> Array:
+    times = np.empty(1)
+    times[0] = time
+    return sample_spline(knots, durations, times)[0, :3]
+
+
+@kernel
+def _set_knot(knots: Array, row: int, knot: Array) -> None:
+    for derivative in range(3):
+        for axis in range(3):
+            knots[row, derivative, axis] = knot[derivative, axis]
+
+
+@kernel
+def _cut_at(durations: Array, time: float) -> tuple[int, float]:
+    """How many segments end before a time, or only just after it, and when the last of those ends."""
+    whole, end = 0, 0.0
+    while whole < len(durations) and end + durations[whole] < time + SHORTEST_SEGMENT_S:
+        whole, end = whole + 1, end + durations[whole]
+    return whole, end
+
+
+@kernel
+def _until(knots: Array, durations: Array, time: float) -> tuple[Array, Array]:
+    whole, end = _cut_at(durations, time)
+    if whole == len(durations) or (whole > 0 and time - end < SHORTEST_SEGMENT_S):
+        return knots[: whole + 1].copy(), durations[:whole].copy()
+    kept_knots, kept_durations = knots[: whole + 2].copy(), durations[: whole + 1].copy()
+    _set_knot(kept_knots, whole + 1, _state(knots, durations, time))
+    kept_durations[whole] = time - end
+    return kept_knots, kept_durations
+
+
+@kernel
+def _after(knots: Array, durations: Array, time: float) -> tuple[Array, Array]:
+    """For a time before the end."""
+    first, end = _cut_at(durations[:-1], time)
+    kept_knots, kept_durations = knots[first:].copy(), durations[first:].copy()
+    _set_knot(kept_knots, 0, _state(knots, durations, time))
+    kept_durations[0] = end + durations[first] - max(time, 0.0)
+    return kept_knots, kept_durations

@@ -18,7 +18,7 @@ def obstacles(count, tracked=True):
 
 
 def cap_mps(among=None, time_s=0.0, limiter=None):
-    return (limiter or SpeedLimiter()).limits(LIMITS, Start(time_s, FAST, 0.0, 0.0, None, 0.8), among).v_max
+    return (limiter or SpeedLimiter(3.2)).limits(LIMITS, Start(time_s, FAST, 0.0, 0.0, None, 0.8), among).v_max
 
 
 @pytest.mark.parametrize(("tracked", "count", "slows"), [(True, 2, True), (True, 1, True), (False, 5, False)])
@@ -31,7 +31,7 @@ def test_it_slows_further_in_a_crowd():
 
 
 def test_it_stays_slow_for_a_while_after_the_tracks_have_gone():
-    limiter = SpeedLimiter()
+    limiter = SpeedLimiter(3.2)
     assert cap_mps(obstacles(2), 0.0, limiter) == cap_mps(None, 2.0, limiter) == 4
     assert cap_mps(None, 4.0, limiter) >= 9
 
@@ -46,4 +46,4 @@ def test_among_tracks_it_slows_for_what_a_mover_could_be_behind(x_m, heights_m, 
     grid.centre_on(knot[0])
     grid.add_returns(np.array([(x_m, y, z) for y in np.arange(1, 2, 0.05) for z in np.arange(*heights_m, 0.05)]))
     start, near = Start(0.0, knot, 0.0, 0.0, None, 0.8), nears_occlusion(grid.occupied, grid.window, knot)
-    assert SpeedLimiter().limits(LIMITS, start, obstacles(tracks), near).v_max == pytest.approx(wanted_mps)
+    assert SpeedLimiter(3.2).limits(LIMITS, start, obstacles(tracks), lambda: near).v_max == pytest.approx(wanted_mps)

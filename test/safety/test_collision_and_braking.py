@@ -13,6 +13,7 @@ from mighty_planner.behaviors.candidates import (
     safe_stop,
 )
 from mighty_planner.behaviors.commit_history import Start
+from mighty_planner.behaviors.field_of_view import RunUp
 from mighty_planner.behaviors.margin import TrackingMargin
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.straight_moves import straight_move, way_out
@@ -76,7 +77,8 @@ def test_a_plan_that_only_lacks_the_least_gap_goes_before_a_swerve():
     grid, limits = open_grid(), flight_limits(Config().with_values({"limits.v_max": 3}))
     plan = Spline(np.array([[MIDDLE + (x, 0, 0), (2, 0, 0), (0, 0, 0)] for x in (0, 8)], float), np.array([4.0]))
     beside = PredictedObstacles(np.tile(MIDDLE + (0, 0.9, 0), (1, 13, 1)), np.full((1, 13), 1.0), 0.25)
-    selector = TrajectorySelector(validator_of(grid, limits), grid.view, TrackingMargin(0.1), StateMachine())
+    run_up = RunUp(Config().lidar, 0.3)
+    selector = TrajectorySelector(validator_of(grid, limits), grid.view, TrackingMargin(0.1), StateMachine(), run_up)
     selector._machine.fire(Trigger.READY)
     chosen = selector.select(Intent.FOLLOW, Start(0.0, plan.knots[0], 0.0, 0.0, None), beside, plan)
     np.testing.assert_allclose(chosen.spline.state(0.5), plan.state(0.5), atol=1e-9)
