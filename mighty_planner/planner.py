@@ -35,6 +35,7 @@ from mighty_planner.tracking.scan_pipeline import ScanPipeline
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.commit import Commit
 from mighty_planner.trajectory.flight_limits import flight_limits, least_margin_m
+from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import Spline
 from mighty_planner.types import Calibration, Event, MovingObstacle, Odometry, Scan, State, Status, Waypoint
