@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import rclpy
@@ -21,6 +21,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from mighty_planner.config import Config, Parameter
 from mighty_planner.errors import InputError
+from mighty_planner.tools.compiling.ahead import Rehearsal, load_kernels
+from mighty_planner.tools.compiling.lines import progress_lines
 from mighty_planner.tools.io.parameters import OF_EVERY_NODE
 
 try:
@@ -33,6 +35,11 @@ ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP  # the last comes 
 _DISCOVERY_S = 4.0  # DDS announces a node every 3 s, and the first announcements may be missed
 _PRIORITY = 20  # below the kernel's interrupt threads
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_signals: list[int] = []  # those that have asked the process to end
+
+
+class _EndedEarly(BaseException):
+    """A signal came while the node was compiling."""
 
 
 def best_effort(depth: int) -> QoSProfile:
@@ -72,6 +79,17 @@ class NodeBase(Node):
     def create_subscription(self, *args: Any, **options: Any) -> Any:
         quiet = {"event_callbacks": SubscriptionEventCallbacks(use_default_callbacks=False)}
         return super().create_subscription(*args, **quiet | options)
+
+    def load_kernels(self, rehearsals: Sequence[Rehearsal]) -> None:
+        """Logs the progress of any compiling, which Ctrl-C ends."""
+        log = progress_lines(lambda line: self.get_logger().info(line), "; 'mighty compile' does this ahead of time")
+
+        def progress(share: float) -> None:
+            if _signals:
+                raise _EndedEarly
+            log(share)
+
+        load_kernels(rehearsals, progress)
 
     def base_config(self) -> Config:
         """What the given parameters are laid over."""
@@ -185,9 +203,9 @@ def run(
     real_time: bool = False,
 ) -> int:
     """A node's `main`. Bad parameters give one line and status 2, and Ctrl-C gives status 0."""
-    signals: list[int] = []
+    _signals.clear()
     for number in ENDING_SIGNALS:
-        signal.signal(number, lambda received, _: signals.append(received))
+        signal.signal(number, lambda received, _: _signals.append(received))
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:  # ROS itself has refused an argument or a parameter file
@@ -195,6 +213,9 @@ def run(
         return 2
     try:
         node = make_node()
+    except _EndedEarly:
+        rclpy.shutdown()
+        return 0
     except (InputError, OSError) as error:
         print(f"mighty: {error}", file=sys.stderr)
         rclpy.shutdown()
@@ -209,7 +230,7 @@ def run(
         _take_real_time_priority(node)
     node.get_logger().info("ready")
     try:
-        while not ((signals or should_end()) and node.may_exit()):
+        while not ((_signals or should_end()) and node.may_exit()):
             spin_once(node) if spin_once else executor.spin_once()
     finally:
         node.destroy_node()

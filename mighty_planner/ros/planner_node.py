@@ -24,7 +24,7 @@ from mighty_planner.ros.display import Display, phrases
 from mighty_planner.ros.planner_inputs import INPUTS, STREAMS, Handler, on_cloud
 from mighty_planner.ros.planning import Planning
 from mighty_planner.ros.transforms import MissingTransforms
-from mighty_planner.tools.warm_up import warm_up
+from mighty_planner.tools.warm_up import rehearsals
 from mighty_planner.types import State
 
 _NAME = "mighty_planner"
@@ -45,8 +45,8 @@ class PlannerNode(node_base.NodeBase):
         # Before the kernels are loaded, so that a twin that starts meanwhile sees this node.
         self._limits = self.create_publisher(Limits, "limits", _NEWEST_KEPT) if steers else None
         self._publish_limits()
-        self.get_logger().info("loading the kernels; compiling them takes minutes, the first time only")
-        warm_up(self.config)
+        self.get_logger().info("loading the kernels")
+        self.load_kernels(rehearsals(self.config))
         self._planning = Planning(self.config, Planner(self.config), shadow=self.options["replay"])
         self._trajectories = self.create_publisher(Trajectory, "trajectory", 10)
         self._margins = self.create_publisher(Margin, "margin", 10)

@@ -9,7 +9,6 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import numpy as np
 from nav_msgs.msg import Odometry
 from px4_msgs import msg as px4_msgs
 from sensor_msgs.msg import Imu
@@ -20,13 +19,12 @@ from mighty_planner.msg import Limits, Status, StreamStatus, Trajectory
 from mighty_planner.px4.handover import StreamReport
 from mighty_planner.px4.offboard import PERIOD_S, Offboard
 from mighty_planner.px4.phases import STREAMING
-from mighty_planner.px4.second_look import second_look
 from mighty_planner.px4.watchdogs import PlannerReport, Watchdogs
 from mighty_planner.ros import convert, node_base, px4_inputs, px4_topics
 from mighty_planner.ros.node_base import LATCHED, best_effort
 from mighty_planner.ros.vision import VisionSender
+from mighty_planner.tools.compiling.stream import STREAM
 from mighty_planner.tools.io import messages
-from mighty_planner.trajectory.commit import Commit
 
 _NAME = "mighty_setpoint"
 _REPORT_PERIOD_S = 0.045  # every fifth step
@@ -37,8 +35,7 @@ _SENT = px4_msgs.TrajectorySetpoint, px4_msgs.OffboardControlMode, px4_msgs.Vehi
 class SetpointNode(node_base.NodeBase):
     def __init__(self, **node_options: Any) -> None:
         super().__init__(_NAME, **node_options)
-        hover = Commit.hover(0, 0.0, np.array(self.config.fence.min), 0.0)
-        hover.state(0.0), second_look(hover, hover, self.config)  # compiles the kernels that it runs
+        self.load_kernels([STREAM])
         status_topic, position_topic, self._setpoint_topic = (
             self.resolve_topic_name(px4_topics.topic_of(kind, direction, self.config.px4.namespace))
             for kind, direction in [

@@ -69,6 +69,9 @@ class Conditions:
     def handled(self) -> bool:
         return any(fault.kind in ON_THE_BODY for fault in self.faults)
 
+    def applied_to(self, config: Config) -> Config:
+        return config.with_values({"movers.track": False}) if self.movers == "known" else config
+
 
 @dataclass(frozen=True)
 class Hooks:
@@ -99,7 +102,7 @@ class Flight:
     """A flight under way. When it is over, `summary` is filled."""
 
     def __init__(self, world: World, config: Config, conditions: Conditions, hooks: Hooks) -> None:
-        self.config = config.with_values({"movers.track": False}) if conditions.movers == "known" else config
+        self.config = conditions.applied_to(config)
         self.world = replace(world.as_flown(config), time_limit=world.time_limit + hooks.linger_s)
         check_flyable(self.world)
         self.conditions, self._hooks = conditions, hooks

@@ -2,52 +2,109 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from mighty_planner.behaviors.candidates import Candidate, emergency_stop
+from mighty_planner.behaviors.occlusion import nears_occlusion
 from mighty_planner.behaviors.straight_moves import straight_move, way_out
 from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
+from mighty_planner.mapping.mapper import Mapper
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.queries import NOT_FREE, in_fence, nearest
+from mighty_planner.optimization.problem import Problem
+from mighty_planner.optimization.solve import solve
 from mighty_planner.planner import Planner
 from mighty_planner.safety.validator import Validator
 from mighty_planner.search.narrow_gap import gap_in_the_way
 from mighty_planner.search.ramps import ramp_for, view_of
 from mighty_planner.search.staged_search import StagedSearch
 from mighty_planner.search.viewpoint import find_viewpoint, is_unknown, unknown_along
+from mighty_planner.tools.compiling.ahead import Progress, Rehearsal, load_kernels
+from mighty_planner.tools.compiling.stream import STREAM
 from mighty_planner.tracking.bodies import first_measurement
 from mighty_planner.tracking.clusters import clusters
 from mighty_planner.tracking.shapes import ball_among, fitted_ball
 from mighty_planner.trajectory.flight_limits import flight_limits
+from mighty_planner.trajectory.spline import length_until, rest_knot
 from mighty_planner.types import MovingObstacle, Odometry, Scan, Waypoint
 
 _START, _GOAL = np.array([0.0, 0.0, 2.0]), np.array([3.0, 0.0, 2.0])
+_FAR_SIGHTED = {"lidar.miss_range": 40.0, "lidar.thinnest_obstacle": 0.1}
 
 
-def warm_up(config: Config) -> None:
-    """Only the choice of solver is taken from the configuration."""
-    config = Config().with_values({"planner.solver": config.planner.solver})
+def warm_up(
+    config: Config, progress: Progress | None = None, also: Sequence[Rehearsal] = (), workers: int | None = None
+) -> bool:
+    """Returns whether anything had to be compiled. `also` is for kernels off the flight path."""
+    return load_kernels(rehearsals(config, also), progress, workers)
+
+
+def rehearsals(config: Config, also: Sequence[Rehearsal] = ()) -> list[Rehearsal]:
+    """Of the configuration, only what decides which kernels a flight can call is taken."""
+    chosen = {"planner.solver": config.planner.solver, "movers.track": config.movers.track}
+    config = Config().with_values({**chosen, **_FAR_SIGHTED})
     directions = np.random.default_rng(0).normal(size=(20_000, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    _fly_in_a_dome(config, 8 * directions)
-    _rare_kernels(config, directions[:50])
+    return [
+        Rehearsal(partial(_map_a_dome, config, 8 * directions), head_start=True),
+        Rehearsal(partial(_fly_blind, config), head_start=True),
+        Rehearsal(partial(_rare_kernels, config, directions[:50])),
+        *also,
+        Rehearsal(partial(_solve_in_a_box, config), head_start=True),
+        STREAM,
+        Rehearsal(partial(_fly_in_a_dome, config, 8 * directions)),
+    ]
+
+
+def _map_a_dome(config: Config, dome: Array) -> None:
+    planner = Planner(config)
+    for step in range(8):
+        planner.add_odometry(_hovering(0.1 * step))
+        planner.add_scan(Scan(0.1 * step, dome))
+
+
+def _fly_blind(config: Config) -> None:
+    """Plans without a scan, whose kernels it would have to wait for."""
+    planner: Any = Planner(config)
+    planner._scans.lidar.fault = lambda _: ""
+    planner._mapper.add_obstacle_points(np.empty((0, 3)), _START)
+    _fly(planner, None)
+
+
+def _solve_in_a_box(config: Config) -> None:
+    box = np.column_stack([np.vstack([np.eye(3), -np.eye(3)]), np.full(6, 9.0)])
+    problem = Problem(rest_knot(_START), rest_knot(_GOAL), np.array([_START, _GOAL]), [box], flight_limits(config))
+    solve(problem, config.planner.solver)
+
+
+def _hovering(time_s: float) -> Odometry:
+    return Odometry(time_s, _START, np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3))
 
 
 def _fly_in_a_dome(config: Config, dome: Array) -> None:
-    """First alone, and then with a ball crossing the way."""
     planner = Planner(config)
+    _fly(planner, dome)
+    planner.occupied_points()
+    planner.column_is_clear(1.0)
+
+
+def _fly(planner: Planner, dome: Array | None) -> None:
+    """First alone, and then with a ball crossing the way."""
     planner.set_goals([Waypoint(_GOAL, np.array([1.0, 0.0, 0.0]))])
     for step in range(8):
         time_s = 0.1 * step
-        planner.add_odometry(Odometry(time_s, _START, np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3)))
+        planner.add_odometry(_hovering(time_s))
         if step == 5:
             path = _GOAL + np.array([[0.0, 3.0, 0.0], [-2.0, -3.0, 0.0]])
             planner.set_obstacles([MovingObstacle(0, np.array([0.0, 4.0]), path, 0.3)], time_s)
-        planner.add_scan(Scan(time_s, dome))
+        if dome is not None:
+            planner.add_scan(Scan(time_s, dome))
         planner.replan(time_s)
-    planner.occupied_points()
-    planner.column_is_clear(1.0)
 
 
 def _rare_kernels(config: Config, ball: Array) -> None:
@@ -58,9 +115,15 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     grid.close_gap(_GOAL)
     grid.reopen_gap(_GOAL)
     space, move = grid.view(), straight_move(_START, _GOAL, limits)
-    first_measurement(ball[clusters(ball, np.ones(len(ball), bool), 1)[0]] * (1, 0, 1), _START)
-    fitted_ball(ball, _START)
-    ball_among(ball, _START, 1.0)
+    length_until(move.knots, move.durations, 1.0)
+    mapper = Mapper(config)
+    for centre in (_START, _START + 30.0):  # so far that the global map rolls
+        mapper.add_obstacle_points(ball, centre)
+    if config.movers.track:
+        first_measurement(ball[clusters(ball, np.ones(len(ball), bool), 1)[0]] * (1, 0, 1), _START)
+        fitted_ball(ball, _START)
+        ball_among(ball, _START, 1.0)
+    nears_occlusion(space.occupied, space.window, rest_knot(_START))
     nearest(space, NOT_FREE, tuple(_START), tuple(_GOAL), 1.0, 0.0)
     is_unknown(space, tuple(_GOAL))
     find_viewpoint(space, config.lidar, _START, 0.0, unknown_along(space, np.array([_START, _GOAL])), 0.0, True)

@@ -40,6 +40,29 @@ assert "restart" in kinds(flight) and "looking" in kinds(shaft), (kinds(flight),
 print(*sorted(signatures() - warm), sep="\\n", end="")
 """
 
+# A kernel that only kernels call gets no machine code of its own, so each one that Python names must be rehearsed.
+NEVER_REHEARSED = """
+import ast, importlib, pathlib, pkgutil
+import mighty_planner
+from mighty_planner.common.jit import Kernel
+from mighty_planner.config import Config
+from mighty_planner.tools.warm_up import warm_up
+
+def named_by_python(module):
+    for node in ast.walk(ast.parse(pathlib.Path(module.__file__).read_text())):
+        if isinstance(node, ast.FunctionDef) and not any("kernel" in ast.unparse(d) for d in node.decorator_list):
+            for name in ast.walk(node):
+                if isinstance(name, ast.Name) and isinstance(vars(module).get(name.id), Kernel):
+                    yield node.name, vars(module)[name.id]
+
+warm_up(Config())
+for found in pkgutil.walk_packages(mighty_planner.__path__, "mighty_planner."):
+    if not {"sim", "tools", "ros", "msg", "lbfgs"} & set(found.name.split(".")):
+        for caller, kernel in named_by_python(importlib.import_module(found.name)):
+            if not kernel.signatures:
+                print(f"{found.name}.{caller} calls {kernel.__name__}")
+"""
+
 
 def output_of(program, folder):
     path = os.pathsep.join([str(folder), str(HERE.parents[1]), os.environ.get("PYTHONPATH", "")])
@@ -51,6 +74,10 @@ def output_of(program, folder):
 
 def test_after_warming_up_a_flight_needs_no_further_kernel():
     assert output_of(FLIGHT_AFTER_WARM_UP, HERE.parent / "helpers") == ""
+
+
+def test_every_kernel_that_the_flight_path_calls_from_python_is_rehearsed(tmp_path):
+    assert output_of(NEVER_REHEARSED, tmp_path) == ""
 
 
 def test_the_cache_notices_an_edit_to_a_callee(tmp_path):

@@ -6,7 +6,6 @@ import math
 from functools import partial
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import Twist, Vector3
 from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
@@ -15,9 +14,9 @@ from mighty_planner.msg import Margin, Status, StreamStatus, Trajectory
 from mighty_planner.ros import convert, node_base
 from mighty_planner.ros.node_base import best_effort
 from mighty_planner.sim.gazebo.gazebo_pilot import Pilot
+from mighty_planner.tools.compiling.stream import STREAM
 from mighty_planner.tools.io import messages
 from mighty_planner.trajectory.commit import CAUTIOUS_MARGIN_M
-from mighty_planner.trajectory.spline import Spline
 
 _REPORT_PERIOD_S = 0.045
 
@@ -25,7 +24,7 @@ _REPORT_PERIOD_S = 0.045
 class GazeboNode(node_base.NodeBase):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("mighty_gazebo", **node_options)
-        Spline.at_rest(np.zeros(3)).state(0.0)  # compiles the one kernel that it runs
+        self.load_kernels([STREAM])
         self._pilot, self._reported_s, self._worst_error_m = Pilot(self.config), math.inf, 0.0
         self._commands = self.create_publisher(Twist, "cmd_vel", 1)
         self._reports = self.create_publisher(StreamStatus, "stream_status", 10)

@@ -76,8 +76,8 @@ def _identity(task: Task) -> Result:
 
 @cache
 def _warm_up(solver: str) -> None:
-    """So that compiling is not counted as planning."""
-    warm_up(Config().with_values({"planner.solver": solver}))
+    """So that compiling is not counted as planning. The other cores have workers of their own."""
+    warm_up(Config().with_values({"planner.solver": solver}), workers=0)
 
 
 @cache

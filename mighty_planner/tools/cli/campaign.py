@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -18,8 +17,9 @@ from mighty_planner.tools.campaign import tables
 from mighty_planner.tools.campaign.grid import MAX_FLIGHTS, Grid
 from mighty_planner.tools.campaign.result import source_digest
 from mighty_planner.tools.campaign.run import fly_campaign, write_outputs
-from mighty_planner.tools.cli.options import add_config_options, finite_number, values_from
+from mighty_planner.tools.cli.options import add_config_options, compiling_bar, finite_number, values_from
 from mighty_planner.tools.cli.sim import FAULT_HELP, WORLD_HELP
+from mighty_planner.tools.compiling.machine import cores
 from mighty_planner.tools.io.parameters import parse_assignment
 
 _USUAL_WORLDS = [name for name in BUILT_IN if name != "people"]  # `crossing` is its short form
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fault", action="append", default=[], help=f"in every flight: {FAULT_HELP}")
     add("--random-faults", action="store_true", help="each flight draws up to two faults of its sensors")
     where = parser.add_mutually_exclusive_group().add_argument
-    where("--workers", type=int, default=_cores(), metavar="N", help="local processes (%(default)s)")
+    where("--workers", type=int, default=cores(), metavar="N", help="local processes (%(default)s)")
     where("--scheduler", metavar="ADDRESS", help="fly on a running Dask cluster, such as tcp://127.0.0.1:8786")
     add_config_options(parser)
 
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--workers must be at least 1, not {args.workers}")
     jobs = _grid(args).jobs()
     try:
-        results = fly_campaign(jobs, args.out, args.workers, args.scheduler)
+        results = fly_campaign(jobs, args.out, args.workers, args.scheduler, compiling_bar)
     except KeyboardInterrupt:
         print(f"The flights that ended are saved in {args.out}; the same command resumes.", file=sys.stderr)
         raise
@@ -91,7 +91,3 @@ def _grid(args: argparse.Namespace) -> Grid:
         random_faults=args.random_faults,
         time_limit_s=args.time_limit,
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

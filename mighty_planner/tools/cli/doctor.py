@@ -10,7 +10,7 @@ from importlib import import_module
 from mighty_planner.config import Config
 from mighty_planner.errors import InputError
 from mighty_planner.tools.cli.options import add_config_options, config_from, finite_number
-from mighty_planner.tools.doctor.findings import FAIL, OK, Finding
+from mighty_planner.tools.doctor.findings import FAIL, OK, WARN, Finding
 
 # In the order in which they depend on each other.
 _MODULES = {
@@ -41,12 +41,25 @@ def run(args: argparse.Namespace) -> int:
     if findings[-1].level != FAIL:
         from mighty_planner.tools.doctor.examination import examine
 
+        findings.append(_kernels(config))
         findings += examine(config, args.seconds, args.namespace, args.cloud, args.odom, args.imu, args.use_sim_time)
     for finding in findings:
         print(finding)
     failures = sum(finding.level == FAIL for finding in findings)
     print(f"{failures} to mend before flight" if failures else "Nothing found that forbids a flight")
     return int(bool(failures))
+
+
+def _kernels(config: Config) -> Finding:
+    from mighty_planner.tools.compiling.ahead import are_cached
+    from mighty_planner.tools.compiling.inventory import NO_CACHE, cache_folder
+    from mighty_planner.tools.warm_up import rehearsals
+
+    if cache_folder() is None:
+        return Finding(WARN, *NO_CACHE)
+    if are_cached(rehearsals(config)):
+        return Finding(OK, "the kernels are compiled")
+    return Finding(WARN, "the planner must compile before it starts", "run 'mighty compile' with the same --config")
 
 
 def _installation() -> Iterator[Finding]:

@@ -16,7 +16,7 @@ from mighty_planner import __version__
 from mighty_planner.errors import InputError
 
 # Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> int`.
-COMMANDS = ("sim", "plan", "solve", "replay", "bench", "campaign", "doctor", "export")
+COMMANDS = ("sim", "plan", "solve", "replay", "bench", "campaign", "doctor", "export", "compile")
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 _LONGEST_MESSAGE = 1000

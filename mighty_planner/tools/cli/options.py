@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import argparse
 import math
-from contextlib import AbstractContextManager
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, cast
 
 from mighty_planner.config import Config
 from mighty_planner.tools.io.parameters import parse_assignment, read_parameters
 
-COMPILING = "compiling, which takes a minute or two the first time"
+COMPILING = "compiling, which takes up to a minute the first time"
+_BAR = "compiling, this once: {percentage:3.0f}%|{bar}| {elapsed}"
 
 
 def add_config_options(parser: argparse.ArgumentParser) -> None:
@@ -53,6 +56,28 @@ def notice(text: str) -> AbstractContextManager[object]:
     from tqdm import tqdm
 
     return cast(AbstractContextManager[object], tqdm(bar_format=text, disable=None, leave=False))
+
+
+@contextmanager
+def compiling_bar(in_logs: bool = False) -> Iterator[Callable[[float], None]]:
+    """Shows how far compiling is, if there is any: as a bar on a terminal, and `in_logs` as a line now and then."""
+    from tqdm import tqdm
+
+    from mighty_planner.tools.compiling.lines import progress_lines
+
+    if in_logs and not sys.stderr.isatty():
+        yield progress_lines(lambda line: print(line, file=sys.stderr))
+        return
+    bars: list[Any] = []
+    with ExitStack() as stack:
+
+        def show(share: float) -> None:
+            if not bars:
+                bars.append(stack.enter_context(tqdm(total=1.0, bar_format=_BAR, disable=None, leave=False)))
+            bars[0].n = share
+            bars[0].refresh()
+
+        yield show
 
 
 def add_point_option(parser: argparse.ArgumentParser, flag: str, meaning: str, **options: Any) -> None:

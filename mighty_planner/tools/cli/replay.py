@@ -14,11 +14,10 @@ from tqdm import tqdm
 from mighty_planner.behaviors.sensing_warnings import calibration_advice, calibration_summary
 from mighty_planner.errors import InputError
 from mighty_planner.tools.cli.options import (
-    COMPILING,
     add_config_options,
     add_point_option,
+    compiling_bar,
     finite_number,
-    notice,
     values_from,
 )
 from mighty_planner.tools.io.bag_reader import Bag, open_bag
@@ -61,8 +60,8 @@ def run(args: argparse.Namespace) -> int:
         except InputError as error:
             raise InputError(" ".join([f"{args.bag}: {error}.", *bag.warnings[:1]])) from None
         out = output_folder(args.out)
-        with notice(COMPILING):
-            warm_up(setup.config)
+        with compiling_bar() as progress:
+            warm_up(setup.config, progress)
         started = time.perf_counter()
         replay = _replay(bag, survey, setup, out / "trajectories.jsonl")
         elapsed_s = time.perf_counter() - started

@@ -19,13 +19,20 @@ from mighty_planner.sim.faults import KINDS, Fault
 from mighty_planner.sim.flight import MOVER_SOURCES, ODOMETRIES, Conditions, Flight, Hooks, fly
 from mighty_planner.sim.scenario import RADIUS, SPEED, Scenario
 from mighty_planner.sim.vehicles import VEHICLE_SETTINGS, WIND_MPS
-from mighty_planner.tools.cli.options import add_config_options, add_point_option, finite_number, notice, values_from
+from mighty_planner.sim.warm_up import warm_up_flight
+from mighty_planner.tools.cli.options import (
+    add_config_options,
+    add_point_option,
+    compiling_bar,
+    finite_number,
+    notice,
+    values_from,
+)
 from mighty_planner.tools.io.output import output_folder, write_whole
 from mighty_planner.tools.report.html import write_report
 from mighty_planner.tools.report.picture import write_picture
 from mighty_planner.tools.report.record import Recorder
 from mighty_planner.tools.report.story import Story, Tracking
-from mighty_planner.tools.warm_up import warm_up
 
 WORLD_HELP = f"a world file, or one of: {', '.join(BUILT_IN)}"
 FAULT_HELP = f"KIND[=VALUES][@FROM[:UNTIL]], as in silence@5:8; the kinds are {', '.join(KINDS)}"
@@ -75,9 +82,9 @@ def run(args: argparse.Namespace) -> int:
             from mighty_planner.tools.io.bag_writer import record_bag
 
             bag = stack.enter_context(record_bag(args.record or out / "flight.mcap", config))
-        bar = stack.enter_context(tqdm(desc="compiling", total=1.0, bar_format=_BAR, disable=None, leave=False))
-        warm_up(config)
-        bar.set_description_str("flying")
+        with compiling_bar() as progress:
+            warm_up_flight(world, config, scenario.conditions, progress)
+        bar = stack.enter_context(tqdm(desc="flying", total=1.0, bar_format=_BAR, disable=None, leave=False))
         hooks = Hooks(on_step=None if bar.disable else lambda flight: _show(bar, flight), recorder=recorder, bag=bag)
         flight = fly(world, config, scenario.conditions, hooks)
     summary = {"world": world.name, **flight.summary, "command": scenario.command(), "version": __version__}
