@@ -32,6 +32,7 @@ class Kind(NamedTuple):
 
 BUILT_IN = {
     "forest": Kind(layouts.forest, 4, 100),
+    "paper_forest": Kind(layouts.paper_forest, 4, 305, radius=0.1),
     "fast_forest": Kind(layouts.fast_forest, 10, 140, cruise=7),
     "corners": Kind(layouts.corners, 7, 54, cruise=3),
     "dead_end": Kind(layouts.dead_end, 4, 40),

@@ -18,6 +18,7 @@ _WALL_M, _HEIGHT_M = 0.3, 6.0
 _CLEARING_M = 2.0  # around the start and each goal
 _DOOR_WIDTHS_M, _DOOR_HEIGHT_M, _WINDOW_M = (1.0, 0.9), 2.1, 1.4
 _PEOPLE_FLIGHT_S = 490.0
+_PLACES_PER_M2 = 10
 
 
 class Order(NamedTuple):
@@ -47,6 +48,17 @@ class Layout:
 
 def forest(order: Order) -> Layout:
     return _plant(_course(order.length, 15, (1, 3, 5)), order, 0.05, (0.4, 1.3))
+
+
+def paper_forest(order: Order) -> Layout:
+    """The paper's: trunks of 1 to 1.5 m radius on 300 m by 40 m, and a goal 305 m away.
+
+    It gives no count. The 569 trunks and their least gap are those of `worlds/hard_forest.world` in mit-acl/mighty
+    (Kota Kondo, BSD-3-Clause), of which no position is used.
+    """
+    end = order.length
+    layout = Layout((0, 0, 3), [(end, 0, 3)], [(-5, -20, 1), (end + 5, 20, 5)], end)
+    return _pack(layout, order, round(569 * order.density * (end - 5) / 300), (1.0, 1.5), (4, -19), (end - 3, 19))
 
 
 def fast_forest(order: Order) -> Layout:
@@ -285,6 +297,24 @@ def _plant(layout: Layout, order: Order, per_m2: float, radii: Row) -> Layout:
         if (np.hypot(discs[:, 0] - x, discs[:, 1] - y) - discs[:, 2]).min() >= radius + order.gap:
             discs = np.vstack([discs, (x, y, radius)])
             layout.cylinders.append((x, y, radius, _HEIGHT_M))
+    return layout
+
+
+def _pack(layout: Layout, order: Order, wanted: int, radii: Row, low: Row, high: Row) -> Layout:
+    """Draw each trunk's radius, and then one of the places where it fits, until there are enough or no more fit.
+
+    Near a full forest, `_plant` would take few but thin trunks.
+    """
+    count = round(_PLACES_PER_M2 * (high[0] - low[0]) * (high[1] - low[1]))
+    xs, ys = order.random.uniform(low, high, (count, 2)).T
+    room = np.min([np.hypot(xs - x, ys - y) for x, y, _ in (layout.start, *layout.goals)], axis=0) - _CLEARING_M
+    for radius in order.random.uniform(radii[0], radii[1], 2 * wanted):
+        if len(layout.cylinders) < wanted and len(fitting := np.flatnonzero(room >= radius)):
+            place = fitting[order.random.integers(len(fitting))]
+            x, y = xs[place], ys[place]
+            layout.cylinders.append((x, y, radius, _HEIGHT_M))
+            room = np.minimum(room, np.sqrt((xs - x) ** 2 + (ys - y) ** 2) - radius - order.gap)
+            xs, ys, room = (values[room >= radii[0]] for values in (xs, ys, room))
     return layout
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from mighty_planner.errors import InputError
 from mighty_planner.sim.builtin import BUILT_IN
@@ -115,6 +115,21 @@ def test_a_seed_gives_one_layout_that_can_be_saved(name):
 def test_no_world_is_fitted_to_the_size_of_the_vehicle(name):
     small, large = (load_world(name, 1, radius=radius).to_dict() for radius in (0.1, 0.45))
     assert small == large | {"vehicle_radius": 0.1}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_papers_forest_has_its_stated_distribution(seed):
+    world = load_world("paper_forest", seed)
+    assert (world.start.tolist(), world.goals.tolist()) == ([0, 0, 3], [[305, 0, 3]])
+    assert (world.limits, world.vehicle_radius) == ({"v_max": 4, "a_max": 10, "j_max": 30}, 0.1)
+    assert world.fence.tolist() == [[-5, -20, 1], [310, 20, 5]]
+    x, y, radii, heights = world.cylinders.T
+    assert len(x) == 569 and set(heights) == {6}
+    assert radii.min() >= 1 and radii.max() <= 1.5 and np.abs(y).max() <= 19 and 295 < np.ptp(x) <= 298
+    for values, low, width in ((radii, 1, 0.5), (x, 4, 298), (y, -19, 38)):
+        assert stats.kstest(values, "uniform", (low, width)).pvalue > 0.01
+    gaps_m = np.hypot(x - x[:, None], y - y[:, None]) - radii - radii[:, None]
+    assert 1.21 - 1e-9 <= gaps_m[np.triu_indices(len(x), 1)].min() < 1.22
 
 
 def test_doors_have_real_sizes():

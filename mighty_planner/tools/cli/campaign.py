@@ -22,14 +22,20 @@ from mighty_planner.tools.cli.sim import FAULT_HELP, WORLD_HELP
 from mighty_planner.tools.compiling.machine import cores
 from mighty_planner.tools.io.parameters import parse_assignment
 
-_USUAL_WORLDS = [name for name in BUILT_IN if name != "people"]  # `crossing` is its short form
+_LONG_WORLDS = ("people", "paper_forest")  # `crossing` and `forest` are their short forms
+_USUAL_WORLDS = [name for name in BUILT_IN if name not in _LONG_WORLDS]
 _FAILURES_SHOWN = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     numbers: dict[str, Any] = {"nargs": "+", "type": finite_number}
-    add("worlds", nargs="*", metavar="WORLD", help=f"{WORLD_HELP} (by default all of those but people)")
+    add(
+        "worlds",
+        nargs="*",
+        metavar="WORLD",
+        help=f"{WORLD_HELP} (by default all of those but {' and '.join(_LONG_WORLDS)})",
+    )
     add("--out", type=Path, required=True, metavar="DIR", help="flights that are already in it are not flown again")
     add("--seeds", type=int, default=10, metavar="N", help="flights of each combination (%(default)s)")
     add("--first-seed", type=int, default=0, metavar="N")
