@@ -12,7 +12,7 @@ from mighty_planner.behaviors.speed_limiter import speed_for_reaction
 from mighty_planner.config import LimitsConfig, PlannerConfig
 
 _WINDOW_S = 5.0
-_TRANSIT_S = 0.02  # from a commit's publication to the setpoint node's next step
+TRANSIT_S = 0.02  # from a commit's publication to the setpoint node's next step
 _SCAN_S = 0.1
 _TOLERATED_S = 0.2  # of added reaction time, which is jitter and not yet overload
 _HEADROOM = 1.25
@@ -47,7 +47,7 @@ class Load:
         while len(replans) > 2 and began_s - replans[0].began_s > _WINDOW_S:
             replans.popleft()
         self.period_s = max(_recurring(replan.period_s for replan in replans), self._usual_period_s)
-        self.lead_s = max(_recurring(replan.delay_s for replan in replans) + _TRANSIT_S, self._usual_lead_s)
+        self.lead_s = max(_recurring(replan.delay_s for replan in replans) + TRANSIT_S, self._usual_lead_s)
         lateness_s = _reaction_s(self.period_s, self.lead_s) - _reaction_s(self._usual_period_s, self._usual_lead_s)
         # The vehicle brakes for each lower speed limit, so it changes in few steps.
         if not self.lateness_s / 2 <= lateness_s <= max(self.lateness_s, _TOLERATED_S):

@@ -1,4 +1,4 @@
-"""Run the paper's optimiser experiments, as tables and plots."""
+"""Run the paper's optimiser experiments, as tables and plots; or with `loop`, see whether this computer keeps up."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from mighty_planner.tools.cli.options import add_config_options, config_from
 from mighty_planner.tools.io.output import output_folder, write_whole
 from mighty_planner.tools.io.problems import Result, read_problems, read_results
 
+_LOOP = "loop"
 _PEER_NOTE = (
     "A peer's times are those recorded in its file. They compare with ours only if taken on the same machine.\n"
 )
@@ -23,22 +24,36 @@ _PEER_NOTE = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "experiments", nargs="*", metavar="EXPERIMENT", help=f"{', '.join(EXPERIMENTS)}; all by default"
+        "experiments",
+        nargs="*",
+        metavar="EXPERIMENT",
+        help=f"{', '.join(EXPERIMENTS)}; all by default. Or {_LOOP} alone, which times each stage of a flight",
     )
-    parser.add_argument("--out", type=Path, metavar="DIR", help="for bench.md, bench.json and a plot of each table")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="for bench.md, bench.json and a plot of each table; or loop.md and loop.json",
+    )
     parser.add_argument("--problems", type=Path, metavar="FILE", help=f"your own, for {', '.join(ON_GIVEN_PROBLEMS)}")
     parser.add_argument(
         "--peer", type=Path, action="append", default=[], metavar="FILE", help="another solver's results on --problems"
     )
-    parser.add_argument("--seed", type=int, default=0, help="of the generated problems")
+    parser.add_argument("--seed", type=int, default=0, help="of the generated problems, or of the loop's flight")
     add_config_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    if _LOOP in args.experiments:
+        if set(args.experiments) != {_LOOP} or args.problems or args.peer:
+            raise InputError(f"{_LOOP} runs alone, without other experiments, --problems or --peer")
+        from mighty_planner.tools.cli.bench_loop import run_loop
+
+        return run_loop(args)
     names = dict.fromkeys(args.experiments or (ON_GIVEN_PROBLEMS if args.problems else EXPERIMENTS))
     for name in names:
         if name not in EXPERIMENTS:
-            raise InputError(f"unknown experiment {name!r}; choose from {', '.join(EXPERIMENTS)}")
+            raise InputError(f"unknown experiment {name!r}; choose from {', '.join(EXPERIMENTS)}, or {_LOOP}")
         if args.problems and name not in ON_GIVEN_PROBLEMS:
             raise InputError(f"{name} has problems of its own; --problems serves {', '.join(ON_GIVEN_PROBLEMS)}")
     setup = _setup(args)
