@@ -60,6 +60,12 @@ def polar_of(offset: Point) -> tuple[float, float, float, float]:
 
 
 @kernel
+def bin_of(around: float, up: float) -> tuple[int, int]:
+    """Of polar angles. The masks change nothing, but spare each lookup a test for a negative index."""
+    return np.int32(around) & (AZIMUTHS - 1), np.int32(up) & (ELEVATIONS - 1)
+
+
+@kernel
 def to_polar(points: Array, viewpoint: Array) -> Array:
     """Points (N, 3) -> polar coordinates (4, N)."""
     polar, (x, y, z), flat = np.empty((4, len(points)), np.float32), point_of(viewpoint), points.ravel()
@@ -75,14 +81,26 @@ def _add_to_bins(polar: Array, chosen: Array, depths: Array, counts: Array, rows
         if not chosen[n]:
             continue
         around, up, level = polar[AROUND, n], polar[UP, n], polar[LEVEL, n]
-        a, e = int(around), int(up)
-        depths[a, e], rows[a, e] = min(depths[a, e], level), n
+        a, e = bin_of(around, up)
+        rows[a, e] = n
         counts[a, e] += 1
         # A surface may reach as far as the next ray. Far off that is cells wide, so the bin beside it counts it too.
-        beside = (a + (around - a > 1 - _RAY_SPACING) - (around - a < _RAY_SPACING)) % AZIMUTHS
-        above = e + (up - e > 1 - _RAY_SPACING) - (up - e < _RAY_SPACING)
-        depths[beside, e] = min(depths[beside, e], max(level, _FINE_M))
-        depths[a, above] = min(depths[a, above], max(level, _FINE_M))
+        beside, above = _neighbours(around, up)
+        spread = max(level, np.float32(_FINE_M))
+        if level < depths[a, e] or spread < max(depths[beside, e], depths[a, above]):  # seldom, after a bin's first few
+            depths[a, e] = min(depths[a, e], level)
+            depths[beside, e] = min(depths[beside, e], spread)
+            depths[a, above] = min(depths[a, above], spread)
+
+
+@kernel
+def _neighbours(around: float, up: float) -> tuple[int, int]:
+    """The azimuth and the elevation of the bins within a ray's spacing; or else the return's own."""
+    a, e = bin_of(around, up)
+    across, upward = around - np.float32(a), up - np.float32(e)
+    beside = a + (across > np.float32(1 - _RAY_SPACING)) - (across < np.float32(_RAY_SPACING))
+    above = e + (upward > np.float32(1 - _RAY_SPACING)) - (upward < np.float32(_RAY_SPACING))
+    return beside & (AZIMUTHS - 1), above & (ELEVATIONS - 1)
 
 
 @kernel

@@ -8,8 +8,9 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, inline_kernel, kernel
 from mighty_planner.common.vectors import point_of
+from mighty_planner.mapping.cell_codes import OUTSIDE, decoded
 from mighty_planner.mapping.columns import HEIGHT, SIDE, WRAP, Window, has_cell, has_column, lowered, lowest_bit, span
-from mighty_planner.mapping.extents import WHOLE, extent_of
+from mighty_planner.mapping.extents import WHOLE
 from mighty_planner.mapping.queries import cell_of, centre_of
 
 
@@ -29,25 +30,30 @@ def mark(
     counters: Array,
     is_counting: Array,
     window: Window,
-    points: Array,
+    codes: Array,
+    chosen: Array,
     are_thin: bool,
     slots: Array,
 ) -> Array:
     """A return makes a cell occupied, widens its extent, and resets its counters (K, SIDE, SIDE).
 
-    An occupied cell's counters are zero unless its column is_counting. Points (N, 3) -> rows i, j, word of new cells.
+    An occupied cell's counters are zero unless its column is_counting. The cell codes (N,) of the returns, of which
+    a mask (N,) chooses, give rows i, j, word of new cells.
     """
     occupied, free, thin, extents = layers
-    added = np.empty((len(points), 3), np.int64)
+    added = np.empty((len(codes), 3), np.int64)
     count = 0
-    for n in range(len(points)):
-        i, j, k = cell_of(point_of(points[n]), window.cell_m)
-        if not has_cell(window, i, j, k):
+    for n in range(len(codes)):
+        if codes[n] == OUTSIDE or not chosen[n]:
             continue
-        u, v, w, bit = i & WRAP, j & WRAP, k & (HEIGHT - 1), 1 << (k - window.z)
+        i, j, level, extent = decoded(codes[n], window)
+        u, v, w, bit = i & WRAP, j & WRAP, (level + window.z) & (HEIGHT - 1), 1 << level
+        if occupied[u, v] & bit and not (are_thin or is_counting[u, v]):  # as most are
+            extents[u, v, w] |= extent
+            continue
         known = extents[u, v, w] + 0 if occupied[u, v] & bit else 0
         is_alone = are_thin and not _surfaces_around(occupied, thin, u, v) & bit  # a wire may cross any part of it
-        extents[u, v, w] = WHOLE if is_alone else known | extent_of(point_of(points[n]), window.cell_m)
+        extents[u, v, w] = WHOLE if is_alone else known | extent
         if are_thin:
             thin[u, v] |= bit
         if is_counting[u, v] or not occupied[u, v] & bit:

@@ -5,20 +5,12 @@ A cell's extent is a byte: four bits for its quarters along x, and four along y.
 
 from __future__ import annotations
 
-import math
-
 from mighty_planner.common.jit import Array, inline_kernel, kernel
 from mighty_planner.common.vectors import Point
 from mighty_planner.mapping.columns import HEIGHT, WRAP, Window, lowest_bit
 
 WHOLE = 255
-_QUARTERS = 4
-
-
-@kernel
-def extent_of(point: Point, cell_m: float) -> int:
-    x, y = point[0] / cell_m, point[1] / cell_m
-    return (1 << (math.floor(_QUARTERS * x) & 3)) | (16 << (math.floor(_QUARTERS * y) & 3))
+QUARTERS = 4
 
 
 @inline_kernel
@@ -30,7 +22,7 @@ def extent_at(extents: Array, i: int, j: int, k: int) -> int:
 @kernel
 def _ends(quarters: int) -> tuple[float, float]:
     """Of four bits, as shares of a cell."""
-    return lowest_bit(quarters) / _QUARTERS, (1 + (quarters > 1) + (quarters > 3) + (quarters > 7)) / _QUARTERS
+    return lowest_bit(quarters) / QUARTERS, (1 + (quarters > 1) + (quarters > 3) + (quarters > 7)) / QUARTERS
 
 
 @kernel

@@ -7,8 +7,8 @@ from itertools import cycle
 
 import numpy as np
 
-from mighty_planner.common.jit import Array, inline_kernel, lean_kernel
-from mighty_planner.mapping.bins import AZIMUTHS, BIN_RAD, least_around
+from mighty_planner.common.jit import Array, inline_kernel, kernel, lean_kernel
+from mighty_planner.mapping.bins import AZIMUTHS, BIN_RAD, ELEVATIONS, least_around
 from mighty_planner.mapping.columns import SIDE, WRAP, Window
 from mighty_planner.mapping.range_image import RangeImage
 from mighty_planner.mapping.wedges import bin_words, fill_wedges
@@ -30,17 +30,18 @@ _HIDDEN_DEPTH = 6  # a return so many cells in front hides the cell, and says no
 _SURE, _WEAK, _PAST, _THROUGH, _IN_SIGHT = range(5)  # the tables of a scan
 _WAS_FREE, _SEEN_ONCE, _SEEN_TWICE = range(FREE_VOTE_PLANES)
 
+_RINGS = 256  # the length of a table's rows, so that an entry's ring is its last byte
 _x, _y = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1]
 _AZIMUTH_OF = ((np.arctan2(_y, _x) + math.pi) / BIN_RAD).astype(int) % AZIMUTHS
 _RING_OF = np.minimum(np.ceil(np.hypot(_x, _y)), REACH).astype(int)
-_ENTRY_OF = (_AZIMUTH_OF * (REACH + 1) + _RING_OF).astype(np.uint16)  # a column's place in a flattened table
+_ENTRY_OF = (_AZIMUTH_OF * _RINGS + _RING_OF).astype(np.uint16)  # a column's place in a flattened table
 
 
 class FreeSpaceUpdater:
-    """Scratch tables (AZIMUTHS, REACH + 1): the word of cells that a scan saw, by wedge and ring."""
+    """Scratch tables (AZIMUTHS, _RINGS): the word of cells that a scan saw, by wedge and ring."""
 
     def __init__(self) -> None:
-        self._tables = np.zeros((5, AZIMUTHS, REACH + 1), np.int64)
+        self._tables = np.zeros((5, AZIMUTHS, _RINGS), np.int64)
         self.has_clear_votes = np.zeros((SIDE, SIDE), bool)  # spares most columns a look at their counters
         self._voting_rings = cycle(_VOTING_RINGS)
 
@@ -48,7 +49,7 @@ class FreeSpaceUpdater:
         """Returns how many columns it wrote to `cleared`."""
         size, viewpoint = window.cell_m, image.viewpoint
         words = bin_words(viewpoint[2] / size - window.z, REACH + 1, 1)
-        self._tables.fill(0)
+        last_rings, box = _prepare(self._tables, image.through_m, size)
         sure, weak, past, through, in_sight = self._tables
         fill_wedges(sure, words, image.sure_m / size, 1, REACH + 1)
         fill_wedges(weak, words, image.weak_m / size, 1, REACH + 1)
@@ -60,10 +61,30 @@ class FreeSpaceUpdater:
         eye = math.floor(viewpoint[0] / size), math.floor(viewpoint[1] / size)
         occupied, _, free, free_votes, _ = layers
         tables, voting_ring = self._tables.reshape(len(self._tables), -1), next(self._voting_rings)
-        reached = (tables[_WEAK] | tables[_PAST] | tables[_IN_SIGHT]) != 0
         grid = occupied, free, free_votes, self.has_clear_votes, window
-        count = _free_cells(grid, tables, reached, _ENTRY_OF, eye, cleared)
+        count = _free_cells(grid, tables, last_rings, box, _ENTRY_OF, eye, cleared)
         return _clear_cells(layers, self.has_clear_votes, tables, _ENTRY_OF, eye, voting_ring, cleared[:count])
+
+
+@kernel
+def _prepare(tables: Array, depths_m: Array, cell_m: float) -> tuple[Array, tuple[int, int, int, int]]:
+    """Empty the tables (5, AZIMUTHS, _RINGS) as far as depths (AZIMUTHS, ELEVATIONS) can fill them.
+
+    Returns the last such ring of each wedge, and the least and greatest x and y in them, in cells from the lidar.
+    """
+    last_rings, west, east, south, north = np.empty(AZIMUTHS, np.int64), 0.0, 0.0, 0.0, 0.0
+    for a in range(AZIMUTHS):
+        depth_m = 0.0
+        for e in range(ELEVATIONS):
+            depth_m = max(depth_m, depths_m[a, e])
+        last_rings[a] = last = int(min(depth_m / cell_m + _HIDDEN_DEPTH + 1, REACH))
+        for table in range(len(tables)):
+            for ring in range(last + 1):
+                tables[table, a, ring] = 0
+        x, y = last * math.cos((a + 0.5) * BIN_RAD - math.pi), last * math.sin((a + 0.5) * BIN_RAD - math.pi)
+        half = last * BIN_RAD / 2 + 1
+        west, east, south, north = min(west, x - half), max(east, x + half), min(south, y - half), max(north, y + half)
+    return last_rings, (int(west), int(east), int(south), int(north))
 
 
 @inline_kernel
@@ -96,7 +117,8 @@ def _count_up(planes: Array, i: int, j: int, ones: int, twos: int, kept: int) ->
 def _free_cells(
     grid: tuple[Array, Array, Array, Array, Window],
     tables: Array,
-    reached: Array,
+    last_rings: Array,
+    box: tuple[int, int, int, int],
     entry_of: Array,
     eye: tuple[int, int],
     to_clear: Array,
@@ -104,13 +126,13 @@ def _free_cells(
     """Vote on the unknown cells in reach. Columns whose occupied cells need a vote go to to_clear (N, 2)."""
     (occupied, free, votes, has_clear_votes, window), count = grid, 0
     sure, weak, past = tables[_SURE], tables[_WEAK], tables[_PAST]
-    for x in range(max(eye[0] - REACH, window.x), min(eye[0] + REACH + 1, window.x + SIDE)):
+    for x in range(max(eye[0] + max(box[0], -REACH), window.x), min(eye[0] + min(box[1], REACH) + 1, window.x + SIDE)):
         half = int(math.sqrt(REACH**2 - (x - eye[0]) ** 2))
-        first, end = max(eye[1] - half, window.y), min(eye[1] + half + 1, window.y + SIDE)
+        first, end = max(eye[1] + max(box[2], -half), window.y), min(eye[1] + min(box[3], half) + 1, window.y + SIDE)
         i, entries = x & WRAP, entry_of[x - eye[0] + REACH, first - eye[1] + REACH :]
         for v in range(end - first):
             entry, j = entries[v], (first + v) & WRAP
-            if not reached[entry]:  # so most of the grid's memory is not touched
+            if entry & (_RINGS - 1) > last_rings[entry >> 8]:  # so most of the grid's memory is not touched
                 continue
             vote_free(occupied, free, votes, i, j, sure[entry], weak[entry])
             solid = occupied[i, j]
@@ -138,7 +160,7 @@ def _clear_cells(
         past = occupied[i, j] & tables[_PAST, entry]
         ones, twos = past & thin[i, j] & tables[_THROUGH, entry], past & ~thin[i, j]
         kept = ones | twos | occupied[i, j] & ~tables[_IN_SIGHT, entry]
-        gone, counting = _count_up(clear_votes, i, j, ones if entry % (REACH + 1) <= voting_ring else 0, twos, kept)
+        gone, counting = _count_up(clear_votes, i, j, ones if entry % _RINGS <= voting_ring else 0, twos, kept)
         has_clear_votes[i, j] = counting != 0
         if gone:
             occupied[i, j] &= ~gone

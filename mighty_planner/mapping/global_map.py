@@ -109,10 +109,10 @@ def _block_word(layer: Array, window: Window, x: int, y: int, z: int) -> int:
     """A layer's cells in one block; none outside the window."""
     word = 0
     if has_cell(window, x * BLOCK, y * BLOCK, z * BLOCK):
+        i, j, shift = (x * BLOCK) & (SIDE - BLOCK), (y * BLOCK) & (SIDE - BLOCK), (z * BLOCK - window.z) & (HEIGHT - 1)
         for u in range(BLOCK):
             for v in range(BLOCK):
-                column = layer[(x * BLOCK + u) & WRAP, (y * BLOCK + v) & WRAP]
-                word |= ((column >> (z * BLOCK - window.z)) & 15) << (16 * u + 4 * v)
+                word |= ((layer[i + u, j + v] >> shift) & 15) << (16 * u + 4 * v)
     return word
 
 
@@ -200,7 +200,10 @@ def _take_in(flags: Array, grid: tuple[Array, Window, Array], changes: Array, ki
     """Update the blocks named by changes (BLOCKS, BLOCKS), words of cells, and reset those."""
     window, pieces = grid[1], np.full((4, BLOCKS, _LEVELS, 2), 1 << 62)
     for x in range(window.x // BLOCK, window.x // BLOCK + BLOCKS):
-        for y in range(window.y // BLOCK, window.y // BLOCK + BLOCKS):
+        row, in_row = changes[x % BLOCKS], 0
+        for y in range(BLOCKS):
+            in_row |= row[y]
+        for y in range(window.y // BLOCK, window.y // BLOCK + (BLOCKS if in_row else 0)):
             word = changes[x % BLOCKS, y % BLOCKS]
             if word:
                 changes[x % BLOCKS, y % BLOCKS] = 0

@@ -76,15 +76,16 @@ class Mapper:
         self.grid.centre_on(scan.origin, plain_point(scan.motion.velocity), reach_m)
         return self.grid.viewpoint_near(scan.origin)
 
-    def integrate(self, image: RangeImage | None, surfaces: Array, thin: Array, trails: Array) -> None:
-        """Cells that a scan saw through become free, and those of its static returns (N, 3) occupied.
+    def integrate(self, image: RangeImage | None, points: Array, surfaces: Array, thin: Array, trails: Array) -> None:
+        """Cells that a scan saw through become free, and those of its static returns occupied.
 
+        Those are the points (N, 3) that lie on surfaces (N,), and the thin ones (M, 3).
         What looks like the trail of an edge may be a wire behind a fence, so its cell becomes unknown.
         """
         if image:
             self.grid.update_free_space(image)
         self.grid.doubt(trails)
-        self.grid.add_returns(surfaces, thin=False)
+        self.grid.add_returns(points, thin=False, chosen=surfaces)
         self.grid.add_returns(thin)
         self.global_map.update(self.grid)
 

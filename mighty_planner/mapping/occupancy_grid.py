@@ -10,6 +10,7 @@ import numpy as np
 from mighty_planner.common.jit import Array
 from mighty_planner.common.vectors import Point, point_of
 from mighty_planner.config import FenceConfig
+from mighty_planner.mapping.cell_codes import cell_codes
 from mighty_planner.mapping.cells import (
     centres,
     erase_ball,
@@ -102,11 +103,12 @@ class OccupancyGrid:
         self._reinflate(self._columns[: self._free_space.update_free_space(layers, self.window, image, self._columns)])
         update_far_space(self.occupied, self.free, self._free_votes, self.window, image)
 
-    def add_returns(self, points: Array, thin: bool = True) -> None:
-        """Points (N, 3) that are not thin lie on surfaces, whose cells clear sooner."""
+    def add_returns(self, points: Array, thin: bool = True, chosen: Array | None = None) -> None:
+        """Points (N, 3), or those that a mask (N,) chooses. If not thin they lie on surfaces, whose cells clear sooner."""
+        codes, chosen = cell_codes(points, self.window), np.ones(len(points), bool) if chosen is None else chosen
         layers = self.occupied, self.free, self._thin, self._extents
         counters = self._counters, self._free_space.has_clear_votes
-        self._inflate(mark(layers, *counters, self.window, points, thin, self._slots))
+        self._inflate(mark(layers, *counters, self.window, codes, chosen, thin, self._slots))
 
     def inflate_for(self, radius_m: float) -> None:
         """Follow a vehicle that needs more room at speed than is usual, by whole cells and not too often."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.config import LidarConfig
-from mighty_planner.mapping.bins import AROUND, AZIMUTHS, BIN_RAD, ELEVATIONS, RANGE, UP, to_polar
+from mighty_planner.mapping.bins import AROUND, AZIMUTHS, BIN_RAD, ELEVATIONS, RANGE, UP, bin_of, to_polar
 from mighty_planner.mapping.false_returns import FalseReturns, company_needed, density_at
 from mighty_planner.mapping.scan_filter import FilteredScan
 from mighty_planner.mapping.view import sectors_in_view
@@ -69,13 +69,13 @@ def _company_of_surfaces(densities: Array) -> Array:
 
 @lean_kernel
 def _layer(range_m: float, layer_at: Array) -> float:
-    return layer_at[min(int(range_m / _STEP_M), len(layer_at) - 1)]
+    return layer_at[np.uint32(min(range_m * np.float32(1 / _STEP_M), np.float32(len(_LAYER_AT) - 1)))]
 
 
 @lean_kernel
 def _count(polar: Array, layer_at: Array, counts: Array) -> None:
     for n in range(polar.shape[1]):
-        a, e, layer = int(polar[AROUND, n]), int(polar[UP, n]), int(_layer(polar[RANGE, n], layer_at))
+        (a, e), layer = bin_of(polar[AROUND, n], polar[UP, n]), np.uint32(_layer(polar[RANGE, n], layer_at))
         counts[a, e, layer] += counts[a, e, layer] < 255
 
 
@@ -89,6 +89,18 @@ def _lies_behind_an_edge(around: float, up: float, range_m: float, surfaces_m: A
     return False
 
 
+@lean_kernel
+def _company(counts: Array, around: float, up: float, depth: float) -> int:
+    """The other returns in the eight voxels nearest to one."""
+    e, layer, company = np.uint32(up - np.float32(0.5)), np.uint32(depth - np.float32(0.5)), np.int64(-1)
+    above, behind = e + np.uint32(1), layer + np.uint32(1)
+    for side in range(2):
+        a = (np.int32(around + np.float32(0.5)) - side) & (AZIMUTHS - 1)
+        company += np.int64(counts[a, e, layer]) + np.int64(counts[a, e, behind])
+        company += np.int64(counts[a, above, layer]) + np.int64(counts[a, above, behind])
+    return company
+
+
 @kernel
 def _kinds(polar: Array, layer_at: Array, counts: Array, needed: Array) -> tuple[Array, Array]:
     """The fields `kinds` and `surfaces_m` of Returns."""
@@ -96,15 +108,15 @@ def _kinds(polar: Array, layer_at: Array, counts: Array, needed: Array) -> tuple
     is_firm = np.empty(polar.shape[1], np.bool_)  # dense trails keep each other some company
     for n in range(polar.shape[1]):
         around, up, depth = polar[AROUND, n], polar[UP, n], _layer(polar[RANGE, n], layer_at)
-        e, layer, company = int(up - 0.5), int(depth - 0.5), np.int64(-1)
-        for side in range(2):
-            a = (math.floor(around - 0.5) + side) & (AZIMUTHS - 1)
-            company += np.int64(counts[a, e, layer]) + np.int64(counts[a, e, layer + 1])
-            company += np.int64(counts[a, e + 1, layer]) + np.int64(counts[a, e + 1, layer + 1])
-        is_firm[n] = company > 2 * needed[layer]
-        if company >= needed[layer]:
+        (a, e), wanted = bin_of(around, up), needed[np.uint32(depth - np.float32(0.5))]
+        company = np.int64(counts[a, e, np.uint32(depth)]) - 1  # in a dense cloud its own voxel is enough
+        if company <= 2 * wanted:
+            company = _company(counts, around, up, depth)
+        is_firm[n] = company > 2 * wanted
+        if company >= wanted:
             kinds[n] = SURFACE
-            surfaces_m[int(around), int(up)] = min(surfaces_m[int(around), int(up)], polar[RANGE, n])
+            if polar[RANGE, n] < surfaces_m[a, e]:
+                surfaces_m[a, e] = polar[RANGE, n]
     for n in range(polar.shape[1]):
         if not is_firm[n] and _lies_behind_an_edge(
             polar[AROUND, n], polar[UP, n], polar[RANGE, n], surfaces_m, kinds[n]

@@ -8,25 +8,25 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, point_of
-from mighty_planner.mapping.columns import WRAP, Window, has_cell, is_set, span
-from mighty_planner.mapping.queries import cell_of
+from mighty_planner.mapping.cell_codes import OUTSIDE, decoded
+from mighty_planner.mapping.columns import HEIGHT, WRAP, Window
 
 STILL, UNCLAIMED = -2, -1  # labels of points, beside the rows of tracks
+_INNER_LEVELS = (1 << HEIGHT - 1) - 2
 RADIUS, SLACK = 6, 7  # a gate is a box's centre and half sizes, the radius that rounds it, and the slack around that
 
 
 @kernel
-def label_points(points: Array, settled: Array, once_empty: Array, window: Window, gates: Array) -> Array:
-    """For points (N, 3), the row of the gate (K, 8) that claims each, UNCLAIMED or STILL."""
-    labels = np.full(len(points), STILL, np.int64)
+def label_points(points: Array, codes: Array, settled: Array, once_empty: Array, window: Window, gates: Array) -> Array:
+    """For points (N, 3) with their cell codes (N,), the row of the gate (K, 8) that claims each, UNCLAIMED or STILL."""
+    labels = np.full(len(points), STILL, np.int16)
     for n in range(len(points)):
-        point = point_of(points[n])
-        i, j, k = cell_of(point, window.cell_m)
-        if not (
-            is_set(once_empty, window, i, j, k) and has_cell(window, i, j, k - 1) and has_cell(window, i, j, k + 1)
-        ):
+        i, j, level, _ = decoded(codes[n], window)
+        if codes[n] == OUTSIDE or not (once_empty[i & WRAP, j & WRAP] & _INNER_LEVELS) >> level & 1:
             continue  # as the ground never was
-        around = span(k - window.z - 1, k - window.z + 1)
+        around = 7 << (level - 1)
+        if settled[i & WRAP, j & WRAP] & around and ~once_empty[i & WRAP, j & WRAP] & around:
+            continue  # its own column decides, as for most
         standing, empty = 0, around
         for u in range(i - 1, i + 2):
             for v in range(j - 1, j + 2):
@@ -37,7 +37,7 @@ def label_points(points: Array, settled: Array, once_empty: Array, window: Windo
         # Settled cells amid free ones may be an old trail: they start no track, but do not hide one.
         labels[n], least = STILL if standing else UNCLAIMED, np.inf
         for row in range(len(gates)):
-            outside = distance_outside(point, gates, row)
+            outside = distance_outside(point_of(points[n]), gates, row)
             if outside < gates[row, SLACK] and abs(outside) < least:
                 labels[n], least = row, abs(outside)
     return labels

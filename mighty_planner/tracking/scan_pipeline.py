@@ -5,7 +5,7 @@ from __future__ import annotations
 from mighty_planner.config import Config
 from mighty_planner.mapping.lidar_input import LidarInput
 from mighty_planner.mapping.mapper import Mapper
-from mighty_planner.mapping.range_noise import without_range_noise
+from mighty_planner.mapping.range_noise import remove_range_noise
 from mighty_planner.mapping.returns import SURFACE, TRAIL, ReturnSorter
 from mighty_planner.mapping.strays import StrayFilter
 from mighty_planner.tracking.prediction import ObstaclePredictor
@@ -38,10 +38,10 @@ class ScanPipeline:
             self.predictor.set_tracks(self._tracker.predictions())
 
         # Weigh the strays, and see how far the scan proves the air clear.
-        returns = without_range_noise(returns)
+        remove_range_noise(returns)
         verdict, surfaces = self.strays.weigh(returns, static, reach_m), static & (returns.kinds == SURFACE)
         image = self.lidar.image(returns, verdict.doubtful, surfaces)
         if image and self._tracker:
             self._tracker.history.add(image, pointing_error_rad)
         trails = scan.points.compress(static & (returns.kinds == TRAIL), axis=0)
-        self.mapper.integrate(image, returns.scan.points.compress(surfaces, axis=0), verdict.thin, trails)
+        self.mapper.integrate(image, scan.points, surfaces, verdict.thin, trails)

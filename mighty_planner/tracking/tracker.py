@@ -8,6 +8,7 @@ import numpy as np
 
 from mighty_planner.common.jit import Array
 from mighty_planner.mapping.bins import RANGE
+from mighty_planner.mapping.cell_codes import cell_codes
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.returns import SURFACE, Returns
 from mighty_planner.tracking.arrivals import POSE_ERROR_M, ArrivalDetector
@@ -42,7 +43,9 @@ class Tracker:
         """
         grid, scan = self._grid, returns.scan
         gates = self._gates(scan.time_s)
-        labels = label_points(scan.points, grid.settled, grid.once_empty, grid.window, gates)
+        labels = label_points(
+            scan.points, cell_codes(scan.points, grid.window), grid.settled, grid.once_empty, grid.window, gates
+        )
         (rows,) = np.nonzero((labels != STILL) & static)
         points, labels = scan.points[rows], labels[rows]
         chances = self.history.arrivals(points, returns.polar[RANGE, rows], pointing_error_rad)

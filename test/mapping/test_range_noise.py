@@ -18,7 +18,7 @@ def test_a_near_wall_is_mapped_much_nearer_to_its_face_than_the_nearest_return_a
         return [face_m - mapped_distance_m([box((face_m, -3, 0), (1, 3, 4))]) for face_m in np.linspace(0.5, 0.6, 4)]
 
     mapped_m = too_near_m()
-    monkeypatch.setattr(scan_pipeline, "without_range_noise", lambda returns: returns)
+    monkeypatch.setattr(scan_pipeline, "remove_range_noise", lambda returns: None)
     assert min(mapped_m) >= 0 and np.mean(mapped_m) < 0.7 * np.mean(too_near_m())
 
 
