@@ -18,7 +18,7 @@ from mighty_planner.tools.compiling.inventory import (
     name_of,
     ready_kernels,
 )
-from mighty_planner.tools.compiling.machine import room_for_workers
+from mighty_planner.tools.compiling.machine import give_back_memory, room_for_workers
 from mighty_planner.tools.compiling.worker import Worker
 
 # Told roughly what share is done, several times a second while anything compiles, and last 1. It may raise, to give up.
@@ -40,8 +40,13 @@ class _NotCached(BaseException):
 def load_kernels(rehearsals: Sequence[Rehearsal], progress: Progress | None = None, workers: int | None = None) -> bool:
     """Returns whether any had to be compiled. With no `workers` at all, this process compiles them."""
     lacking = [each for each in rehearsals if not each.head_start and not _runs_from_cache(each)]
-    if not lacking:
-        return False
+    if lacking:
+        _compile([each for each in rehearsals if each.head_start or each in lacking], progress, workers)
+    give_back_memory()
+    return bool(lacking)
+
+
+def _compile(rehearsals: Sequence[Rehearsal], progress: Progress | None, workers: int | None) -> None:
     ready: set[str] = set()
     known = {name_of(kernel) for kernel in known_kernels()}
 
@@ -53,16 +58,16 @@ def load_kernels(rehearsals: Sequence[Rehearsal], progress: Progress | None = No
         ready.update(map(name_of, ready_kernels()))
         report()
 
+    give_back_memory()  # the workers may need it
     note_own()
     if cache_folder():
-        shared = [each for each in rehearsals if each.head_start or each in lacking]
-        _share_out(shared, room_for_workers() if workers is None else workers, ready, report)
+        _share_out(rehearsals, room_for_workers() if workers is None else workers, ready, report)
     with before_compiling(note_own):
-        for each in lacking:
-            each.run()
+        for each in rehearsals:
+            if not each.head_start:
+                each.run()
     if progress:
         progress(1.0)
-    return True
 
 
 def are_cached(rehearsals: Sequence[Rehearsal]) -> bool:

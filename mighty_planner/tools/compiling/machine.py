@@ -1,7 +1,9 @@
-"""How many processes this computer can keep busy."""
+"""This computer's cores and memory."""
 
 from __future__ import annotations
 
+import ctypes
+import gc
 import os
 import re
 from contextlib import suppress
@@ -23,3 +25,10 @@ def room_for_workers(root: Path = Path("/")) -> int:
     with suppress(OSError, ValueError):  # a container's limit, or "max"
         count = min(count, int(int((root / "sys/fs/cgroup/memory.max").read_text()) / _WORKER_BYTES))
     return max(count, 1)
+
+
+def give_back_memory() -> None:
+    """glibc keeps what the rehearsals' maps took, which is about 50 MB, unless it is told."""
+    gc.collect()
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
