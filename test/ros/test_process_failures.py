@@ -1,6 +1,7 @@
 """Nodes that die, are interrupted, or hear each other late."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -70,6 +71,16 @@ def test_ctrl_c_brings_the_setpoints_to_rest_and_exits_cleanly(start, capfd):
     assert np.abs(rig.received[-1][1]).max() < 0.01
     assert [process.wait(10) for process in rig.processes] == [0, 0]
     assert "Traceback" not in capfd.readouterr().err
+
+
+def test_a_first_start_logs_its_compiling_and_ctrl_c_ends_that(tmp_path):
+    command = [sys.executable, "-m", "mighty_planner.ros.planner_node", "--ros-args", "-p", "replay:=true"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as node:
+        assert any("compiling, this once: 0%; 'mighty compile'" in line for line in node.stderr)
+        node.send_signal(signal.SIGINT)
+        rest = node.stderr.read()
+    assert node.returncode == 0 and "ready" not in rest and "Traceback" not in rest
 
 
 def test_a_misspelt_parameter_ends_the_node_with_one_line():

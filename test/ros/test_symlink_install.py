@@ -45,6 +45,7 @@ def test_a_build_with_symlinks_works_as_a_plain_one_does(linked):
         version, file = run(prefix, sys.executable, "-c", code).split(maxsplit=1)
         assert version == mighty_planner.__version__ and file.startswith(str(prefix))
         assert "replay" in run(prefix, prefix / "bin/mighty", "--help")
+        assert "--workers" in run(prefix, prefix / "lib/mighty_planner/mighty", "compile", "--help")
         for node in ROOT.glob("mighty_planner/ros/*_node.py"):
             assert os.access(prefix / "lib/mighty_planner" / node.stem, os.X_OK)
 
