@@ -22,7 +22,9 @@ class _Body(JITCodeLibrary):
     """A function that is only ever linked into others. It keeps LLVM's function passes: flights are slower without."""
 
     def _optimize_final_module(self) -> None:
-        pass
+        # LLVM's legacy function passes do little, and without these both compiling and flights take longer.
+        if not hasattr(self._codegen, "_pass_builder"):
+            super()._optimize_final_module()
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
