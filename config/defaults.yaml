@@ -53,7 +53,7 @@
       elevation_min: -7.0
       # Upper edge of its view (0 to 90 deg)
       elevation_max: 52.0
-      # How far no return means free; 0 trusts returns alone (0 to 20 m)
+      # How far no return means free; 0 trusts returns alone (0 to 40 m)
       miss_range: 15.0
       # The vehicle flies slowly enough to stop for a wire or twig this thick (0.0005 to 1 m)
       thinnest_obstacle: 0.005

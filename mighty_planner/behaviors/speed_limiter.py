@@ -20,6 +20,7 @@ from mighty_planner.trajectory.separation import PredictedObstacles
 _BRAKES_IN_S = (0.15, 0.3, 0.5, 0.75)  # time left before the commit in force brakes
 _GAIN_SHARES = (0.0, 0.22, 0.62, 1.0)  # and the share of the acceleration in view that goes with it
 _LEAD_S = 0.22  # of that acceleration, by which the cap may run ahead of the speed
+_SPURT = 1.6  # times that acceleration, at a speed too low to need all the view that it keeps
 _TRACKS, _AMONG_TRACKS_MPS = (2, 8), (4.0, 3.0)
 _WARY_S = 3.0  # after tracks have gone out of reach or out of sight
 _NEAR_OCCLUSION_MPS = 2.0  # among tracks, where another may come into view only 2 m away
@@ -41,7 +42,15 @@ class SpeedLimiter:
     ) -> Limits:
         """`near_occlusion` searches the map, and is called only among tracks."""
         among_tracks_mps = self._speed_among_tracks(start, obstacles, near_occlusion)
-        return limits._replace(v_max=min(limits.v_max, among_tracks_mps, self._speed_for_view(start, limits)))
+        v_max = min(limits.v_max, among_tracks_mps, self._speed_for_view(start, limits))
+        return limits._replace(v_max=v_max, a_max=limits.a_max if obstacles else self._spurt_mps2(start, limits))
+
+    def _spurt_mps2(self, start: Start, limits: Limits) -> float:
+        """A slow vehicle may tilt its view off the way for a moment, but only once it has seen enough."""
+        is_setting_off = start.speed_mps < FAST_MPS / 2 and plain_dot(start.knot[1], start.knot[2]) >= 0
+        if not is_setting_off or start.brakes_in_s > _BRAKES_IN_S[-2]:
+            return limits.a_max
+        return min(limits.a_max, max(_SPURT * self._in_view_mps2, 1.01 * math.hypot(*start.knot[2].tolist())))
 
     def _speed_among_tracks(
         self, start: Start, obstacles: PredictedObstacles | None, near_occlusion: Callable[[], bool]

@@ -62,7 +62,7 @@ def polar_of(offset: Point) -> tuple[float, float, float, float]:
 @kernel
 def bin_of(around: float, up: float) -> tuple[int, int]:
     """Of polar angles. The masks change nothing, but spare each lookup a test for a negative index."""
-    return np.int32(around) & (AZIMUTHS - 1), np.int32(up) & (ELEVATIONS - 1)
+    return int(np.int32(around)) & (AZIMUTHS - 1), int(np.int32(up)) & (ELEVATIONS - 1)
 
 
 @kernel
@@ -100,7 +100,7 @@ def _neighbours(around: float, up: float) -> tuple[int, int]:
     across, upward = around - np.float32(a), up - np.float32(e)
     beside = a + (across > np.float32(1 - _RAY_SPACING)) - (across < np.float32(_RAY_SPACING))
     above = e + (upward > np.float32(1 - _RAY_SPACING)) - (upward < np.float32(_RAY_SPACING))
-    return beside & (AZIMUTHS - 1), above & (ELEVATIONS - 1)
+    return int(beside) & (AZIMUTHS - 1), int(above) & (ELEVATIONS - 1)
 
 
 @kernel

@@ -14,7 +14,7 @@ _ACROSS = QUARTERS * SIDE
 
 @kernel
 def cell_codes(points: Array, window: Window) -> Array:
-    """Points (N, 3) -> (N,): the quarter of a cell along x and y, and the level, from the window's corner; or OUTSIDE."""
+    """Points (N, 3) -> (N,): the quarter cell along x and y and the level, from the window's corner; or OUTSIDE."""
     codes, flat = np.empty(len(points), np.int32), points.ravel()
     for n in range(len(codes)):
         x = np.floor(QUARTERS * (flat[3 * n] / window.cell_m)) - QUARTERS * window.x

@@ -104,7 +104,7 @@ class OccupancyGrid:
         update_far_space(self.occupied, self.free, self._free_votes, self.window, image)
 
     def add_returns(self, points: Array, thin: bool = True, chosen: Array | None = None) -> None:
-        """Points (N, 3), or those that a mask (N,) chooses. If not thin they lie on surfaces, whose cells clear sooner."""
+        """Points (N, 3), or those that a mask (N,) chooses. Unless thin, they lie on surfaces and clear sooner."""
         codes, chosen = cell_codes(points, self.window), np.ones(len(points), bool) if chosen is None else chosen
         layers = self.occupied, self.free, self._thin, self._extents
         counters = self._counters, self._free_space.has_clear_votes

@@ -98,7 +98,7 @@ def _company(counts: Array, around: float, up: float, depth: float) -> int:
         a = (np.int32(around + np.float32(0.5)) - side) & (AZIMUTHS - 1)
         company += np.int64(counts[a, e, layer]) + np.int64(counts[a, e, behind])
         company += np.int64(counts[a, above, layer]) + np.int64(counts[a, above, behind])
-    return company
+    return int(company)
 
 
 @kernel
@@ -109,7 +109,7 @@ def _kinds(polar: Array, layer_at: Array, counts: Array, needed: Array) -> tuple
     for n in range(polar.shape[1]):
         around, up, depth = polar[AROUND, n], polar[UP, n], _layer(polar[RANGE, n], layer_at)
         (a, e), wanted = bin_of(around, up), needed[np.uint32(depth - np.float32(0.5))]
-        company = np.int64(counts[a, e, np.uint32(depth)]) - 1  # in a dense cloud its own voxel is enough
+        company = int(np.int64(counts[a, e, np.uint32(depth)])) - 1  # in a dense cloud its own voxel is enough
         if company <= 2 * wanted:
             company = _company(counts, around, up, depth)
         is_firm[n] = company > 2 * wanted

@@ -36,7 +36,7 @@ from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.queries import cell_of
 from mighty_planner.mapping.returns import STRAY, Returns
 
-_LEAST_REACH_M, _BEYOND_M = 21.9, 2.0
+_LEAST_REACH_M, _BEYOND_M = 21.9, 2.0  # strays are weighed so far, and so far past the space that is freed
 _CLUTTER = 5  # occupied cells of the 27 around a stray, which is more than a line has
 _NEVER_ALONE_M = 1.0  # within this, even a thread returns several rays
 _WIDEST = 0.12  # of the range: the radius of the ball in which company counts
@@ -79,7 +79,7 @@ class StrayFilter:
         return self._wire_hits > _WIRE_HITS
 
     def weigh(self, returns: Returns, static: Array, reach_m: float = 0.0) -> Verdict:
-        """`static` (N,) says which returns no moving obstacle accounts for. They are weighed as far as space is freed."""
+        """`static` (N,) says which returns no moving obstacle accounts for. `reach_m` is that of far free space."""
         grid, window, false, scan = self._grid, self._grid.window, self.false_returns, returns.scan
         heights_m = window.z * window.cell_m, (window.z + HEIGHT) * window.cell_m
         false.begin_scan(scan.origin, returns.surfaces_m, returns.sectors, heights_m)

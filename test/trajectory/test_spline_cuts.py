@@ -1,0 +1,36 @@
+"""The parts of a spline, against samples of the whole."""
+
+import numpy as np
+import pytest
+
+from mighty_planner.trajectory.spline import SHORTEST_SEGMENT_S, Spline, knot_difference, length_until
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_parts_before_and_after_a_time_are_the_same_curve(seed):
+    random = np.random.default_rng(seed)
+    whole = Spline(random.uniform(-1, 1, (5, 3, 3)), random.uniform(0.3, 1, 4))
+    near_knots = np.add.outer(np.cumsum(whole.durations)[:-1], [-1e-3, 0, 1e-3]).ravel()
+    for time_s in [*random.uniform(0.01, whole.duration - 0.01, 10), *near_knots]:
+        before, after = whole.until(time_s), whole.after(time_s)
+        assert min(*before.durations, *after.durations) >= SHORTEST_SEGMENT_S
+        assert before.duration == pytest.approx(time_s, abs=SHORTEST_SEGMENT_S)
+        assert after.duration == pytest.approx(whole.duration - time_s)
+        slack_m = 0.01 if time_s in near_knots else 1e-9  # a knot so near the cut is dropped
+        early, late = np.linspace(0, before.duration, 9), np.linspace(0, after.duration, 9)
+        np.testing.assert_allclose(before.sample(early)[:, 0], whole.sample(early)[:, 0], atol=1e-9)
+        np.testing.assert_allclose(after.sample(late)[:, 0], whole.sample(late + time_s)[:, 0], atol=slack_m)
+    assert np.array_equal(whole.until(99).knots, whole.knots) and not whole.after(99).knots[:, 1:].any()
+
+
+def test_the_length_of_a_straight_flight():
+    knots = np.array([[[x, 0, 0], [3, 0, 0], [0, 0, 0]] for x in (0, 6)], float)
+    assert length_until(knots, np.array([2.0]), 1.5) == pytest.approx(4.5)
+
+
+@pytest.mark.parametrize("entry", range(9))
+def test_a_nan_anywhere_in_a_knot_is_no_small_difference(entry):
+    knot = np.arange(9.0)
+    assert knot_difference(knot.reshape(3, 3), -knot.reshape(3, 3)) == 16
+    knot[entry] = np.nan
+    assert np.isnan(knot_difference(knot.reshape(3, 3), np.zeros((3, 3))))
