@@ -8,15 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner.common.jit import Array, kernel
-from mighty_planner.optimization.schedule import DURATION, LENGTH, SPEED, passing_times, progress, speed_profile
-from mighty_planner.optimization.task import Task, depth_inside
-from mighty_planner.trajectory.spline import Spline
+from mighty_planner.common.jit import Array, kernel, lean_kernel
+from mighty_planner.optimization.schedule import (
+    DURATION,
+    follow_warm,
+    profile_durations,
+    progress,
+    speed_profile,
+    sum_of,
+)
+from mighty_planner.optimization.smoothing import smooth
+from mighty_planner.optimization.task import Task, depth_inside, shaped
+from mighty_planner.trajectory.limits import Limits
+from mighty_planner.trajectory.spline import Spline, sample_spline
 
-_WARM_SAMPLES = 96
 _EFFORT = 0.7  # the share of the usable acceleration that a guess takes
 _FINEST, _COARSEST = 0.33, 3.0  # segment lengths, in times from rest to full speed
 _AMONG_MOVERS_S = 0.6
+_NO_SPLINE = np.empty((0, 3, 3)), np.empty(0)
 
 
 class Guess(NamedTuple):
@@ -34,37 +43,20 @@ class Guess(NamedTuple):
 
 def guesses(task: Task, warm: Spline | None) -> Iterator[Guess]:
     """The best guess, then a finer one of another kind, for when that fails. Both keep given path durations."""
-    best = _guess(task, warm, 1.0)
+    best = _guess(task, *_arrays(warm), 1.0)
     yield best
     if not len(task.path_durations):
         warm = _coasting(task) if best.followed < 2 and task.start[1:].any() else None
-    yield _guess(task, warm, 0.5)
+    yield _guess(task, *_arrays(warm), 0.5)
 
 
-def _guess(task: Task, warm: Spline | None, grain: float) -> Guess:
-    """Follow the warm spline as far as it follows the corridor, and then the path."""
-    rate = _EFFORT * task.start_limits.v_max / task.ramp_s
-    profile = speed_profile(task.path, task.start, task.goal, task.references, task.limits, rate)
-    path_durations, warm_s = _path_durations(task, profile, warm, rate)
-    total_s = float(path_durations.sum())
-    finest_s = grain * min(_FINEST * task.ramp_s, total_s / 4)
-    coarsest_s = max(_COARSEST * task.ramp_s, total_s / 12)
-    crowded_s = (task.movers.radii.shape[1] - 1) * task.movers.step_s if len(task.movers.radii) else 0.0
-    holders = _holders(task.path, task.faces, task.first_face, task.references, path_durations, finest_s)
-    times, path_segments = _knot_times(path_durations, holders, finest_s, coarsest_s, crowded_s)
-    knots, spans, references = _on_path(
-        task.path, profile, path_durations, times, path_segments, holders, task.first_face, task.references
-    )
-    followed = 0
-    if warm is not None and warm_s:
-        followed = int(times.searchsorted(warm_s + 1e-6))
-        knots[:followed] = warm.sample(times[:followed])[:, :3]
-    knots[0], knots[-1] = task.start, task.goal
-    durations = np.maximum(times[1:] - times[:-1], 0.25 * finest_s)
-    recovering, prices = _recovering(task, times, rate), np.ones(len(durations))
-    # Time over a limit costs more than the speed gains, so that slowing down is never put off.
-    prices[:recovering] = 1 + 2 * task.start_limits.v_max / task.limits.v_max
-    return Guess(knots, durations, spans, references, recovering, prices, followed, finest_s)
+def _arrays(warm: Spline | None) -> tuple[Array, Array]:
+    """Its knots and durations, of which there are none without a warm spline."""
+    if warm is None:
+        return _NO_SPLINE
+    segments = len(warm.durations)
+    knots = shaped(warm.knots, (segments + 1, 3, 3), "the warm spline's knots")
+    return knots, shaped(warm.durations, (segments,), "the warm spline's durations")
 
 
 def _coasting(task: Task) -> Spline:
@@ -76,43 +68,70 @@ def _coasting(task: Task) -> Spline:
     return Spline(np.array([task.start, eased, later]), np.array([span, 1.5 * task.ramp_s]))
 
 
-def _path_durations(task: Task, profile: Array, warm: Spline | None, rate: float) -> tuple[Array, float]:
-    """Each path segment's duration (L,), and the time until which the warm spline is followed."""
-    if len(task.path_durations) and task.path_durations.sum() > 0.05:
-        path_durations = np.maximum(task.path_durations, 1e-3)
-        return path_durations, float(path_durations.sum())
-    path_durations = np.maximum(profile[:-1, DURATION], 1e-3)
-    # The profile knows nothing of jerk, nor of the part of the start's velocity that is off the path.
-    astray = math.dist(task.start[1], profile[0, :3] * profile[0, SPEED])
-    unwinding_s = math.hypot(*task.start[2]) / task.jerk
-    path_durations[0] = math.hypot(path_durations[0], 1.5 * astray / rate, unwinding_s)
-    speed = math.hypot(*task.start[1])
-    least_s = (100 * profile[:, LENGTH].sum() / task.jerk) ** (1 / 3) + 3 * unwinding_s + 0.1
-    least_s = max(min(least_s, 2 * task.ramp_s), min(speed / rate + 2 * math.sqrt(speed / task.jerk), 3 * speed / rate))
-    path_durations *= max(1.0, least_s / path_durations.sum())
-    if warm is None:
-        return path_durations, 0.0
-    arrives = math.dist(warm.knots[-1, 0], task.goal[0]) < 0.05
-    useful_s = warm.duration - (0.0 if arrives else task.ramp_s)
-    if useful_s < 0.2 * task.ramp_s:
-        return path_durations, 0.0
-    step_s = useful_s / _WARM_SAMPLES
-    passing = passing_times(
-        task.path, task.faces, task.first_face, warm.sample(np.arange(_WARM_SAMPLES + 1) * step_s), step_s
+@kernel
+def _guess(task: Task, warm_knots: Array, warm_durations: Array, grain: float) -> Guess:
+    """Follow the warm spline as far as it follows the corridor, and then the path."""
+    path, faces, first_face, wanted, radii = task.path, task.faces, task.first_face, task.references, task.movers.radii
+    rate = _EFFORT * task.start_limits.v_max / task.ramp_s
+    profile = speed_profile(path, task.start, task.goal, wanted, task.limits, rate)
+    path_durations = np.zeros(len(path) - 1)
+    if sum_of(task.path_durations) > 0.05:
+        for i in range(len(path_durations)):
+            path_durations[i] = max(task.path_durations[i], 1e-3)
+        warm_s = sum_of(path_durations)
+    else:
+        profile_durations(profile, task.start, rate, task.ramp_s, task.jerk, path_durations)
+        warm_s = follow_warm(
+            path, faces, first_face, task.goal, task.ramp_s, warm_knots, warm_durations, path_durations
+        )
+    total_s = sum_of(path_durations)
+    finest_s = grain * min(_FINEST * task.ramp_s, total_s / 4)
+    coarsest_s = max(_COARSEST * task.ramp_s, total_s / 12)
+    crowded_s = (radii.shape[1] - 1) * task.movers.step_s if len(radii) else 0.0
+    holders = _holders(path, faces, first_face, wanted, path_durations, finest_s)
+    times, path_segments = _knot_times(path_durations, holders, finest_s, coarsest_s, crowded_s)
+    knots, spans, references = _on_path(
+        path, profile, path_durations, times, path_segments, holders, first_face, wanted
     )
-    if arrives and len(passing) == len(path_durations) and passing[-1] < useful_s:
-        passing = np.append(passing, useful_s)
-    path_durations[: len(passing) - 1] = passing[1:] - passing[:-1]
-    return path_durations, float(passing[-1])
+    followed = _count_before(times, warm_s + 1e-6) if len(warm_durations) and warm_s else 0
+    _set_states(knots, sample_spline(warm_knots, warm_durations, times[:followed]), task.start, task.goal)
+    segments, recovering = len(spans), _recovering(task.start_limits, task.limits, times, rate)
+    durations, prices = np.zeros(segments), np.zeros(segments)
+    for s in range(segments):
+        durations[s] = max(times[s + 1] - times[s], 0.25 * finest_s)
+        # Time over a limit costs more than the speed gains, so that slowing down is never put off.
+        prices[s] = 1 + 2 * task.start_limits.v_max / task.limits.v_max if s < recovering else 1.0
+    smooth(knots, durations, references, followed, task.jerk_weight)
+    return Guess(knots, durations, spans, references, recovering, prices, followed, finest_s)
 
 
-def _recovering(task: Task, times: Array, rate: float) -> int:
-    wide, limits = task.start_limits, task.limits
-    if wide == limits:
-        return 0
-    speeds = ((wide.v_max, limits.v_max), (wide.climb_max, limits.climb_max), (wide.descent_max, limits.descent_max))
-    excess = max((over - limit for over, limit in speeds if over > limit), default=0.0)
-    return min(max(int(np.searchsorted(times, 0.5 * excess / rate)), 1), len(times) - 1)
+@lean_kernel
+def _set_states(knots: Array, samples: Array, start: Array, goal: Array) -> None:
+    """The first knots become the samples (N, 4, 3), and the two ends the start and the goal."""
+    for order in range(3):
+        for axis in range(3):
+            for k in range(len(samples)):
+                knots[k, order, axis] = samples[k, order, axis]
+            knots[0, order, axis], knots[-1, order, axis] = start[order, axis], goal[order, axis]
+
+
+@lean_kernel
+def _recovering(wide: Limits, limits: Limits, times: Array, rate: float) -> int:
+    """How many segments it takes to come down from the wide limits."""
+    differ, excess = False, 0.0
+    for n in range(len(limits)):
+        differ |= wide[n] != limits[n]
+    for over in (wide.v_max - limits.v_max, wide.climb_max - limits.climb_max, wide.descent_max - limits.descent_max):
+        excess = over if over > excess else excess  # NaN where there is no limit
+    return min(max(_count_before(times, 0.5 * excess / rate), 1), len(times) - 1) if differ else 0
+
+
+@lean_kernel
+def _count_before(times: Array, time: float) -> int:
+    count = 0
+    while count < len(times) and times[count] < time:
+        count += 1
+    return count
 
 
 @kernel
@@ -121,7 +140,9 @@ def _holders(
 ) -> Array:
     """The polytope (L,) for each path segment. A brief one that lies well inside a neighbour's shares that."""
     path_segments = len(path_durations)
-    holders = np.arange(path_segments)
+    holders = np.zeros(path_segments, np.int64)
+    for path_segment in range(path_segments):
+        holders[path_segment] = path_segment
     for path_segment in range(path_segments):
         if path_durations[path_segment] > 0.4 * finest_s:
             continue
@@ -143,7 +164,7 @@ def _holders(
     return holders
 
 
-@kernel
+@lean_kernel
 def _is_referenced(references: Array, vertex: int) -> bool:
     return not (math.isnan(references[vertex, 0, 0]) and math.isnan(references[vertex, 1, 0]))
 
@@ -153,9 +174,7 @@ def _knot_times(
     path_durations: Array, holders: Array, finest_s: float, coarsest_s: float, crowded_s: float
 ) -> tuple[Array, Array]:
     """Times (M + 1,) of the knots, closer at the ends and among movers, and the path segment (M + 1,) of each."""
-    total, cells = 0.0, 32
-    for path_segment in range(len(path_durations)):
-        total += path_durations[path_segment]
+    total, cells = sum_of(path_durations), 32
     times, path_segments = (
         np.zeros(cells * len(path_durations) + 1),
         np.zeros(cells * len(path_durations) + 1, np.int64),
@@ -169,7 +188,7 @@ def _knot_times(
         edges[0] = begin
         for cell in range(cells):  # count the segments wanted, on a grid that is fine at both ends
             u = (cell + 1) / cells
-            edges[cell + 1] = begin + (end - begin) * u**3 * (10 - 15 * u + 6 * u * u)
+            edges[cell + 1] = begin + (end - begin) * u * u * u * (10 - 15 * u + 6 * u * u)
             middle = (edges[cell] + edges[cell + 1]) / 2
             size = min(finest_s + min(middle, total - middle), _AMONG_MOVERS_S if middle < crowded_s else coarsest_s)
             wanted[cell + 1] = wanted[cell] + (edges[cell + 1] - edges[cell]) / size
@@ -202,8 +221,10 @@ def _on_path(
 ) -> tuple[Array, Array, Array]:
     """The knots, spans and references of a `Guess` that keeps to the path. `wanted` is the task's references."""
     count = len(times) - 1
-    knots, spans = np.zeros((count + 1, 3, 3)), np.empty((count, 2), np.int64)
-    references = np.full((count + 1, 2, 3), np.nan)
+    knots, spans = np.zeros((count + 1, 3, 3)), np.zeros((count, 2), np.int64)
+    references = np.zeros((count + 1, 2, 3))
+    for k in range(6 * (count + 1)):
+        references[k // 6, k // 3 % 2, k % 3] = math.nan
     path_segment, begin = 0, 0.0
     for k in range(count):
         spans[k, 0], spans[k, 1] = first_face[holders[path_segments[k]]], first_face[holders[path_segments[k]] + 1]

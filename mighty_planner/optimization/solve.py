@@ -11,7 +11,7 @@ from mighty_planner.optimization.guess import Guess
 from mighty_planner.optimization.interior_point.newton import newton_candidates
 from mighty_planner.optimization.lbfgs.descent import lbfgs_candidates
 from mighty_planner.optimization.problem import Problem, Solution
-from mighty_planner.optimization.task import Task, likely_cause, obvious_flaw, prepare
+from mighty_planner.optimization.task import FLAWS, Task, likely_cause, prepare
 from mighty_planner.trajectory.check import LIMIT_NAMES, SOLVER_TOLERANCE, broken_limit, within_corridor
 from mighty_planner.trajectory.separation import clear_of_movers
 from mighty_planner.trajectory.spline import Spline
@@ -35,8 +35,8 @@ def solve(problem: Problem, solver: str = "newton", warm: Spline | None = None) 
     if solver not in SOLVERS:
         raise InputError(f"the solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
     task = prepare(problem)
-    if reason := obvious_flaw(task):
-        return Solution(None, reason, 0)
+    if task.flaw:
+        return Solution(None, FLAWS[task.flaw], 0)
     iterations = 0
     for candidate, spent in SOLVERS[solver](task, warm):
         iterations += spent
@@ -59,6 +59,6 @@ def _flaw(task: Task, candidate: Guess) -> str:
         return f"no trajectory found within the {LIMIT_NAMES[broken]} limit"
     if not within_corridor(knots, durations, task.faces, candidate.spans):
         return "no trajectory found inside the corridor"
-    if not clear_of_movers(knots, durations, *task.movers[:3]):
+    if len(task.movers.radii) and not clear_of_movers(knots, durations, *task.movers[:3]):
         return "no trajectory found clear of the moving obstacles"
     return ""

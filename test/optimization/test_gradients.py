@@ -7,16 +7,25 @@ import pytest
 from scipy.interpolate import BPoly
 
 from mighty_planner.optimization.avoidance import PAD_M, avoidance_cost, find_encounters
-from mighty_planner.optimization.banded import add_quadratics, solve_fronts
 from mighty_planner.optimization.guess import guesses
-from mighty_planner.optimization.interior_point.bounds import bound_steps, measure_bounds
+from mighty_planner.optimization.interior_point import newton_system
+from mighty_planner.optimization.interior_point.banded import solve_fronts
+from mighty_planner.optimization.interior_point.bounds import (
+    CHANGE,
+    EXCESS,
+    FORCE,
+    LIVE,
+    STIFFNESS,
+    bound_steps,
+    measure_bounds,
+)
 from mighty_planner.optimization.interior_point.newton import constrain
-from mighty_planner.optimization.interior_point.newton_system import add_bounds, add_couplings, start_system
+from mighty_planner.optimization.interior_point.probes import place_probes, probe_steps
 from mighty_planner.optimization.lbfgs.descent import make_objective
 from mighty_planner.optimization.lbfgs.penalties import smooth_hinge
 from mighty_planner.optimization.lbfgs.variables import evaluate, pack
-from mighty_planner.optimization.probes import place_probes, probe_steps
 from mighty_planner.optimization.problem import Reference
+from mighty_planner.optimization.smoothing import smooth
 from mighty_planner.optimization.task import prepare
 from mighty_planner.tools.bench.problems import replan
 from mighty_planner.trajectory.limits import Limits
@@ -30,10 +39,10 @@ TIGHT = dict(
 TERMS = [*TIGHT, "corridor", "reference", "movers"]
 
 
-def shaken(seed, terms):
+def shaken(seed, terms, path_segments=3):
     """A task with only the named terms besides time and jerk, and a spline on which they are all active."""
     rng = np.random.default_rng(seed)
-    problem = replan(rng, 3)
+    problem = replan(rng, path_segments)
     if "reference" in terms:
         problem = replace(problem, references=[Reference(1, problem.path[1], np.ones(3))])
     guess = next(guesses(prepare(problem), None))
@@ -115,7 +124,7 @@ class NewtonModel:
         self.task, self.guess = task, guess
         self.probes, self.bounds = constrain(task, guess)
         self.encounters = find_encounters(*task.movers[:3], task.start[0], 5.0, len(guess.durations))
-        self.fronts, self.quadratics = np.empty((len(guess.durations), 20, 21)), np.empty((len(self.probes.value), 9))
+        self.fronts = np.empty((len(guess.durations), 20, 24))
         size = 10 * len(guess.knots)
         self.zero, self.free = np.zeros(size), [*range(10, size - 10), size - 1]
 
@@ -123,37 +132,41 @@ class NewtonModel:
         step = step.reshape(-1, 10)
         knots, durations = self.guess.knots + step[:, :9].reshape(-1, 3, 3), self.guess.durations + np.diff(step[:, 9])
         place_probes(self.probes, knots, durations)
-        moved = self.guess._replace(knots=knots, durations=durations)
-        cost = start_system(self.fronts, self.quadratics, moved, self.probes, self.task.jerk_weight, 0.4)
+        cost = newton_system.start_system(self.fronts, self.guess._replace(knots=knots, durations=durations), 0.4)
+        cost += newton_system.charge_effort(self.probes, self.task.jerk_weight)
         return cost + avoidance_cost(self.encounters, knots, durations, 4.0)
 
     def values(self, step):
+        """Of every lane, so that one which is not live must be seen to do nothing."""
         self.cost(step)
-        measure_bounds(self.bounds, self.probes.value)
-        return self.bounds.value.copy()
+        measure_bounds(self.bounds, self.probes.fields)
+        return self.bounds.fields[:, EXCESS].flatten()
 
     def system(self, stiffness, force):
         """The dense matrix and gradient in the free unknowns. Leaves the fronts ready to solve."""
-        probes, near, duals = self.probes, self.encounters, 0 * force
         self.values(self.zero)
-        add_bounds(self.quadratics, self.bounds, stiffness, force, duals)
-        add_couplings(self.fronts, self.quadratics, probes, self.bounds, self.guess.durations, stiffness, force, duals)
-        add_quadratics(self.fronts, probes.first, probes.weights, probes.stretch, 0 * probes.stretch, self.quadratics)
-        add_quadratics(self.fronts, near.first, near.weights, near.stretch, near.shift, near.quadratics)
+        self.bounds.fields[:, STIFFNESS], self.bounds.fields[:, FORCE] = stiffness.reshape(-1, 8), force.reshape(-1, 8)
+        newton_system.add_bounds(self.probes.fields, self.bounds)
+        sums = np.zeros((20, 24, 8))
+        for block in range(len(self.probes.fields) // len(self.probes.row)):
+            newton_system.sum_times(sums, self.probes, block)
+            newton_system.sum_knots(sums, self.probes, block)
+            newton_system.add_sums(self.fronts, sums, block)
+        newton_system.add_encounters(self.fronts, self.encounters, np.zeros((3, 24)))
         matrix, gradient = np.zeros((len(self.zero),) * 2), self.zero.copy()
         for s, front in enumerate(self.fronts):
             upper, block = np.triu(front[:, :20]), slice(10 * s, 10 * s + 20)
-            upper[9, 10:19] += front[10:19, 9]
             matrix[block, block] += upper + np.triu(upper, 1).T
             gradient[block] += front[:, 20]
         return matrix[np.ix_(self.free, self.free)], gradient[self.free]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_newton_system(seed):
-    model, rng = NewtonModel(*shaken(seed, TERMS)), np.random.default_rng(seed)
-    assert len(set(model.bounds.shape[: len(model.bounds.value)])) == 4
+@pytest.mark.parametrize("seed, path_segments", [(0, 3), (1, 3), (2, 3), (3, 14)])
+def test_newton_system(seed, path_segments):
+    model, rng = NewtonModel(*shaken(seed, TERMS, path_segments)), np.random.default_rng(seed)
+    assert len(set(model.bounds.shape)) == 5
     jacobian = differences(model.values, model.zero)[model.free].T
+    assert not jacobian[model.bounds.fields[:, LIVE].ravel() == 0].any()
     slope = differences(model.cost, model.zero)[model.free]
     stiffness, force = rng.random((2, len(jacobian)))
 
@@ -163,9 +176,22 @@ def test_newton_system(seed):
     assert gradient - cost_gradient == pytest.approx(jacobian.T @ force, rel=1e-5, abs=1e-4)
     assert matrix - cost_matrix == pytest.approx(jacobian.T * stiffness @ jacobian, rel=1e-5, abs=1e-2)
 
-    step, moves, change = model.zero.reshape(-1, 10).copy(), model.probes.value * 0, force * 0
+    step = model.zero.reshape(-1, 10).copy()
     solve_fronts(model.fronts, step)
     assert step.ravel()[model.free] == pytest.approx(np.linalg.solve(matrix, -gradient), rel=1e-6, abs=1e-8)
-    probe_steps(model.probes, step, moves)
-    bound_steps(model.bounds, moves, change)
+    probe_steps(model.probes, step)
+    bound_steps(model.bounds, model.probes.fields)
+    change = model.bounds.fields[:, CHANGE].ravel()
     assert change == pytest.approx(jacobian @ step.ravel()[model.free], rel=1e-4, abs=1e-4)
+
+
+def test_smoothing_leaves_no_slope_in_velocities_and_accelerations():
+    task, guess = shaken(0, ["reference"])
+
+    def steepest():
+        model = NewtonModel(task, guess)
+        return np.abs(differences(model.cost, model.zero).reshape(-1, 10)[1:-1, 3:9]).max()
+
+    before = steepest()
+    smooth(guess.knots, guess.durations, guess.references, 0, task.jerk_weight)
+    assert steepest() < 1e-6 < 1 < before

@@ -7,23 +7,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.optimization import avoidance
-from mighty_planner.optimization.avoidance import Encounters, avoidance_cost, find_encounters
-from mighty_planner.optimization.banded import TIME, add_quadratics, solve_fronts, take_step
+from mighty_planner.optimization.avoidance import avoidance_cost, find_encounters
 from mighty_planner.optimization.guess import Guess, guesses
+from mighty_planner.optimization.interior_point.banded import COLUMNS, ROWS, TIME, solve_fronts, take_step
 from mighty_planner.optimization.interior_point.bounds import (
     Bounds,
     bound_steps,
-    limit_table,
     make_bounds,
     measure_bounds,
+    set_limits,
+    set_walls,
 )
-from mighty_planner.optimization.interior_point.newton_system import add_bounds, add_couplings, start_system
-from mighty_planner.optimization.interior_point.slacks import advance, centre, contradicted, springs
-from mighty_planner.optimization.probes import (
+from mighty_planner.optimization.interior_point.lanes import WIDTH, aligned_zeros
+from mighty_planner.optimization.interior_point.limit_table import LIMIT_KIND, limit_table
+from mighty_planner.optimization.interior_point.newton_system import (
+    add_bounds,
+    add_encounters,
+    add_sums,
+    charge_effort,
+    start_system,
+    sum_knots,
+    sum_times,
+)
+from mighty_planner.optimization.interior_point.probes import (
     EFFORT,
-    KINDS,
     LIFT,
     POSITION,
     TURN,
@@ -32,9 +41,10 @@ from mighty_planner.optimization.probes import (
     place_probes,
     probe_steps,
 )
-from mighty_planner.optimization.smoothing import smooth
+from mighty_planner.optimization.interior_point.slacks import advance, centre, springs
 from mighty_planner.optimization.task import Task
 from mighty_planner.trajectory.allowance import tightened, widened
+from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline
 
 BUDGET = 40  # iterations for each guess
@@ -53,45 +63,47 @@ _FIRST_DAMPING, _LAST_DAMPING = 0.4, 300.0
 def newton_candidates(task: Task, warm: Spline | None) -> Iterator[tuple[Guess, int]]:
     """Results to check, each with its iterations."""
     for attempt, guess in enumerate(guesses(task, warm)):
-        smooth(guess, task.jerk_weight)
-        probes, bounds = constrain(task, guess)
-        encounters = find_encounters(*task.movers[:3], task.start[0], task.start_limits.v_max, len(guess.durations))
-        yield guess, _iterate(guess, probes, bounds, encounters, task.jerk_weight, avoidance.WEIGHT * 8**attempt)
+        yield guess, _iterate(task, guess, avoidance.WEIGHT * 8**attempt)
 
 
+@kernel
 def constrain(task: Task, guess: Guess) -> tuple[Probes, Bounds]:
     """The bounds of the corridor and the limits, and the probes that they act on."""
     segments, split = len(guess.durations), max(guess.recovering, 1)
     strict = tightened(task.limits, _SLACK)
-    opening = widened(strict, task.start, 0.0)  # the start may lie in the slack
-    opening = opening._replace(v_max=min(opening.v_max, task.start_limits.v_max * (1 + 5e-5)))
+    v, a, j, climb, descent, tilt, rate, least, most, g = widened(strict, task.start, 0.0)  # it may lie in the slack
+    opening = Limits(min(v, task.start_limits.v_max * (1 + 5e-5)), a, j, climb, descent, tilt, rate, least, most, g)
     early, late = limit_table(opening), limit_table(strict)
-    reach = np.array([(0, split)] * len(early) + [(split, segments)] * len(late))
-    kinds = {POSITION, EFFORT, *(row[0] for row in early + late)}
-    probes = make_probes(segments, np.array([(TURN if kind == LIFT else kind) in kinds for kind in KINDS]))
-    table = np.array(early + late, dtype=float)
-    return probes, make_bounds(probes, task.faces, guess.spans, guess.knots, table, reach)
+    kinds, limits = 1 << POSITION | 1 << EFFORT, 0
+    for n in range(len(LIMIT_KIND)):
+        if early[0][n] or late[0][n]:
+            kinds, limits = kinds | 1 << LIMIT_KIND[n] | (LIMIT_KIND[n] == TURN) << LIFT, limits | 1 << n
+    probes = make_probes(segments, kinds)
+    bounds = make_bounds(probes, guess.spans, limits)
+    set_walls(bounds, probes.row, task.faces, guess.spans, guess.knots)
+    set_limits(bounds, probes.row, early, late, split, segments)
+    return probes, bounds
 
 
 @kernel
-def _iterate(
-    guess: Guess, probes: Probes, bounds: Bounds, encounters: Encounters, jerk_weight: float, mover_weight: float
-) -> int:
+def _iterate(task: Task, guess: Guess, mover_weight: float) -> int:
     """Leave the cheapest feasible iterate in the guess, or else the last. Returns the number of iterations."""
-    knots, durations = guess.knots, guess.durations
-    segments, rows, count = len(durations), len(bounds.value), len(probes.value)
-    fronts, step = np.empty((segments, 20, 21)), np.zeros((segments + 1, 10))
-    quadratics, moves, no_shift = np.empty((count, 9)), np.empty((count, 3)), np.zeros((count, 3))
-    slacks, duals, change = np.empty(rows), np.empty(rows), np.empty(rows)
-    stiffness, force = np.empty(rows), np.empty(rows)
-    best, least_cost = np.empty((segments, 10)), math.inf
-    barrier = _FIRST_BARRIER * durations.mean()
-    last_barrier, damping = _LAST_BARRIER * guess.finest_s, _FIRST_DAMPING
-    previous_cost, length, headway, iteration = math.inf, 0.0, 1.0, 0
+    knots, durations, movers = guess.knots, guess.durations, task.movers
+    segments = len(durations)
+    probes, bounds = constrain(task, guess)
+    encounters = find_encounters(
+        movers.positions, movers.radii, movers.step_s, task.start[0], task.start_limits.v_max, segments
+    )
+    fronts, sums = aligned_zeros(segments, ROWS, COLUMNS), aligned_zeros(ROWS, COLUMNS, WIDTH)
+    step, best, scratch = np.zeros((segments + 1, 10)), np.zeros((segments, 10)), np.zeros((3, COLUMNS))
+    barrier, last_barrier, damping = 0.0, _LAST_BARRIER * guess.finest_s, _FIRST_DAMPING
+    for s in range(segments):
+        barrier += _FIRST_BARRIER * durations[s] / segments
+    least_cost, previous_cost, length, headway, iteration = math.inf, math.inf, 0.0, 1.0, 0
     while True:
         place_probes(probes, knots, durations)
-        feasible = measure_bounds(bounds, probes.value) <= _FEASIBLE
-        cost = start_system(fronts, quadratics, guess, probes, jerk_weight, damping)
+        feasible = measure_bounds(bounds, probes.fields) <= _FEASIBLE
+        cost = start_system(fronts, guess, damping) + charge_effort(probes, task.jerk_weight)
         cost += avoidance_cost(encounters, knots, durations, mover_weight)
         if feasible and cost < least_cost:
             least_cost = cost
@@ -100,20 +112,20 @@ def _iterate(
         if (feasible and settled) or iteration == BUDGET or headway < _STUCK or not cost < math.inf:
             break
         if iteration == 0:
-            centre(bounds.value, barrier, slacks, duals)
-        elif contradicted(duals):
+            centre(bounds.fields, barrier)
+        contradicted = springs(bounds.fields, barrier)
+        if contradicted and iteration > 0:
             break
-        springs(bounds.value, slacks, duals, barrier, stiffness, force)
-        add_bounds(quadratics, bounds, stiffness, force, duals)
-        add_couplings(fronts, quadratics, probes, bounds, durations, stiffness, force, duals)
-        add_quadratics(fronts, probes.first, probes.weights, probes.stretch, no_shift, quadratics)
-        add_quadratics(
-            fronts, encounters.first, encounters.weights, encounters.stretch, encounters.shift, encounters.quadratics
-        )
+        add_bounds(probes.fields, bounds)
+        for block in range(len(probes.fields) // len(probes.row)):
+            sum_times(sums, probes, block)
+            sum_knots(sums, probes, block)
+            add_sums(fronts, sums, block)
+        add_encounters(fronts, encounters, scratch)
         solve_fronts(fronts, step)
-        probe_steps(probes, step, moves)
-        bound_steps(bounds, moves, change)
-        length, barrier = advance(slacks, duals, barrier, stiffness, force, change, _longest(step, durations))
+        probe_steps(probes, step)
+        bound_steps(bounds, probes.fields)
+        length, barrier = advance(bounds.fields, barrier, _longest(step, durations))
         take_step(step, length, knots, durations)
         if barrier <= 5 * last_barrier:
             barrier, damping = max(barrier, last_barrier), min(2 * damping, _LAST_DAMPING)
@@ -123,7 +135,7 @@ def _iterate(
     return iteration
 
 
-@kernel
+@lean_kernel
 def _longest(step: Array, durations: Array) -> float:
     """The share of a step that changes no duration too much."""
     share = 1.0
@@ -132,7 +144,7 @@ def _longest(step: Array, durations: Array) -> float:
     return share
 
 
-@kernel
+@lean_kernel
 def _save(knots: Array, durations: Array, store: Array) -> None:
     """A row of the store (M, 10) is a segment's first knot and its duration."""
     for s in range(len(durations)):
@@ -141,7 +153,7 @@ def _save(knots: Array, durations: Array, store: Array) -> None:
             store[s, k] = knots[s, k // 3, k % 3]
 
 
-@kernel
+@lean_kernel
 def _restore(store: Array, knots: Array, durations: Array) -> None:
     for s in range(len(durations)):
         durations[s] = store[s, TIME]

@@ -1,8 +1,10 @@
-"""The interior-point method's slacks and duals. Every array here has one entry for each bound."""
+"""The interior-point method's slacks and duals. `bounds` is always the bounds' fields (R, fields, 8)."""
 
 from __future__ import annotations
 
-from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.jit import Array, lean_kernel
+from mighty_planner.optimization.interior_point.bounds import CHANGE, DUAL, EXCESS, FORCE, LIVE, SLACK, STIFFNESS
+from mighty_planner.optimization.interior_point.lanes import larger, largest, load, splat, store, total
 
 _FIRST_SLACK = 0.2
 _TO_BOUNDARY = 0.99
@@ -11,52 +13,60 @@ _GIVE = 1e-6
 _HOPELESS = 2e-3  # a bound that yields this much is contradicted
 
 
-@kernel
-def centre(values: Array, barrier: float, slacks: Array, duals: Array) -> None:
+@lean_kernel
+def centre(bounds: Array, barrier: float) -> None:
     """Start well inside, whether or not the bounds are met."""
-    for r in range(len(values)):
-        slacks[r] = max(abs(values[r]), _FIRST_SLACK)
-        duals[r] = barrier / slacks[r]
+    for r in range(len(bounds)):
+        value = load(bounds, r, EXCESS)
+        slack = larger(larger(value, 0.0 - value), _FIRST_SLACK)
+        store(bounds, r, SLACK, slack)
+        store(bounds, r, DUAL, barrier / slack)
 
 
-@kernel
-def contradicted(duals: Array) -> bool:
-    """Whether some bound is being forced so hard that they cannot all be met."""
-    forced = 0
-    for r in range(len(duals)):
-        forced += _GIVE * duals[r] > _HOPELESS
-    return forced > 0
+@lean_kernel
+def springs(bounds: Array, barrier: float) -> bool:
+    """Eliminate slacks and duals: after a step, a bound's dual is force + stiffness × the change in its value.
+
+    Returns whether some bound is being forced so hard that they cannot all be met.
+    """
+    most = splat(0.0)
+    for r in range(len(bounds)):
+        dual = load(bounds, r, DUAL)
+        give = _GIVE * dual
+        room = give - load(bounds, r, EXCESS)
+        slack = larger(room, load(bounds, r, SLACK))
+        inverse = 1.0 / (slack + give)
+        store(bounds, r, SLACK, slack)
+        store(bounds, r, STIFFNESS, dual * inverse)
+        store(bounds, r, FORCE, dual + (barrier - dual * room) * inverse)
+        most = larger(give, most)
+    return largest(most) > _HOPELESS
 
 
-@kernel
-def springs(values: Array, slacks: Array, duals: Array, barrier: float, stiffness: Array, force: Array) -> None:
-    """Eliminate slacks and duals: after a step, a bound's dual is force + stiffness × the change in its value."""
-    for r in range(len(values)):
-        room = _GIVE * duals[r] - values[r]
-        slacks[r] = room if room > slacks[r] else slacks[r]
-        inverse = 1 / (slacks[r] + _GIVE * duals[r])
-        stiffness[r] = duals[r] * inverse
-        force[r] = duals[r] + (barrier - duals[r] * room) * inverse
-
-
-@kernel
-def advance(
-    slacks: Array, duals: Array, barrier: float, stiffness: Array, force: Array, change: Array, longest: float
-) -> tuple[float, float]:
+@lean_kernel
+def advance(bounds: Array, barrier: float, longest: float) -> tuple[float, float]:
     """Step slacks and duals as far as keeps them positive. Overwrites force and change.
 
     Returns the share of the step, at most `longest`, that the knots may take, and the next barrier.
     """
-    for r in range(len(slacks)):
-        force[r] = (force[r] + stiffness[r] * change[r]) / duals[r] - 1  # now the dual's relative step
-        change[r] = barrier / (slacks[r] * duals[r]) - 1 - force[r]  # and the slack's
-    slack_drop, dual_drop = 1e-9, 1e-9
-    for r in range(len(slacks)):
-        slack_drop, dual_drop = max(slack_drop, -change[r]), max(dual_drop, -force[r])
-    length, dual_length = min(longest, _TO_BOUNDARY / slack_drop), min(1.0, _TO_BOUNDARY / dual_drop)
-    gap = 0.0
-    for r in range(len(slacks)):
-        slacks[r] *= 1 + length * change[r]
-        duals[r] *= 1 + dual_length * force[r]
-        gap += slacks[r] * duals[r]
-    return length, gap / len(slacks) * max(0.1, (1 - min(length, dual_length)) ** 2)
+    slack_drop, dual_drop = splat(1e-9), splat(1e-9)
+    for r in range(len(bounds)):
+        live, slack = load(bounds, r, LIVE), load(bounds, r, SLACK)
+        inverse = live / (slack * load(bounds, r, DUAL))
+        wanted = load(bounds, r, FORCE) + load(bounds, r, STIFFNESS) * load(bounds, r, CHANGE)
+        dual_fall = live - wanted * slack * inverse  # as a share of itself, as is the slack's
+        slack_fall = live - barrier * inverse - dual_fall
+        store(bounds, r, FORCE, dual_fall)
+        store(bounds, r, CHANGE, slack_fall)
+        slack_drop, dual_drop = larger(slack_fall, slack_drop), larger(dual_fall, dual_drop)
+    length, dual_length = min(longest, _TO_BOUNDARY / largest(slack_drop)), min(1.0, _TO_BOUNDARY / largest(dual_drop))
+    gap, count = splat(0.0), splat(0.0)
+    for r in range(len(bounds)):
+        live = load(bounds, r, LIVE)
+        slack = load(bounds, r, SLACK) * (1.0 - length * load(bounds, r, CHANGE))
+        dual = load(bounds, r, DUAL) * (1.0 - dual_length * load(bounds, r, FORCE))
+        store(bounds, r, SLACK, slack)
+        store(bounds, r, DUAL, dual)
+        gap, count = gap + live * slack * dual, count + live
+    left = 1 - min(length, dual_length)
+    return length, total(gap) / total(count) * max(0.1, left * left)

@@ -17,7 +17,6 @@ from mighty_planner.optimization.avoidance import find_encounters
 from mighty_planner.optimization.guess import Guess, guesses
 from mighty_planner.optimization.lbfgs.objective import EXACT_GRAM, SURROGATE_GRAM, Objective, sample_basis
 from mighty_planner.optimization.lbfgs.variables import evaluate, pack
-from mighty_planner.optimization.smoothing import smooth
 from mighty_planner.optimization.task import Task
 from mighty_planner.trajectory.allowance import tightened
 from mighty_planner.trajectory.spline import Spline
@@ -37,7 +36,6 @@ def lbfgs_candidates(
 ) -> Iterator[tuple[Guess, int]]:
     """Results to check, each with its iterations. Plain L-BFGS starts from the identity, as the paper's does."""
     for attempt, guess in enumerate(guesses(task, warm)):
-        smooth(guess, task.jerk_weight)
         # Soft penalties let a curve cut a corner that it cannot later be pushed back round, so a retry starts stiff.
         for stage in range(2 * attempt, len(_ROUNDS)):
             objective = make_objective(task, guess, stage, exact_jerk)

@@ -9,10 +9,10 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.optimization.avoidance import Encounters, avoidance_cost
+from mighty_planner.optimization.basis import hull_basis
 from mighty_planner.optimization.guess import Guess
 from mighty_planner.optimization.lbfgs.penalties import add_penalties
 from mighty_planner.optimization.plain_costs import reference_cost, time_cost
-from mighty_planner.optimization.probes import hull_basis
 from mighty_planner.trajectory.limits import Limits
 
 _JERK_POINTS = hull_basis(3)
