@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.jit import Array, kernel, lean_kernel
 
 # The cost begins this far outside a ball, and is scaled to be WEIGHT seconds a second on its surface.
 PAD_M = 0.3
@@ -24,11 +24,11 @@ class Encounters(NamedTuple):
     step_s: float
     first_ball: Array  # (N + 1,)
     balls: Array  # (B, 5): centre, C², and 1 / (C² - radius²)
-    first: Array  # (M + 1,): each segment's first touching sample. The rest is as `add_quadratics` takes it
-    weights: Array  # (N, 6)
-    stretch: Array  # (N, 3)
-    shift: Array  # (N, 3)
-    quadratics: Array  # (N, 9)
+    first: Array  # (M + 1,): each segment's first touching sample
+    weights: Array  # (N, 6): the derivative of its position in p0, v0, a0, p1, v1, a1
+    stretch: Array  # (N, 3): in the segment's duration
+    shift: Array  # (N, 3): in the segment's start time
+    quadratics: Array  # (N, 9): the cost's Hessian in that position, xx xy xz yy yz zz, and then its gradient
 
 
 @kernel
@@ -40,7 +40,7 @@ def find_encounters(
     The balls' positions (K, S, 3) and radii (K, S) are a step apart.
     """
     steps = positions.shape[1] - 1
-    near = np.zeros((steps, len(positions)), np.bool_)
+    near = np.zeros((steps, len(positions)), np.int64)
     parts, pairs = 1, 0
     for mover in range(len(positions)):
         for step in range(steps):
@@ -50,11 +50,11 @@ def find_encounters(
                 moved += (positions[mover, step + 1, axis] - positions[mover, step, axis]) ** 2
             moved, outer = math.sqrt(moved), max(radii[mover, step], radii[mover, step + 1]) + PAD_M
             if apart < (speed * step_s * (step + 1) + moved + outer) ** 2 and outer > PAD_M:
-                near[step, mover] = True
+                near[step, mover] = 1
                 pairs += 1
                 parts = max(parts, int(min((speed * step_s + moved) / (0.4 * outer) + 1, _MOST_SUBSTEPS)))
     samples = steps * parts if pairs else 0
-    first_ball, balls = np.zeros(samples + 1, np.int64), np.empty((pairs * parts, 5))
+    first_ball, balls = np.zeros(samples + 1, np.int64), np.zeros((pairs * parts, 5))
     count = 0
     for n in range(samples):
         step, share = n // parts, (n % parts + 1) / parts
@@ -68,70 +68,70 @@ def find_encounters(
                 count += 1
         first_ball[n + 1] = count
     first = np.zeros(segments + 1, np.int64)
-    weights, quadratics = np.empty((samples, 6)), np.empty((samples, 9))
+    weights, quadratics = np.zeros((samples, 6)), np.zeros((samples, 9))
     return Encounters(
-        step_s / parts, first_ball, balls, first, weights, np.empty((samples, 3)), np.empty((samples, 3)), quadratics
+        step_s / parts, first_ball, balls, first, weights, np.zeros((samples, 3)), np.zeros((samples, 3)), quadratics
     )
 
 
-@kernel
+@lean_kernel
 def avoidance_cost(encounters: Encounters, knots: Array, durations: Array, weight: float) -> float:
     """The cost, in seconds. Leaves its gradient and Gauss-Newton Hessian in the encounters."""
     step_s, first_ball, balls, first, weights, stretch, shift, quadratics = encounters
     cost, count, n, begin = 0.0, 0, 0, 0.0
-    place = np.empty(3)
     for s in range(len(durations)):
         span = durations[s]
+        scales = (1.0, span, span * span)
         while n < len(first_ball) - 1 and (n + 1) * step_s <= begin + span:
-            u = ((n + 1) * step_s - begin) / span
-            basis, slope = _hermite_basis(u)
-            for axis in range(3):
-                place[axis], speed, growth = 0.0, 0.0, 0.0
-                for k in range(6):
-                    order = k % 3
-                    scale = 1.0 if order == 0 else span if order == 1 else span * span
-                    weights[count, k] = basis[k] * scale
-                    term = knots[s + k // 3, order, axis] * scale
-                    place[axis] += basis[k] * term
-                    speed += slope[k] * term
-                    growth += order * basis[k] * term
-                stretch[count, axis], shift[count, axis] = (growth - u * speed) / span, -speed / span
-            here = _ball_costs(balls, first_ball[n], first_ball[n + 1], place, weight * step_s, quadratics[count])
-            cost += here
-            count += here > 0
             n += 1
+            u = (n * step_s - begin) / span
+            basis, slope = _hermite_basis(u)
+            x = y = z = 0.0
+            for k in range(6):
+                share, row = basis[k] * scales[k % 3], knots[s + k // 3, k % 3]
+                x, y, z = x + share * row[0], y + share * row[1], z + share * row[2]
+            here = _ball_costs(balls, first_ball[n - 1], first_ball[n], x, y, z, weight * step_s, quadratics[count])
+            if here == 0:  # as most are, and then they need no derivatives
+                continue
+            for axis in range(3):
+                speed, growth = 0.0, 0.0
+                for k in range(6):
+                    weights[count, k] = basis[k] * scales[k % 3]
+                    term = knots[s + k // 3, k % 3, axis] * scales[k % 3]
+                    speed += slope[k] * term
+                    growth += k % 3 * basis[k] * term
+                stretch[count, axis], shift[count, axis] = (growth - u * speed) / span, -speed / span
+            cost, count = cost + here, count + 1
         first[s + 1] = count
         begin += span
-    for waiting in range(n, len(first_ball) - 1):  # at the goal, which no unknown moves
-        goal = knots[len(durations), 0]
-        cost += _ball_costs(
-            balls, first_ball[waiting], first_ball[waiting + 1], goal, weight * step_s, quadratics[count]
-        )
+    if n < len(first_ball) - 1:  # it waits at the goal, which no unknown moves
+        x, y, z = knots[-1, 0, 0], knots[-1, 0, 1], knots[-1, 0, 2]
+        cost += _ball_costs(balls, first_ball[n], first_ball[-1], x, y, z, weight * step_s, quadratics[count])
     return cost
 
 
-@kernel
-def _ball_costs(balls: Array, begin: int, end: int, place: Array, weight: float, out: Array) -> float:
-    """The cost of one sample (3,); out (9,) takes its Hessian and gradient."""
+@lean_kernel
+def _ball_costs(
+    balls: Array, begin: int, end: int, px: float, py: float, pz: float, weight: float, out: Array
+) -> float:
+    """The cost of one position; out (9,) takes its Hessian and gradient."""
     cost = 0.0
     for k in range(9):
         out[k] = 0.0
     for b in range(begin, end):
-        x, y, z = place[0] - balls[b, 0], place[1] - balls[b, 1], place[2] - balls[b, 2]
-        depth = (balls[b, 3] - x * x - y * y - z * z) * balls[b, 4]
+        x, y, z, scale = px - balls[b, 0], py - balls[b, 1], pz - balls[b, 2], balls[b, 4]
+        depth = (balls[b, 3] - x * x - y * y - z * z) * scale
         if depth > 0:
-            cost += weight * depth**3
-            bend, push = 24 * weight * depth * balls[b, 4] ** 2, -6 * weight * depth**2 * balls[b, 4]
-            terms = (bend * x * x, bend * x * y, bend * x * z, bend * y * y, bend * y * z, bend * z * z)
-            for k in range(6):
+            cost += weight * depth * depth * depth
+            bend, push = 24 * weight * depth * scale * scale, -6 * weight * depth * depth * scale
+            by_x, by_y = bend * x, bend * y
+            terms = (by_x * x, by_x * y, by_x * z, by_y * y, by_y * z, bend * z * z, push * x, push * y, push * z)
+            for k in range(9):
                 out[k] += terms[k]
-            out[6] += push * x
-            out[7] += push * y
-            out[8] += push * z
     return cost
 
 
-@kernel
+@lean_kernel
 def _hermite_basis(u: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The weights of p0, T v0, T² a0, p1, T v1, T² a1 at u, and their derivatives in u."""
     w = 1 - u

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -41,22 +40,20 @@ class Guess(NamedTuple):
     finest_s: float  # the length of a segment at either end
 
 
-def guesses(task: Task, warm: Spline | None) -> Iterator[Guess]:
-    """The best guess, then a finer one of another kind, for when that fails. Both keep given path durations."""
-    best = _guess(task, *_arrays(warm), 1.0)
-    yield best
-    if not len(task.path_durations):
-        warm = _coasting(task) if best.followed < 2 and task.start[1:].any() else None
-    yield _guess(task, *_arrays(warm), 0.5)
-
-
-def _arrays(warm: Spline | None) -> tuple[Array, Array]:
+def warm_arrays(warm: Spline | None) -> tuple[Array, Array]:
     """Its knots and durations, of which there are none without a warm spline."""
     if warm is None:
         return _NO_SPLINE
     segments = len(warm.durations)
     knots = shaped(warm.knots, (segments + 1, 3, 3), "the warm spline's knots")
     return knots, shaped(warm.durations, (segments,), "the warm spline's durations")
+
+
+def second_warm(task: Task, warm: Spline | None, followed: int) -> Spline | None:
+    """What to follow once a guess with `followed` warm knots has failed. Given path durations keep their spline."""
+    if len(task.path_durations):
+        return warm
+    return _coasting(task) if followed < 2 and task.start[1:].any() else None
 
 
 def _coasting(task: Task) -> Spline:
@@ -69,8 +66,8 @@ def _coasting(task: Task) -> Spline:
 
 
 @kernel
-def _guess(task: Task, warm_knots: Array, warm_durations: Array, grain: float) -> Guess:
-    """Follow the warm spline as far as it follows the corridor, and then the path."""
+def first_guess(task: Task, warm_knots: Array, warm_durations: Array, attempt: int) -> Guess:
+    """Follow the warm spline as far as it follows the corridor, and then the path. A second attempt is finer."""
     path, faces, first_face, wanted, radii = task.path, task.faces, task.first_face, task.references, task.movers.radii
     rate = _EFFORT * task.start_limits.v_max / task.ramp_s
     profile = speed_profile(path, task.start, task.goal, wanted, task.limits, rate)
@@ -85,7 +82,7 @@ def _guess(task: Task, warm_knots: Array, warm_durations: Array, grain: float) -
             path, faces, first_face, task.goal, task.ramp_s, warm_knots, warm_durations, path_durations
         )
     total_s = sum_of(path_durations)
-    finest_s = grain * min(_FINEST * task.ramp_s, total_s / 4)
+    finest_s = (0.5 if attempt else 1.0) * min(_FINEST * task.ramp_s, total_s / 4)
     coarsest_s = max(_COARSEST * task.ramp_s, total_s / 12)
     crowded_s = (radii.shape[1] - 1) * task.movers.step_s if len(radii) else 0.0
     holders = _holders(path, faces, first_face, wanted, path_durations, finest_s)

@@ -7,7 +7,7 @@ import pytest
 from scipy.interpolate import BPoly
 
 from mighty_planner.optimization.avoidance import PAD_M, avoidance_cost, find_encounters
-from mighty_planner.optimization.guess import guesses
+from mighty_planner.optimization.guess import first_guess, warm_arrays
 from mighty_planner.optimization.interior_point import newton_system
 from mighty_planner.optimization.interior_point.banded import solve_fronts
 from mighty_planner.optimization.interior_point.bounds import (
@@ -45,7 +45,7 @@ def shaken(seed, terms, path_segments=3):
     problem = replan(rng, path_segments)
     if "reference" in terms:
         problem = replace(problem, references=[Reference(1, problem.path[1], np.ones(3))])
-    guess = next(guesses(prepare(problem), None))
+    guess = first_guess(prepare(problem), *warm_arrays(None), 0)
     if "movers" in terms:
         times = np.arange(25) * 0.1
         shadow = Spline(guess.knots, guess.durations).sample(times)[:, 0]

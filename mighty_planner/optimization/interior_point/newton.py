@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.optimization import avoidance
 from mighty_planner.optimization.avoidance import avoidance_cost, find_encounters
-from mighty_planner.optimization.guess import Guess, guesses
+from mighty_planner.optimization.guess import Guess, first_guess
 from mighty_planner.optimization.interior_point.banded import COLUMNS, ROWS, TIME, solve_fronts, take_step
 from mighty_planner.optimization.interior_point.bounds import (
     Bounds,
@@ -21,7 +20,7 @@ from mighty_planner.optimization.interior_point.bounds import (
     set_walls,
 )
 from mighty_planner.optimization.interior_point.lanes import WIDTH, aligned_zeros
-from mighty_planner.optimization.interior_point.limit_table import LIMIT_KIND, limit_table
+from mighty_planner.optimization.interior_point.limit_table import LIMIT_KIND, limit_tables
 from mighty_planner.optimization.interior_point.newton_system import (
     add_bounds,
     add_encounters,
@@ -42,13 +41,10 @@ from mighty_planner.optimization.interior_point.probes import (
     probe_steps,
 )
 from mighty_planner.optimization.interior_point.slacks import advance, centre, springs
+from mighty_planner.optimization.outcome import Outcome, failure_of
 from mighty_planner.optimization.task import Task
-from mighty_planner.trajectory.allowance import tightened, widened
-from mighty_planner.trajectory.limits import Limits
-from mighty_planner.trajectory.spline import Spline
 
 BUDGET = 40  # iterations for each guess
-_SLACK = 3e-4  # the share of each limit that is left unused
 _FEASIBLE = 3e-4  # the greatest value of a bound that counts as met
 _FIRST_BARRIER = 0.02  # of the mean duration
 _LAST_BARRIER = 6e-5  # of the shortest planned duration, as is the next
@@ -60,20 +56,19 @@ _STUCK = 0.1  # a running mean of the step's length
 _FIRST_DAMPING, _LAST_DAMPING = 0.4, 300.0
 
 
-def newton_candidates(task: Task, warm: Spline | None) -> Iterator[tuple[Guess, int]]:
-    """Results to check, each with its iterations."""
-    for attempt, guess in enumerate(guesses(task, warm)):
-        yield guess, _iterate(task, guess, avoidance.WEIGHT * 8**attempt)
+@kernel
+def newton_attempt(task: Task, warm_knots: Array, warm_durations: Array, attempt: int) -> Outcome:
+    """Guess, iterate and check. It is one kernel, since a call from Python costs more than an iteration."""
+    guess = first_guess(task, warm_knots, warm_durations, attempt)
+    iterations = _iterate(task, guess, avoidance.WEIGHT * (8.0 if attempt else 1.0))
+    return guess.knots, guess.durations, failure_of(task, guess), iterations, guess.followed
 
 
 @kernel
 def constrain(task: Task, guess: Guess) -> tuple[Probes, Bounds]:
     """The bounds of the corridor and the limits, and the probes that they act on."""
     segments, split = len(guess.durations), max(guess.recovering, 1)
-    strict = tightened(task.limits, _SLACK)
-    v, a, j, climb, descent, tilt, rate, least, most, g = widened(strict, task.start, 0.0)  # it may lie in the slack
-    opening = Limits(min(v, task.start_limits.v_max * (1 + 5e-5)), a, j, climb, descent, tilt, rate, least, most, g)
-    early, late = limit_table(opening), limit_table(strict)
+    early, late = limit_tables(task.limits, task.start, task.start_limits.v_max)
     kinds, limits = 1 << POSITION | 1 << EFFORT, 0
     for n in range(len(LIMIT_KIND)):
         if early[0][n] or late[0][n]:

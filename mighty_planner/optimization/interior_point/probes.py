@@ -92,7 +92,7 @@ PRESENT = _BASIS.any(axis=1).astype(float)  # (2 rows, 8): 1 where a lane has th
 @kernel
 def make_probes(segments: int, kinds: int) -> Probes:
     """The probes of those kinds whose bit is set."""
-    rows, count = np.empty(len(KIND), np.int64), 0
+    rows, count = np.zeros(len(KIND), np.int64), 0
     for row in range(len(KIND)):
         rows[count] = row
         count += kinds >> KIND[row] & 1

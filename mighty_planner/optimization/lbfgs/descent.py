@@ -6,7 +6,6 @@ The minimiser is compiled with its objective, which takes less time than a call 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -14,12 +13,12 @@ import numpy as np
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.optimization import avoidance
 from mighty_planner.optimization.avoidance import find_encounters
-from mighty_planner.optimization.guess import Guess, guesses
+from mighty_planner.optimization.guess import Guess, first_guess
 from mighty_planner.optimization.lbfgs.objective import EXACT_GRAM, SURROGATE_GRAM, Objective, sample_basis
 from mighty_planner.optimization.lbfgs.variables import evaluate, pack
+from mighty_planner.optimization.outcome import Outcome, failure_of
 from mighty_planner.optimization.task import Task
 from mighty_planner.trajectory.allowance import tightened
-from mighty_planner.trajectory.spline import Spline
 
 BUDGET = 1000  # iterations for each round
 _MEMORY = 32
@@ -31,17 +30,26 @@ _MARGIN_M = 0.03
 _sample_basis = cache(sample_basis)
 
 
-def lbfgs_candidates(
-    task: Task, warm: Spline | None, scaled: bool = True, exact_jerk: bool = False, plain: bool = False
-) -> Iterator[tuple[Guess, int]]:
-    """Results to check, each with its iterations. Plain L-BFGS starts from the identity, as the paper's does."""
-    for attempt, guess in enumerate(guesses(task, warm)):
-        # Soft penalties let a curve cut a corner that it cannot later be pushed back round, so a retry starts stiff.
-        for stage in range(2 * attempt, len(_ROUNDS)):
-            objective = make_objective(task, guess, stage, exact_jerk)
-            unknowns = pack(guess, scaled)
-            freedom = np.ones(len(unknowns)) if plain else _freedom(guess)
-            yield guess, _minimise(objective, guess, scaled, unknowns, freedom, _PATIENCE * (1 + stage))
+def lbfgs_attempt(
+    task: Task,
+    warm_knots: Array,
+    warm_durations: Array,
+    attempt: int,
+    scaled: bool = True,
+    exact_jerk: bool = False,
+    plain: bool = False,
+) -> Outcome:
+    """Guess, and minimise until the check passes. Plain L-BFGS starts from the identity, as the paper's does."""
+    guess, iterations = first_guess(task, warm_knots, warm_durations, attempt), 0
+    # Soft penalties let a curve cut a corner that it cannot later be pushed back round, so a retry starts stiff.
+    for stage in range(2 * attempt, len(_ROUNDS)):
+        objective = make_objective(task, guess, stage, exact_jerk)
+        unknowns = pack(guess, scaled)
+        freedom = np.ones(len(unknowns)) if plain else _freedom(guess)
+        iterations += _minimise(objective, guess, scaled, unknowns, freedom, _PATIENCE * (1 + stage))
+        if not (failure := failure_of(task, guess)):
+            break
+    return guess.knots, guess.durations, failure, iterations, guess.followed
 
 
 def make_objective(task: Task, guess: Guess, stage: int, exact_jerk: bool) -> Objective:
