@@ -118,7 +118,10 @@ class _Call:
         return self.context.cast(self.builder, self.values[n], self.kinds[n], kind)
 
     def vector(self, n: int) -> Any:
-        return self.values[n] if self.kinds[n] == _LANES else self.joined([self.scalar(n, types.float64)] * WIDTH)
+        if self.kinds[n] == _LANES:
+            return self.values[n]
+        first = self.joined([self.scalar(n, types.float64)])
+        return self.builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
 
     def joined(self, numbers: list[Any]) -> Any:
         vector = ir.Constant(_VECTOR, ir.Undefined)
@@ -128,15 +131,13 @@ class _Call:
 
     def entries(self, count: int) -> list[Any]:
         """Pointers to successive vectors, from where the first three arguments say: array, i, j."""
-        builder, array = (
-            self.builder,
-            self.context.make_array(self.kinds[0])(self.context, self.builder, self.values[0]),
-        )
-        offset = builder.add(builder.mul(self.scalar(1), builder.extract_value(array.shape, 1)), self.scalar(2))
+        builder, model = self.builder, self.context.data_model_manager[self.kinds[0]]
+        data, shape = (model.get(builder, self.values[0], name) for name in ("data", "shape"))
+        offset = builder.add(builder.mul(self.scalar(1), builder.extract_value(shape, 1)), self.scalar(2))
         if self.kinds[0].ndim == 3:
             offset = builder.mul(offset, offset.type(WIDTH))
-        first = builder.bitcast(builder.gep(array.data, [offset]), _VECTOR.as_pointer())
-        return [builder.gep(first, [_INDEX(n)]) for n in range(count)]
+        first = builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+        return [first, *(builder.gep(first, [_INDEX(n)]) for n in range(1, count))]
 
     def folded(self, combine: Callable[[Any, Any], Any]) -> Any:
         result = self.builder.extract_element(self.values[0], _INDEX(0))
