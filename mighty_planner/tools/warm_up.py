@@ -18,6 +18,7 @@ from mighty_planner.mapping.occupancy_grid import OccupancyGrid
 from mighty_planner.mapping.queries import NOT_FREE, in_fence, nearest
 from mighty_planner.optimization.problem import Problem
 from mighty_planner.optimization.solve import solve
+from mighty_planner.optimization.task import likely_cause, prepare
 from mighty_planner.planner import Planner
 from mighty_planner.safety.validator import Validator
 from mighty_planner.search.narrow_gap import gap_in_the_way
@@ -55,7 +56,7 @@ def rehearsals(config: Config, also: Sequence[Rehearsal] = ()) -> list[Rehearsal
         Rehearsal(partial(_fly_blind, config), head_start=True),
         Rehearsal(partial(_rare_kernels, config, directions[:50])),
         *also,
-        Rehearsal(partial(_solve_in_a_box, config), head_start=True),
+        Rehearsal(partial(_solve_in_a_box, config)),
         STREAM,
         Rehearsal(partial(_fly_in_a_dome, config, 8 * directions)),
     ]
@@ -78,8 +79,10 @@ def _fly_blind(config: Config) -> None:
 
 def _solve_in_a_box(config: Config) -> None:
     box = np.column_stack([np.vstack([np.eye(3), -np.eye(3)]), np.full(6, 9.0)])
-    problem = Problem(rest_knot(_START), rest_knot(_GOAL), np.array([_START, _GOAL]), [box], flight_limits(config))
+    path = np.linspace(_START, _GOAL, 3)
+    problem = Problem(rest_knot(_START), rest_knot(_GOAL), path, [box, box], flight_limits(config))
     solve(problem, config.planner.solver)
+    likely_cause(prepare(problem))
 
 
 def _hovering(time_s: float) -> Odometry:
@@ -112,6 +115,7 @@ def _rare_kernels(config: Config, ball: Array) -> None:
     grid.centre_on(_START)
     grid.add_returns(_GOAL + 0.3 * ball)
     grid.erase(_GOAL, 1.0)
+    grid.settle()
     grid.close_gap(_GOAL)
     grid.reopen_gap(_GOAL)
     space, move = grid.view(), straight_move(_START, _GOAL, limits)

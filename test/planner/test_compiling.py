@@ -55,9 +55,9 @@ def named_by_python(module):
                 if isinstance(name, ast.Name) and isinstance(vars(module).get(name.id), Kernel):
                     yield node.name, vars(module)[name.id]
 
-warm_up(Config())
+warm_up(Config().with_values(VALUES))
 for found in pkgutil.walk_packages(mighty_planner.__path__, "mighty_planner."):
-    if not {"sim", "tools", "ros", "msg", "lbfgs"} & set(found.name.split(".")):
+    if not {"sim", "tools", "ros", "msg", *UNUSED} & set(found.name.split(".")):
         for caller, kernel in named_by_python(importlib.import_module(found.name)):
             if not kernel.signatures:
                 print(f"{found.name}.{caller} calls {kernel.__name__}")
@@ -76,8 +76,16 @@ def test_after_warming_up_a_flight_needs_no_further_kernel():
     assert output_of(FLIGHT_AFTER_WARM_UP, HERE.parent / "helpers") == ""
 
 
-def test_every_kernel_that_the_flight_path_calls_from_python_is_rehearsed(tmp_path):
-    assert output_of(NEVER_REHEARSED, tmp_path) == ""
+@pytest.mark.parametrize(
+    ("values", "unused"),
+    [
+        ({}, ["lbfgs"]),
+        ({"planner.solver": "lbfgs"}, ["interior_point"]),
+        ({"movers.track": False}, ["lbfgs", "arrivals", "clusters", "dynamic_points", "shapes", "bodies", "tracker"]),
+    ],
+)
+def test_every_kernel_that_the_flight_path_calls_from_python_is_rehearsed(tmp_path, values, unused):
+    assert output_of(f"VALUES, UNUSED = {values}, {unused}{NEVER_REHEARSED}", tmp_path) == ""
 
 
 def test_the_cache_notices_an_edit_to_a_callee(tmp_path):
