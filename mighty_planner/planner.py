@@ -27,7 +27,7 @@ from mighty_planner.behaviors.trajectory_selector import Intent, TrajectorySelec
 from mighty_planner.behaviors.yaw_planner import YawPlanner
 from mighty_planner.common.checks import checked_time
 from mighty_planner.common.jit import Array
-from mighty_planner.common.vectors import plain_distance
+from mighty_planner.common.plain import plain_distance
 from mighty_planner.config import Config, LimitsConfig
 from mighty_planner.safety.braking import BACKUP, brakes_within
 from mighty_planner.safety.validator import Validator

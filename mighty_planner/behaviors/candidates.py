@@ -6,14 +6,16 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from mighty_planner.behaviors.clearance import clearance_m
 from mighty_planner.behaviors.evasion import separation_m, swerves
 from mighty_planner.common.jit import Array
 from mighty_planner.mapping.queries import GridView
 from mighty_planner.safety.braking import BACKUP, EMERGENCY, brake, brakes_within
 from mighty_planner.safety.validator import Validator
 from mighty_planner.trajectory.commit import CAUTIOUS_MARGIN_M
+from mighty_planner.trajectory.sampling import length_until
 from mighty_planner.trajectory.separation import PredictedObstacles
-from mighty_planner.trajectory.spline import Spline, length_until
+from mighty_planner.trajectory.spline import Spline
 
 _PREFIXES_S = (0.8, 0.5, 0.3, 0.18, 0.1)  # tried in turn
 _TIE_M = 0.01
@@ -75,9 +77,9 @@ def emergency_stop(validator: Validator, grid: GridView, knot: Array, in_force: 
     ]
     if in_force:
         # A stop may cross the fence only where contact is the other choice.
-        fenced, kept_m = list(filter(validator.keeps_fence, stops)), validator.clearance_m(in_force.spline)
+        fenced, kept_m = list(filter(validator.keeps_fence, stops)), clearance_m(in_force.spline, grid)
         stops = fenced if fenced or kept_m > grid.radius_m / 2 else stops
-    clearances_m = [validator.clearance_m(stop) for stop in stops]
+    clearances_m = [clearance_m(stop, grid) for stop in stops]
     most_m = max(clearances_m, default=-math.inf)
     # Range noise moves a known surface by a cell. Where no stop gains on that, braking only prolongs it.
     grazing_m = grid.radius_m - grid.window.cell_m / 2

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 
 from mighty_planner.behaviors.commit_history import Start
-from mighty_planner.common.vectors import plain_dot
+from mighty_planner.common.plain import plain_dot
 from mighty_planner.config import LidarConfig
 from mighty_planner.trajectory.flight_limits import VIEW_EDGE_DEG
 from mighty_planner.trajectory.limits import GRAVITY

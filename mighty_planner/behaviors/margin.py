@@ -12,12 +12,14 @@ from collections import deque
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
-from mighty_planner.common.vectors import Point, along, dot, minus, norm, plain_point, point_of
+from mighty_planner.common.plain import plain_point
+from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
 from mighty_planner.config import UNMEASURED_M
 from mighty_planner.safety.braking import BACKUP_EFFORT
 from mighty_planner.trajectory.allowance import usable_acceleration
 from mighty_planner.trajectory.limits import Limits
-from mighty_planner.trajectory.spline import Spline, sample_evenly
+from mighty_planner.trajectory.sampling import sample_evenly
+from mighty_planner.trajectory.spline import Spline
 from mighty_planner.types import Odometry
 
 CREEP_MPS = 0.25  # the speed in the narrowest gap

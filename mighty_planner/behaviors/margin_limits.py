@@ -6,8 +6,8 @@ import math
 
 from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.behaviors.margin import CREEP_MPS, TrackingMargin
+from mighty_planner.common.interpolation import interpolated
 from mighty_planner.common.jit import Array, kernel
-from mighty_planner.common.vectors import interpolated
 from mighty_planner.mapping.queries import OCCUPIED, GridView, nearest
 from mighty_planner.search.corridor import KEPT_SHARE
 from mighty_planner.search.gaps import kept_room

@@ -10,7 +10,7 @@ from mighty_planner.behaviors.reinspection import Reinspection
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.status_reporter import StatusReporter
 from mighty_planner.common.jit import Array
-from mighty_planner.common.vectors import plain_distance
+from mighty_planner.common.plain import plain_distance
 from mighty_planner.mapping.mapper import Mapper
 from mighty_planner.search.global_planner import Route
 from mighty_planner.search.goal_placement import stopping_place

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner.behaviors.candidates import Candidate
+from mighty_planner.behaviors.clearance import clearance_m
 from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.behaviors.evasion import separation_m, without_gap
 from mighty_planner.behaviors.margin import CREEP_MPS
@@ -20,7 +21,7 @@ from mighty_planner.common.jit import Array
 from mighty_planner.common.vectors import point_of
 from mighty_planner.config import LidarConfig
 from mighty_planner.mapping.mapper import Mapper
-from mighty_planner.mapping.queries import is_clear
+from mighty_planner.mapping.queries import is_clear, nearest
 from mighty_planner.safety.validator import Validator
 from mighty_planner.search.path import point_along
 from mighty_planner.search.viewpoint import AHEAD_M, find_viewpoint, is_unknown, unknown_along
@@ -134,17 +135,26 @@ class Recovery:
             look = self._go_and_look(start, wanted, rise_m)
             return look and look._replace(ends_on_seeing=wanted[len(wanted) // 2])  # ramps gain the height from there
         straight = self._move(here, np.array(point_along(path[:2], 2.0)))
-        obstruction = validator.obstruction(straight)
+        obstruction = self._obstruction(straight)
         if obstruction is None or not is_unknown(grid, point_of(obstruction)):
             return self._if_safe(_Manoeuvre("going straight along the route", straight))
         wanted = np.vstack([obstruction, unknown_along(grid, path)])
         return self._go_and_look(start, wanted, rise_m)
 
+    def _obstruction(self, move: Spline) -> Array | None:
+        """A point in the cell that first bars a move."""
+        validator = self._validator
+        if (time_s := validator.free_time_s(move)) == math.inf:
+            return None
+        place, reach_m = move.state(time_s)[0], validator.body_m + validator.margin_for(move) + 0.05
+        distance, gap = nearest(self._grid.view(), validator.barring, point_of(place), point_of(place), reach_m, 0.0)
+        return place + np.array(gap) * (1 + 0.01 / max(distance, 1e-9)) if any(gap) else None
+
     def _step_away(self, here: Array, radius_m: float) -> _Manoeuvre | None:
         if (end := way_out(self._grid.view()._replace(radius_m=radius_m), here, 5 * _TOO_NEAR_M)) is None:
             return None
         move = self._move(here, end)
-        return _Manoeuvre("stepping away from an obstacle", move, clearance_m=self._validator.clearance_m(move))
+        return _Manoeuvre("stepping away from an obstacle", move, clearance_m=clearance_m(move, self._grid.view()))
 
     def _go_and_look(self, start: Start, wanted: Array, rise_m: float) -> _Manoeuvre | None:
         grid = self._grid.view()
@@ -178,12 +188,12 @@ class Recovery:
         return move
 
     def _goes_on(self, manoeuvre: _Manoeuvre, left: Spline, obstacles: PredictedObstacles | None) -> bool:
-        clearance_m, cell = self._validator.clearance_m, manoeuvre.ends_on_seeing
-        if cell is not None and not is_unknown(self._grid.view(), point_of(cell)):
+        space, cell = self._grid.view(), manoeuvre.ends_on_seeing
+        if cell is not None and not is_unknown(space, point_of(cell)):
             return False
         if manoeuvre.clearance_m is not None:
-            narrowed = clearance_m(left) < manoeuvre.clearance_m - _NOISE_M
-            if narrowed or clearance_m(Spline.at_rest(left.knots[-1, 0])) < self._grid.radius_m - _NOISE_M:
+            narrowed = clearance_m(left, space) < manoeuvre.clearance_m - _NOISE_M
+            if narrowed or clearance_m(Spline.at_rest(left.knots[-1, 0]), space) < space.radius_m - _NOISE_M:
                 return False
         return self._minds_obstacles(manoeuvre, left, obstacles)
 

@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array
-from mighty_planner.common.vectors import plain_distance, point_of
+from mighty_planner.common.plain import plain_distance
+from mighty_planner.common.vectors import point_of
 from mighty_planner.mapping.mapper import Mapper
 from mighty_planner.mapping.queries import in_fence
 from mighty_planner.search.global_planner import GlobalPlanner, Route

@@ -12,7 +12,7 @@ import numpy as np
 
 from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.behaviors.field_of_view import FAST_MPS
-from mighty_planner.common.vectors import plain_dot
+from mighty_planner.common.plain import plain_dot
 from mighty_planner.config import LimitsConfig
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import PredictedObstacles

@@ -42,10 +42,11 @@ class _Entry(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        # So that no entry runs another's copy, whichever was loaded first.
+        # So that no entry runs another's copy, whichever was loaded first. The optimiser changes the arguments of
+        # such a function, and the JIT would still find it by its old name for a user's own compiled code.
         for function in self._final_module.functions:
             if not function.is_declaration and function.name != self.wrapper_name:
-                function.linkage = "internal"
+                function.linkage, function.name = "internal", f"{function.name}.private"
         super()._optimize_final_module()
 
     def _get_module_for_linking(self) -> Any:

@@ -9,23 +9,6 @@ from mighty_planner.common.jit import Array, inline_kernel, kernel
 Point = tuple[float, float, float]
 
 
-def plain_point(row: Array) -> Point:
-    """For Python code, in which arithmetic on three floats is many times quicker than numpy's."""
-    x, y, z = row.tolist()
-    return x, y, z
-
-
-def plain_distance(a: Array, b: Array) -> float:
-    """Between two rows (3,), for Python code."""
-    return math.dist(a.tolist(), b.tolist())
-
-
-def plain_dot(a: Array, b: Array) -> float:
-    """Of two rows (3,), for Python code."""
-    (ax, ay, az), (bx, by, bz) = a.tolist(), b.tolist()
-    return float(ax * bx + ay * by + az * bz)
-
-
 @inline_kernel
 def point_of(row: Array) -> Point:
     return row[0], row[1], row[2]
@@ -70,14 +53,3 @@ def nearest_share(offset: Point, step: Point) -> float:
 @kernel
 def clamped(p: Point, low: Point, high: Point) -> Point:
     return min(max(p[0], low[0]), high[0]), min(max(p[1], low[1]), high[1]), min(max(p[2], low[2]), high[2])
-
-
-@inline_kernel
-def interpolated(x: float, xs: Array, ys: Array) -> float:
-    """As numpy.interp, which is slow to compile. Both arrays are (N,), and xs ascends."""
-    n = 0
-    while n < len(xs) and xs[n] <= x:
-        n += 1
-    if n == 0 or n == len(xs):
-        return ys[max(n - 1, 0)] + 0.0
-    return ys[n - 1] + (ys[n] - ys[n - 1]) * (x - xs[n - 1]) / (xs[n] - xs[n - 1]) + 0.0

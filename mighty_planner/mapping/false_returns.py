@@ -10,8 +10,9 @@ import math
 
 import numpy as np
 
+from mighty_planner.common.interpolation import interpolated
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.common.vectors import Point, interpolated, minus, norm, point_of
+from mighty_planner.common.vectors import Point, minus, norm, point_of
 from mighty_planner.mapping.bins import AZIMUTHS, BIN_SR, ELEVATIONS, ELEVATIONS_RAD
 
 SCANS = 16  # that are remembered

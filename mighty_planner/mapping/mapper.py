@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mighty_planner.common.jit import Array
-from mighty_planner.common.vectors import plain_distance, plain_point
+from mighty_planner.common.plain import plain_distance, plain_point
 from mighty_planner.config import Config
 from mighty_planner.mapping.global_map import GlobalMap
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid

@@ -5,7 +5,8 @@ from __future__ import annotations
 from mighty_planner.common.jit import Array, kernel
 from mighty_planner.optimization.guess import Guess
 from mighty_planner.optimization.task import Task
-from mighty_planner.trajectory.check import LIMIT_NAMES, SOLVER_TOLERANCE, broken_limit, within_corridor
+from mighty_planner.trajectory.check import LIMIT_NAMES, SOLVER_TOLERANCE, broken_limit
+from mighty_planner.trajectory.corridor_check import within_corridor
 from mighty_planner.trajectory.separation import clear_of_movers
 
 # Knots, durations, an index of FAILURES, iterations, and how many knots of the guess came from the warm spline.

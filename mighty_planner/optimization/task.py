@@ -12,7 +12,8 @@ from mighty_planner.common.jit import Array, lean_kernel
 from mighty_planner.errors import InputError
 from mighty_planner.optimization.problem import Problem
 from mighty_planner.trajectory.allowance import usable_acceleration, usable_jerk, widened
-from mighty_planner.trajectory.check import CORRIDOR_TOLERANCE_M, SOLVER_TOLERANCE
+from mighty_planner.trajectory.check import SOLVER_TOLERANCE
+from mighty_planner.trajectory.corridor_check import CORRIDOR_TOLERANCE_M
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import PredictedObstacles
 

@@ -10,8 +10,9 @@ from mighty_planner.common.jit import Array
 from mighty_planner.config import Config
 from mighty_planner.safety.validator import Verdict
 from mighty_planner.trajectory.allowance import usable_acceleration, widened
-from mighty_planner.trajectory.check import LIMIT_NAMES, broken_limit, within_corridor
+from mighty_planner.trajectory.check import LIMIT_NAMES, broken_limit
 from mighty_planner.trajectory.commit import YAW_STEP_S, Commit
+from mighty_planner.trajectory.corridor_check import within_corridor
 from mighty_planner.trajectory.flight_limits import flight_limits, swept_radius_m
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline

@@ -10,10 +10,9 @@ import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
 from mighty_planner.common.vectors import Point, along, minus, nearest_share, norm, point_of
-from mighty_planner.mapping.queries import OCCUPIED, GridView, is_clear, nearest
+from mighty_planner.mapping.queries import GridView, is_clear
 from mighty_planner.trajectory.bezier import control_points
 from mighty_planner.trajectory.check import subdivide
-from mighty_planner.trajectory.spline import sample_evenly
 
 _DEPTH = 14
 _FENCE_SLACK_M = 1e-3
@@ -71,12 +70,3 @@ def clear_time(knots: Array, durations: Array, space: GridView, not_free: bool, 
             else:
                 top = subdivide(stack, depths, top)
     return np.inf
-
-
-@kernel
-def least_clearance(knots: Array, durations: Array, space: GridView, reach_m: float) -> float:
-    """About how near a spline comes to an occupied cell, up to a reach. It ranks stops, and proves nothing."""
-    places = sample_evenly(knots, durations, durations.sum(), 30)
-    for n in range(len(places) - 1):
-        reach_m = nearest(space, OCCUPIED, point_of(places[n, 0]), point_of(places[n + 1, 0]), reach_m, 0.0)[0]
-    return reach_m

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner.common.jit import Array
-from mighty_planner.mapping.queries import NOT_FREE, OCCUPIED, GridView, nearest
-from mighty_planner.safety.collision import clear_time, least_clearance, within_fence
+from mighty_planner.mapping.queries import NOT_FREE, OCCUPIED, GridView
+from mighty_planner.safety.collision import clear_time, within_fence
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import PredictedObstacles, clear_of_movers
@@ -105,19 +105,6 @@ class Validator:
         return not fast.any() or _clear_until(
             spline, positions[fast], radii[fast], step_s, spline.duration + _LANE_REST_S
         )
-
-    def clearance_m(self, spline: Spline) -> float:
-        """About how near it comes to an occupied cell, up to the room that a route leaves."""
-        grid = self._grid()
-        return least_clearance(spline.knots, spline.durations, grid, grid.radius_m)
-
-    def obstruction(self, spline: Spline) -> Array | None:
-        """A point in the cell that first bars a spline."""
-        if (time_s := self.free_time_s(spline)) == math.inf:
-            return None
-        place, reach_m = spline.state(time_s)[0], self.body_m + self.margin_for(spline) + 0.05
-        distance, gap = nearest(self._grid(), self.barring, tuple(place), tuple(place), reach_m, 0.0)
-        return place + np.array(gap) * (1 + 0.01 / max(distance, 1e-9)) if any(gap) else None
 
 
 def _clear_time(spline: Spline, grid: GridView, radius_m: float, barring: bool) -> float:

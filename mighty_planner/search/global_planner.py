@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.common.vectors import Point, minus, norm, plain_point, point_of, set_point
+from mighty_planner.common.plain import plain_point
+from mighty_planner.common.vectors import Point, minus, norm, point_of, set_point
 from mighty_planner.mapping.columns import HEIGHT, SIDE
 from mighty_planner.mapping.global_map import block_of
 from mighty_planner.mapping.inflation import BLOCK

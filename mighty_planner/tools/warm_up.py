@@ -30,7 +30,8 @@ from mighty_planner.tracking.bodies import first_measurement
 from mighty_planner.tracking.clusters import clusters
 from mighty_planner.tracking.shapes import ball_among, fitted_ball
 from mighty_planner.trajectory.flight_limits import flight_limits
-from mighty_planner.trajectory.spline import length_until, rest_knot
+from mighty_planner.trajectory.sampling import length_until
+from mighty_planner.trajectory.spline import rest_knot
 from mighty_planner.types import MovingObstacle, Odometry, Scan, Waypoint
 
 _START, _GOAL = np.array([0.0, 0.0, 2.0]), np.array([3.0, 0.0, 2.0])

@@ -1,4 +1,4 @@
-"""Proofs that a spline keeps to limits and a corridor at every instant, from Bézier hulls with subdivision.
+"""Proofs that a spline keeps to limits at every instant, from Bézier hulls with subdivision.
 
 Every comparison is written so that a NaN fails it.
 """
@@ -16,11 +16,9 @@ from mighty_planner.trajectory.limits import Limits
 LIMIT_TOLERANCE = 4e-4  # relative
 # Solvers are held to less, so that the pieces of their results pass again.
 SOLVER_TOLERANCE = 2e-4
-CORRIDOR_TOLERANCE_M = 5e-4
 # What is not proved after this many halvings, or this many pieces of one segment, counts as broken.
 DEPTH = 20
 PIECES = 4000
-_NEIGHBOURS = 3
 LIMIT_NAMES = ("", "speed", "climb", "descent", "acceleration", "jerk", "thrust", "tilt", "least thrust", "body rate")
 
 
@@ -58,47 +56,12 @@ def broken_limit(knots: Array, durations: Array, limits: Limits, tolerance: floa
 
 
 @kernel
-def within_corridor(knots: Array, durations: Array, faces: Array, spans: Array) -> bool:
-    """Whether each segment stays behind its rows spans[segment, 0]:spans[segment, 1] of the unit faces (H, 4).
-
-    A part of a segment may lie in the polytope of a segment near it instead.
-    """
-    stack = np.empty((DEPTH + 1, 6, 3))
-    depth = np.zeros(DEPTH + 1, np.int64)
-    for segment in range(len(durations)):
-        control_points(knots[segment], knots[segment + 1], durations[segment], stack[0])
-        top, depth[0], pieces = 0, 0, 0
-        while top >= 0:
-            inside = _hull_is_inside(stack[top], faces, spans[segment])
-            for other in range(max(segment - _NEIGHBOURS, 0), min(segment + _NEIGHBOURS + 1, len(durations))):
-                inside = inside or _hull_is_inside(stack[top], faces, spans[other])
-            pieces += 1
-            if inside:
-                top -= 1
-            elif depth[top] == DEPTH or pieces > PIECES:
-                return False
-            else:
-                top = subdivide(stack, depth, top)
-    return True
-
-
-@kernel
 def subdivide(stack: Array, depth: Array, top: int) -> int:
     """Replace the hull at the top of a stack by its halves, and count their depth. Returns the new top."""
     halve(stack, top)
     depth[top] += 1
     depth[top + 1] = depth[top]
     return top + 1
-
-
-@kernel
-def _hull_is_inside(points: Array, faces: Array, span: Array) -> bool:
-    for face in range(span[0], span[1]):
-        for i in range(6):
-            height = faces[face, 0] * points[i, 0] + faces[face, 1] * points[i, 1] + faces[face, 2] * points[i, 2]
-            if not height - faces[face, 3] <= CORRIDOR_TOLERANCE_M:
-                return False
-    return True
 
 
 @kernel

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
-from mighty_planner.common.vectors import minus, norm, point_of
+from mighty_planner.common.vectors import point_of, set_point
 from mighty_planner.trajectory.bezier import control_points, derivatives_at
 
 # Rounding swamps the jerk of a shorter segment, so cuts snap to a knot this near.
@@ -36,7 +36,9 @@ class Spline:
 
     def state(self, time: float) -> Array:
         """The knot (3, 3) at a time from the start."""
-        return _state(self.knots, self.durations, float(time))
+        knot = np.empty((3, 3))
+        _state(self.knots, self.durations, float(time), knot)
+        return knot
 
     def until(self, time: float) -> Spline:
         """The part before a time."""
@@ -94,35 +96,11 @@ def sample_spline(knots: Array, durations: Array, times: Array) -> Array:
 
 
 @kernel
-def sample_evenly(knots: Array, durations: Array, end_s: float, count: int) -> Array:
-    """As `sample_spline`, at so many times from the start to an end."""
-    times = np.empty(count)
-    for n in range(count):
-        times[n] = end_s * n / (count - 1)
-    return sample_spline(knots, durations, times)
-
-
-@kernel
-def length_until(knots: Array, durations: Array, end_s: float) -> float:
-    """About how far a spline has gone at a time."""
-    samples, length_m = sample_evenly(knots, durations, end_s, 12), 0.0
-    for n in range(len(samples) - 1):
-        length_m += norm(minus(point_of(samples[n + 1, 0]), point_of(samples[n, 0])))
-    return length_m
-
-
-@kernel
-def _state(knots: Array, durations: Array, time: float) -> Array:
-    times = np.empty(1)
-    times[0] = time
-    return sample_spline(knots, durations, times)[0, :3]
-
-
-@kernel
-def _set_knot(knots: Array, row: int, knot: Array) -> None:
+def _state(knots: Array, durations: Array, time: float, out: Array) -> None:
+    """Write the knot (3, 3) at a time."""
+    sample = sample_spline(knots, durations, np.full(1, time))[0]
     for derivative in range(3):
-        for axis in range(3):
-            knots[row, derivative, axis] = knot[derivative, axis]
+        set_point(out[derivative], point_of(sample[derivative]))
 
 
 @kernel
@@ -140,7 +118,7 @@ def _until(knots: Array, durations: Array, time: float) -> tuple[Array, Array]:
     if whole == len(durations) or (whole > 0 and time - end < SHORTEST_SEGMENT_S):
         return knots[: whole + 1].copy(), durations[:whole].copy()
     kept_knots, kept_durations = knots[: whole + 2].copy(), durations[: whole + 1].copy()
-    _set_knot(kept_knots, whole + 1, _state(knots, durations, time))
+    _state(knots, durations, time, kept_knots[-1])
     kept_durations[whole] = time - end
     return kept_knots, kept_durations
 
@@ -150,6 +128,6 @@ def _after(knots: Array, durations: Array, time: float) -> tuple[Array, Array]:
     """For a time before the end."""
     first, end = _cut_at(durations[:-1], time)
     kept_knots, kept_durations = knots[first:].copy(), durations[first:].copy()
-    _set_knot(kept_knots, 0, _state(knots, durations, time))
+    _state(knots, durations, time, kept_knots[0])
     kept_durations[0] = end + durations[first] - max(time, 0.0)
     return kept_knots, kept_durations

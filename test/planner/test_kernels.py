@@ -105,6 +105,16 @@ def test_a_users_own_numba_functions_work_after_ours_and_can_call_ours():
     assert numba.njit(lambda count: count + 1)(3) == 4
 
 
+def test_a_users_function_does_not_run_the_private_copy_in_one_of_ours(tmp_path):
+    program = """
+import numba, numpy as np
+from mighty_planner.trajectory.spline import sample_spline
+inputs = np.zeros((2, 3, 3)), np.ones(1), np.zeros(3)
+print(len(sample_spline(*inputs)), numba.njit(lambda a, b, c: len(sample_spline(a, b, c)))(*inputs))
+"""
+    assert output_of(started(program, tmp_path)) == "3 3\n"
+
+
 def test_a_numba_with_other_private_methods_compiles_in_its_own_way(monkeypatch):
     monkeypatch.setattr(jit, "can_link", lambda: False)
     inner = fresh(lambda count: count + 1)

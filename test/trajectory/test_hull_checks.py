@@ -8,7 +8,8 @@ from scipy.interpolate import BPoly
 
 from mighty_planner.tools.bench.score import limit_excess, sample_times
 from mighty_planner.trajectory.allowance import widened
-from mighty_planner.trajectory.check import within_corridor, within_limits
+from mighty_planner.trajectory.check import within_limits
+from mighty_planner.trajectory.corridor_check import within_corridor
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.separation import clear_of_movers
 from mighty_planner.trajectory.spline import Spline, rest_knot

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mighty_planner.trajectory.spline import SHORTEST_SEGMENT_S, Spline, knot_difference, length_until
+from mighty_planner.trajectory.spline import SHORTEST_SEGMENT_S, Spline, knot_difference
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -21,11 +21,6 @@ def test_the_parts_before_and_after_a_time_are_the_same_curve(seed):
         np.testing.assert_allclose(before.sample(early)[:, 0], whole.sample(early)[:, 0], atol=1e-9)
         np.testing.assert_allclose(after.sample(late)[:, 0], whole.sample(late + time_s)[:, 0], atol=slack_m)
     assert np.array_equal(whole.until(99).knots, whole.knots) and not whole.after(99).knots[:, 1:].any()
-
-
-def test_the_length_of_a_straight_flight():
-    knots = np.array([[[x, 0, 0], [3, 0, 0], [0, 0, 0]] for x in (0, 6)], float)
-    assert length_until(knots, np.array([2.0]), 1.5) == pytest.approx(4.5)
 
 
 @pytest.mark.parametrize("entry", range(9))
