@@ -111,3 +111,8 @@
       shape_setpoints: true
       # Stamp with the ROS clock; off sends 0, which PX4 reads as on arrival
       stamp_messages: false
+
+    # How a list of goals is flown.
+    mission:
+      # Pass the waypoints at speed and stop only at the last; off slows for each
+      fly_through: false

@@ -14,6 +14,9 @@
       min: [-10.0, -10.0, 0.8]  # z: the lowest flight; only the take-off passes below it
       max: [10.0, 10.0, 2.5]
 
+    mission:
+      fly_through: true         # pass the waypoints of a path at speed, and stop only at the last
+
     lidar:
       position: [0.0, 0.0, 0.1] # m from the odometry's body frame: forward, left, up
       pitch: 0.3                # rad, as mounted; positive looks down ahead, 0 is level

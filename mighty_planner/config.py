@@ -130,6 +130,13 @@ class PlannerConfig:
 
 
 @dataclass(frozen=True)
+class MissionConfig:
+    """How a list of goals is flown."""
+
+    fly_through: bool = _parameter(False, "Pass the waypoints at speed and stop only at the last; off slows for each")
+
+
+@dataclass(frozen=True)
 class MoversConfig:
     """Moving obstacles."""
 
@@ -159,6 +166,7 @@ class Config:
     planner: PlannerConfig = PlannerConfig()
     movers: MoversConfig = MoversConfig()
     px4: Px4Config = Px4Config()
+    mission: MissionConfig = MissionConfig()
 
     def __post_init__(self) -> None:
         for parameter in self.parameters():

@@ -13,10 +13,11 @@ from mighty_planner.behaviors.candidates import Candidate
 from mighty_planner.behaviors.climbing import Climber
 from mighty_planner.behaviors.commit_history import CommitHistory, Start, measured_start
 from mighty_planner.behaviors.field_of_view import RunUp, room_to_see_past_m
+from mighty_planner.behaviors.fly_through import FlyThrough
 from mighty_planner.behaviors.local_planner import LocalPlanner, NominalPlan
 from mighty_planner.behaviors.margin import TrackingMargin
 from mighty_planner.behaviors.margin_limits import limits_for_margin, widest_margin_m
-from mighty_planner.behaviors.mission import Mission
+from mighty_planner.behaviors.mission import MOVED_M, Mission
 from mighty_planner.behaviors.mission_executor import MissionExecutor
 from mighty_planner.behaviors.recovery import Recovery
 from mighty_planner.behaviors.sensing_limits import limits_for_sensing, sharp_turn_radps
@@ -166,10 +167,17 @@ class Planner:
         return candidate.margin_m or self._margin.for_spline(candidate.spline)
 
     def set_goals(self, goals: Sequence[Waypoint]) -> None:
-        """Visit these in turn; none cancels. Bad ones raise InputError, and the old ones stay."""
-        self._mission = Mission(goals)
-        self._selector.drop_plan()
-        self._recovery.cancel()
+        """Visit these in turn; none cancels. Bad ones raise InputError, and the old ones stay.
+
+        The goals that are under way may be sent again, and that changes nothing.
+        """
+        mission = FlyThrough(goals, self._config.limits.v_max) if self._config.mission.fly_through else Mission(goals)
+        if self._mission.is_repeated_by(mission):
+            return
+        old, new, self._mission = self._mission.goal, mission.goal, mission
+        if not (old and new and plain_distance(old.position, new.position) < MOVED_M):
+            self._selector.drop_plan()
+            self._recovery.cancel()
 
     def set_obstacles(self, obstacles: Sequence[MovingObstacle], now_s: float) -> None:
         """Add or renew known paths, by id. They expire after `movers.timeout`."""

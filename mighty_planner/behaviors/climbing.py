@@ -53,9 +53,9 @@ class Climber:
             is_there = length_of(before) <= _WORTH_FLYING_M
             if (end := ramp_for(space, path, steep, heading_rad, self._view)) is not None:
                 self._ramp_end = end if is_there else None
-                return Route(np.vstack([before, end]))
+                return Route(np.vstack([before, end]), passes=route.passes)
             if length_of(before) > _LOOK_M:
-                return Route(before)
+                return Route(before, passes=route.passes)
         self.must_look, self._is_stopping, self._progress = True, not start.resting, (math.inf, -math.inf)
         return route
 

@@ -13,6 +13,7 @@ from mighty_planner.behaviors.occlusion import nears_occlusion
 from mighty_planner.behaviors.speed_limiter import SpeedLimiter
 from mighty_planner.behaviors.status_reporter import StatusReporter
 from mighty_planner.common.jit import Array
+from mighty_planner.common.plain import plain_distance
 from mighty_planner.common.vectors import point_of
 from mighty_planner.config import Config
 from mighty_planner.mapping.occupancy_grid import OccupancyGrid
@@ -69,7 +70,7 @@ class LocalPlanner:
         space = self._grid.view()
         may_hide = partial(nears_occlusion, space.occupied, space.window, start.knot)
         limits = self._speed_limiter.limits(limits, start, avoidance and avoidance.obstacles, may_hide)
-        way = _few_segments(space, route.path, limits, last)
+        way = _few_segments(route.path if route.passes else merge_short_segments(space, route.path), limits, last)
         if avoidance:
             way = pass_through(space, avoidance, way.path, start.knot, limits, last)
         self._reporter.lap("search")
@@ -78,14 +79,14 @@ class LocalPlanner:
             # The route may turn off sooner than the vehicle can.
             path = _with_momentum(space, route.path, start, last, limits)
             if path is not None:
-                way = _few_segments(space, path, limits, last)._replace(movers=way.movers)
+                way = _few_segments(merge_short_segments(space, path), limits, last)._replace(movers=way.movers)
                 plan = self._optimise(space, start, way, route, through, limits)
         return plan._replace(too_fast=plan.spline is None and start.speed_mps > limits.v_max + _OVER_CAP_MPS)
 
     def _optimise(
         self, space: GridView, start: Start, way: Passage, route: Route, through: Array | None, limits: Limits
     ) -> NominalPlan:
-        vertices, references = way.path, list[Reference]()
+        vertices, references = way.path, _at_waypoints(way.path, route.passes)
         if through is not None and route.at_goal and route.path is not None and (vertices[-1] == route.path[-1]).all():
             vertices, references = (
                 _through(space, vertices, through, limits) if way.path_durations is None else (vertices, [])
@@ -101,9 +102,17 @@ class LocalPlanner:
         return NominalPlan(vertices, corridor, solution.spline, solution.reason)
 
 
-def _few_segments(space: GridView, path: Array, limits: Limits, last: Spline | None) -> Passage:
+def _few_segments(path: Array, limits: Limits, last: Spline | None) -> Passage:
     longest_m = max(_SHORTEST_SPLIT_M, _SEGMENT_S * limits.v_max)
-    return Passage(split(merge_short_segments(space, path), longest_m)[: _MOST_SEGMENTS + 1], last)
+    return Passage(split(path, longest_m)[: _MOST_SEGMENTS + 1], last)
+
+
+def _at_waypoints(path: Array, passes: tuple[Array, ...]) -> list[Reference]:
+    """For the inner vertices of a path (L + 1, 3) that are among these places."""
+    inner = range(1, len(path) - 1) if passes else ()
+    return [
+        Reference(n, path[n], None) for n in inner if any(plain_distance(path[n], place) < 1e-6 for place in passes)
+    ]
 
 
 def _with_momentum(space: GridView, path: Array, start: Start, last: Spline | None, limits: Limits) -> Array | None:

@@ -10,8 +10,9 @@ from mighty_planner.behaviors.reinspection import Reinspection
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.status_reporter import StatusReporter
 from mighty_planner.common.jit import Array
-from mighty_planner.common.plain import plain_distance
+from mighty_planner.common.plain import plain_distance, plain_point
 from mighty_planner.mapping.mapper import Mapper
+from mighty_planner.mapping.queries import in_fence
 from mighty_planner.search.global_planner import Route
 from mighty_planner.search.goal_placement import stopping_place
 from mighty_planner.search.passing import refuge
@@ -20,6 +21,7 @@ from mighty_planner.trajectory.flight_limits import horizon_m
 from mighty_planner.trajectory.limits import Limits
 
 _APPROACH_M = 4.0  # of a place to rest, from which it matters whether something is heading there
+_ARRIVING_M, _MOST_ARRIVALS = 6.0, 10  # from farther none counts at any speed; in one replan
 _AT_HOLD_M = 0.01
 _OVER_CEILING_M = 0.7  # that a goal may lie, since the ceiling is set while returns remain
 _TOO_HIGH = "it climbs no higher, since too little would return to the lidar; see lidar.open_sky"
@@ -54,18 +56,29 @@ class MissionExecutor:
         route = self._reinspection.route(start.position, start.speed_mps, goal, horizon_m(limits), start.time_s)
         if route.path is not None:
             self._machine.fire(Trigger.PATH_FOUND, _TOO_HIGH if too_high else "")
-            return route
+            return route if too_high else mission.onward(self._mapper.grid.view(), route, horizon_m(limits))
         if route.no_way and mission.goal is None:
             mission.hold_position = None  # something stands there now
         self._machine.fire(Trigger.NO_WAY if route.no_way and mission.goal else Trigger.PATH_LOST, route.reason)
         return self._give_way(start, start.position, avoidance) or route
 
     def _note_arrival(self, start: Start, mission: Mission) -> None:
-        odometry = self._mapper.poses.latest
-        if mission.goal and odometry and plain_distance(start.position, mission.goal.position) < _APPROACH_M:
-            place = stopping_place(self._mapper.grid.view(), mission.goal.position)
-            if place is not None and mission.arrives(start, odometry.position, place):
+        odometry, space = self._mapper.poses.latest, self._mapper.grid.view()
+        for _ in range(_MOST_ARRIVALS):
+            if not (mission.goal and odometry):
+                break
+            goal = mission.goal.position
+            if (place := stopping_place(space, goal)) is None:
+                if not (mission.may_skip() and in_fence(space, plain_point(goal))):
+                    break
+                mission.go_on()
+                self._reporter.add_event("goal", f"goal {mission.reached} is skipped, since an obstacle stands there")
+            elif plain_distance(start.position, goal) < _ARRIVING_M and mission.arrives(
+                start, odometry.position, place
+            ):
                 self._reporter.add_event("goal", f"goal {mission.reached} reached")
+            else:
+                break
         if mission.goal is None and mission.hold_position is None and start.resting:
             mission.hold_position = start.position
 

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from mighty_planner.behaviors.mission import MOVED_M
 from mighty_planner.common.jit import Array
 from mighty_planner.common.plain import plain_distance
 from mighty_planner.common.vectors import point_of
@@ -39,7 +40,7 @@ class Reinspection:
 
     def route(self, start: Array, speed_mps: float, goal: Array, horizon_m: float, now_s: float) -> Route:
         """Its `no_way` is final, until the map changes."""
-        if self._goal is None or plain_distance(goal, self._goal) > 0:
+        if self._goal is None or plain_distance(goal, self._goal) > MOVED_M:
             self._goal, self._viewpoint, self._looks = goal, None, 0
             self._set_out, self._last, self._flown_m, self._explained_s = start, start, 0.0, -math.inf
         self._last, self._flown_m = start, self._flown_m + plain_distance(start, self._last)

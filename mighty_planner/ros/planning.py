@@ -65,13 +65,15 @@ class Planning:
             self._scan_s, self._scan_lag_s = now_s, self.odometry.latest.time_s - self._on_our_clock(scan.time_s)
 
     def on_goals(self, goals: Sequence[Waypoint], frame: str, planar: bool = False) -> None:
-        """A planar goal, as RViz's 2D tool sends it, is flown to at the present height."""
+        """A planar goal, as RViz's 2D tool sends it, is flown to at the present height, unless it is sent again."""
         pose = self._pose_of(frame) if goals else IDENTITY
         moved = [
             Waypoint(pose.apply(g.position), g.velocity if g.velocity is None else pose.rotation @ g.velocity)
             for g in goals
         ]
-        if planar:
+        if planar and [goal.position[:2].tolist() for goal in moved] == [g.position[:2].tolist() for g in self.goals]:
+            moved = self.goals  # the vehicle may be climbing over something on its way there
+        elif planar:
             moved = [replace(goal, position=np.append(goal.position[:2], self._height_m())) for goal in moved]
         self.planner.set_goals(moved)
         self.goals, self.refusal = moved, ""

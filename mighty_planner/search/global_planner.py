@@ -37,6 +37,7 @@ class Route(NamedTuple):
     reason: str = ""  # why there is no path
     no_way: bool = False  # the map has no way to the goal, as against none from this very spot
     gives_way: bool = False  # it leads to a refuge from a moving obstacle, through space that was seen
+    passes: tuple[Array, ...] = ()  # the vertices (3,) that are waypoints, whose corners must not be cut
 
     @property
     def wants_to_move(self) -> bool:

@@ -19,10 +19,26 @@ from mighty_planner.tools.io.text import decode_text, encoding_of
 
 _MAX_HEADER_BYTES = 100_000
 _FLOAT32_COARSE_M = 2.0**19  # from here on, float32 steps by more than 6 cm
+_SAVE = ", which is not read; save its points as PCD, PLY, LAS or LAZ"
+_BAG = ", and not a point file; `mighty replay` reads it"
+_OTHER_KINDS = {
+    b"# Octomap": f"an OctoMap{_SAVE}",
+    b"ASTM-E57": f"an E57 file{_SAVE}",
+    b"glTF": f"a glTF model{_SAVE}",
+    b"DRACO": f"a Draco file{_SAVE}",
+    b"\x93NUMPY": f"a NumPy array{_SAVE}",
+    b"# vtk": f"a VTK file{_SAVE}",
+    b"PK\x03\x04": "a ZIP archive; unpack it first",
+    b"\x1f\x8b": "a gzip archive; unpack it first",
+    b"\x89MCAP": f"an MCAP bag{_BAG}",
+    b"#ROSBAG": f"a ROS 1 bag{_BAG}",
+    b"SQLite format": f"an SQLite database, such as a ROS 2 bag{_BAG}",
+    b"version https://git-lfs": "a Git LFS pointer; `git lfs pull` fetches the file itself",
+}
 
 
 class PointFile(NamedTuple):
-    points: Array  # (N, 3), every point as it was saved: zeros and NaN stay
+    points: Array  # (N, 3), every point as it was saved, in metres: zeros and NaN stay
     warnings: list[str]
 
 
@@ -56,7 +72,10 @@ def _read(file: BinaryIO, notes: list[str]) -> Array:
     start = file.read(4096)
     file.seek(0)
     if start.startswith(b"LASF"):
-        return read_las(file, size)
+        return read_las(file, size, notes)
+    for signature, kind in _OTHER_KINDS.items():
+        if start.startswith(signature):
+            raise InputError(f"this is {kind}")
     if encoding_of(start) != "utf-8" or b"\r" in start and b"\n" not in start:
         file = io.BytesIO(decode_text(file.read(), "the text").encode())
     header = _header(file)

@@ -9,11 +9,13 @@ import numpy as np
 from mighty_planner.common.jit import Array
 from mighty_planner.errors import InputError
 from mighty_planner.tools.io.points.body import check_count
+from mighty_planner.tools.io.points.las_units import metres_per_unit
 
 _CHUNK_POINTS = 500_000
 
 
-def read_las(file: BinaryIO, size: int) -> Array:
+def read_las(file: BinaryIO, size: int, notes: list[str]) -> Array:
+    """In metres."""
     import laspy
 
     fixed = file.read(104)
@@ -27,4 +29,4 @@ def read_las(file: BinaryIO, size: int) -> Array:
         parts = [np.column_stack([part.x, part.y, part.z]) for part in reader.chunk_iterator(_CHUNK_POINTS)]
     if (held := sum(map(len, parts))) < count:
         raise InputError(f"cut off: its header claims {count:,} points, and it holds {held:,}")
-    return np.concatenate(parts)
+    return np.concatenate(parts) * metres_per_unit(header, file, notes)
