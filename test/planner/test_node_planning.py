@@ -186,3 +186,12 @@ def test_one_stall_or_a_step_of_the_clock_is_no_load(step_s):
         began_s = 200 + 0.05 * count + step_s * (count > 20)
         load.add(began_s, began_s + 0.01 + step_s * (count == 20))
         assert load.lead_s == config.planner.lead_time and load.limits(config.limits) == config.limits
+
+
+def test_a_2d_goal_that_is_sent_again_keeps_its_height_while_the_vehicle_climbs():
+    planning = Planning(Config(), create_autospec(Planner, instance=True), shadow=True)
+    for now_s, height_m, x_m, wanted_m in [(10, 2.0, 9.0, 2.0), (10.1, 2.1, 9.0, 2.0), (10.2, 2.2, 8.0, 2.2)]:
+        reading = Odometry(now_s, np.array([0, 0, height_m]), np.array([0, 0, 0, 1.0]), np.array([0, 0, 1.0]))
+        planning.on_odometry(reading, "odom", "base_link", now_s)
+        planning.on_goals([Waypoint(np.array([x_m, 0.0, 0.0]))], "", planar=True)
+        assert planning.goals[0].position.tolist() == pytest.approx([x_m, 0, wanted_m])
