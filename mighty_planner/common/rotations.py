@@ -7,6 +7,12 @@ import math
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
+from mighty_planner.common.vectors import Point
+
+
+@kernel
+def cross(a: Point, b: Point) -> Point:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @kernel

@@ -35,11 +35,6 @@ def set_point(row: Array, point: Point) -> None:
 
 
 @kernel
-def cross(a: Point, b: Point) -> Point:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@kernel
 def norm(a: Point) -> float:
     return math.sqrt(dot(a, a))
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel, lean_kernel
-from mighty_planner.common.vectors import Point, along, cross, dot, minus, norm, point_of
+from mighty_planner.common.rotations import cross
+from mighty_planner.common.vectors import Point, along, dot, minus, norm, point_of
 from mighty_planner.mapping.bins import AROUND, AZIMUTHS, ELEVATIONS, UP, polar_of
 from mighty_planner.mapping.returns import SURFACE, Returns
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mighty_planner.common.jit import Array, kernel
-from mighty_planner.common.vectors import Point, along, minus, norm, point_of
+from mighty_planner.common.vectors import Point, along, minus, norm, point_of, set_point
 from mighty_planner.trajectory.check import within_limits
 from mighty_planner.trajectory.limits import Limits
 from mighty_planner.trajectory.spline import Spline
@@ -95,8 +95,7 @@ def brake(start: Array, limits: Limits, effort: float, jerk_share: float, level_
     first, jerk = int(level_first), jerk_share * limits.j_max
     knots, durations = np.zeros((first + 4, 3, 3)), np.empty(first + 3)
     for derivative in range(3):
-        for axis in range(3):
-            knots[0, derivative, axis] = start[derivative, axis]
+        set_point(knots[0, derivative], point_of(start[derivative]))
     if level_first:
         _ramp(knots, durations, 0, _ZERO, max(norm(point_of(start[2])) / jerk, _SHORTEST_PHASE_S))
     v, a = point_of(knots[first, 1]), point_of(knots[first, 2])

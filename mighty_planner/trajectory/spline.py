@@ -87,8 +87,7 @@ def sample_spline(knots: Array, durations: Array, times: Array) -> Array:
             segment += 1
         if segment == len(durations) or times[n] < 0:
             for derivative in range(3):
-                for axis in range(3):
-                    out[n, derivative, axis] = knots[segment, derivative, axis]
+                set_point(out[n, derivative], point_of(knots[segment, derivative]))
         else:
             control_points(knots[segment], knots[segment + 1], durations[segment], points)
             derivatives_at(points, durations[segment], (times[n] - begin) / durations[segment], out[n])
