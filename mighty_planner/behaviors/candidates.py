@@ -17,7 +17,7 @@ from mighty_planner.trajectory.sampling import length_until
 from mighty_planner.trajectory.separation import PredictedObstacles
 from mighty_planner.trajectory.spline import Spline
 
-_PREFIXES_S = (0.8, 0.5, 0.3, 0.18, 0.1)  # tried in turn
+_PREFIXES_S = (0.8, 0.5, 0.3, 0.18, 0.1, 0.05)  # tried in turn; the last lasts until the next replan
 _TIE_M = 0.01
 
 

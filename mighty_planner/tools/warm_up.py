@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from mighty_planner.behaviors.avoidance import avoidance_from
 from mighty_planner.behaviors.candidates import Candidate, emergency_stop
+from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.behaviors.occlusion import nears_occlusion
 from mighty_planner.behaviors.straight_moves import straight_move, way_out
 from mighty_planner.common.jit import Array
@@ -22,6 +24,7 @@ from mighty_planner.optimization.task import likely_cause, prepare
 from mighty_planner.planner import Planner
 from mighty_planner.safety.validator import Validator
 from mighty_planner.search.narrow_gap import gap_in_the_way
+from mighty_planner.search.passing import pass_through, refuge
 from mighty_planner.search.ramps import ramp_for, view_of
 from mighty_planner.search.staged_search import StagedSearch
 from mighty_planner.search.viewpoint import find_viewpoint, is_unknown, unknown_along
@@ -29,6 +32,7 @@ from mighty_planner.tools.compiling.ahead import Progress, Rehearsal, load_kerne
 from mighty_planner.tools.compiling.stream import STREAM
 from mighty_planner.tracking.bodies import first_measurement
 from mighty_planner.tracking.clusters import clusters
+from mighty_planner.tracking.prediction import ObstaclePredictor
 from mighty_planner.tracking.shapes import ball_among, fitted_ball
 from mighty_planner.trajectory.flight_limits import flight_limits
 from mighty_planner.trajectory.sampling import length_until
@@ -36,6 +40,7 @@ from mighty_planner.trajectory.spline import rest_knot
 from mighty_planner.types import MovingObstacle, Odometry, Scan, Waypoint
 
 _START, _GOAL = np.array([0.0, 0.0, 2.0]), np.array([3.0, 0.0, 2.0])
+_BALL = MovingObstacle(0, np.array([0.0, 4.0]), _GOAL + np.array([[0.0, 3.0, 0.0], [-2.0, -3.0, 0.0]]), 0.3)
 _FAR_SIGHTED = {"lidar.miss_range": 40.0, "lidar.thinnest_obstacle": 0.1}
 
 
@@ -56,6 +61,7 @@ def rehearsals(config: Config, also: Sequence[Rehearsal] = ()) -> list[Rehearsal
         Rehearsal(partial(_map_a_dome, config, 8 * directions), head_start=True),
         Rehearsal(partial(_fly_blind, config), head_start=True),
         Rehearsal(partial(_rare_kernels, config, directions[:50])),
+        Rehearsal(partial(_pass_a_ball, config), head_start=True),
         *also,
         Rehearsal(partial(_solve_in_a_box, config)),
         STREAM,
@@ -76,6 +82,16 @@ def _fly_blind(config: Config) -> None:
     planner._scans.lidar.fault = lambda _: ""
     planner._mapper.add_obstacle_points(np.empty((0, 3)), _START)
     _fly(planner, None)
+
+
+def _pass_a_ball(config: Config) -> None:
+    grid, predictor = OccupancyGrid(0.3, 0.3, config.fence), ObstaclePredictor(1.0)
+    grid.centre_on(_START)
+    predictor.renew([_BALL], 0.0)
+    start = Start(0.5, rest_knot(_START), 0.0, 0.0, None)
+    if avoidance := avoidance_from(start, predictor, 0.3, config):
+        refuge(grid.view(), avoidance, _GOAL, _START, _START)
+        pass_through(grid.view(), avoidance, np.array([_START, _GOAL]), start.knot, flight_limits(config), None)
 
 
 def _solve_in_a_box(config: Config) -> None:
@@ -104,8 +120,7 @@ def _fly(planner: Planner, dome: Array | None) -> None:
         time_s = 0.1 * step
         planner.add_odometry(_hovering(time_s))
         if step == 5:
-            path = _GOAL + np.array([[0.0, 3.0, 0.0], [-2.0, -3.0, 0.0]])
-            planner.set_obstacles([MovingObstacle(0, np.array([0.0, 4.0]), path, 0.3)], time_s)
+            planner.set_obstacles([_BALL], time_s)
         if dome is not None:
             planner.add_scan(Scan(time_s, dome))
         planner.replan(time_s)
