@@ -68,14 +68,15 @@ class MissionExecutor:
             if not (mission.goal and odometry):
                 break
             goal = mission.goal.position
+            is_near = plain_distance(start.position, goal) < _ARRIVING_M
+            if not (is_near or mission.may_skip()):
+                break
             if (place := stopping_place(space, goal)) is None:
                 if not (mission.may_skip() and in_fence(space, plain_point(goal))):
                     break
                 mission.go_on()
                 self._reporter.add_event("goal", f"goal {mission.reached} is skipped, since an obstacle stands there")
-            elif plain_distance(start.position, goal) < _ARRIVING_M and mission.arrives(
-                start, odometry.position, place
-            ):
+            elif is_near and mission.arrives(start, odometry.position, place):
                 self._reporter.add_event("goal", f"goal {mission.reached} reached")
             else:
                 break

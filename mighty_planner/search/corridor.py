@@ -44,8 +44,11 @@ def _farthest(points: Array, normal: Point) -> float:
 
 
 @lean_kernel
-def _box_faces(space: GridView, a: Point, b: Point, unavoidable: Array, faces: Array) -> tuple[int, float]:
-    """Write the faces of a box along the segment, and of the fence where it cuts. Returns their count and reach."""
+def _box_faces(space: GridView, a: Point, b: Point, unavoidable: Array, faces: Array) -> tuple[int, float, float]:
+    """Write the faces of a box along the segment, and of the fence where it cuts.
+
+    Returns their count, and how far the box reaches from the segment: in any direction, and up or down.
+    """
     step, origin = minus(b, a), (0.0, 0.0, 0.0)
     ahead = along(origin, step, 1 / norm(step)) if norm(step) > 1e-6 else (1.0, 0.0, 0.0)
     level = math.hypot(ahead[0], ahead[1])
@@ -68,7 +71,7 @@ def _box_faces(space: GridView, a: Point, b: Point, unavoidable: Array, faces: A
             if segment + (rise if axis == 2 else math.sqrt(reach2)) > fence:
                 _set_face(faces, count, normal, max(fence, segment))
                 count += 1
-    return count, math.sqrt(reach2)
+    return count, math.sqrt(reach2), rise
 
 
 @kernel
@@ -101,13 +104,16 @@ def _set_obstacle(out: Array, row: int, a: Point, step: Point, low: Point, high:
 
 
 @kernel
-def _obstacles(space: GridView, a: Point, b: Point, faces: Array, reach: float) -> Array:
+def _obstacles(space: GridView, a: Point, b: Point, faces: Array, reach: float, rise: float) -> Array:
     """Upright runs of occupied cells near the faces (H, 4): rows of low corner, high corner, gap, distance."""
     window, step, extra = space.window, minus(b, a), space.radius_m + kept_room(space.comfort_m, KEPT_SHARE)
     out, count = np.empty((512, 10)), 0
+    bottom_m, top_m = min(a[2], b[2]) - rise - extra, max(a[2], b[2]) + rise + extra
+    levels = span(math.floor(bottom_m / window.cell_m) - window.z, math.floor(top_m / window.cell_m) - window.z)
     first_row, end_row = rows_near(window, a, b, reach + extra)
     for i in range(first_row, end_row):
         first, end, cells = columns_near(window, a, step, reach + extra, i)
+        cells &= levels
         if not cells_in_row(space.occupied, window, i, first, end, 0) & cells:
             continue
         for j in range(first, end):
@@ -148,8 +154,8 @@ def _drop_cut_off(obstacles: Array, count: int, normal: Point, beyond: float) ->
 def _polytope(space: GridView, first: Array, last: Array, unavoidable: Array) -> Array:
     a, b, radius = point_of(first), point_of(last), space.radius_m
     faces = np.empty((_BOX_FACES, 4))
-    count, reach = _box_faces(space, a, b, unavoidable, faces)
-    obstacles = _obstacles(space, a, b, faces[:count], reach)
+    count, reach, rise = _box_faces(space, a, b, unavoidable, faces)
+    obstacles = _obstacles(space, a, b, faces[:count], reach, rise)
     faces = np.concatenate((faces, np.empty((len(obstacles), 4))))
     left, closest = _drop_cut_off(obstacles, len(obstacles), (0.0, 0.0, 0.0), 1.0)
     while left and count < len(faces):
