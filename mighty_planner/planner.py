@@ -25,6 +25,7 @@ from mighty_planner.behaviors.sensing_warnings import sensing_warnings
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.status_reporter import StatusReporter
 from mighty_planner.behaviors.trajectory_selector import Intent, TrajectorySelector
+from mighty_planner.behaviors.way_back import WayBack
 from mighty_planner.behaviors.yaw_planner import YawPlanner
 from mighty_planner.common.checks import checked_time
 from mighty_planner.common.jit import Array
@@ -71,6 +72,7 @@ class Planner:
         self._hold_reason, self._now_s = "", -math.inf
         self._margin = TrackingMargin(least_margin_m(self._config), on_gnss=not self._config.px4.external_vision)
         self._mission_in_hold: Mission | None = None  # has no goal; it is flown where the vehicle may give way
+        self._return: Mission | None = None  # the last mission that led back to the start
         self.reset()
 
     def add_odometry(self, odometry: Odometry) -> None:
@@ -94,6 +96,8 @@ class Planner:
         self._follow_clock(now_s)
         self._yaw.rate_max_radps = min(self._config.limits.yaw_rate_max, sharp_turn_radps(self._scans))
         start = self._start(now_s + lead_s, from_measured)
+        if start:
+            self._way_back.note(start.position, self._grid.radius_m)
         commit = start and self._commit(
             start, self._plan(start, read_s, may_recover=not (from_measured or self._hold_reason))
         )
@@ -172,8 +176,17 @@ class Planner:
         The goals that are under way may be sent again, and that changes nothing.
         """
         mission = FlyThrough(goals, self._config.limits.v_max) if self._config.mission.fly_through else Mission(goals)
-        if self._mission.is_repeated_by(mission):
-            return
+        if not self._mission.is_repeated_by(mission):
+            self._take_mission(mission)
+
+    def return_to_start(self) -> list[Waypoint]:
+        """Replace the goals with the way that was flown since `begin`, without its loops. Gives back those goals."""
+        if self._mission is not self._return or self._mission.complete:
+            self._return = FlyThrough(self._way_back.waypoints(), self._config.limits.v_max)
+            self._take_mission(self._return)
+        return [Waypoint(goal.position.copy()) for goal in self._mission.goals]
+
+    def _take_mission(self, mission: Mission) -> None:
         old, new, self._mission = self._mission.goal, mission.goal, mission
         if not (old and new and plain_distance(old.position, new.position) < MOVED_M):
             self._selector.drop_plan()
@@ -191,7 +204,7 @@ class Planner:
         """Take over a vehicle that hovers on a commit. The volume around it is taken as free."""
         self._history.forget()
         self.adopt(commit)
-        self._forget_resting_place()
+        self._forget_places()
         self._margin.begin()
         for odometry in self._mapper.poses.since(commit.start_time_s)[::5]:
             self._measure_error(odometry)
@@ -231,7 +244,7 @@ class Planner:
         self._yaw = YawPlanner(self._grid.radius_m, config.limits.yaw_rate_max)
         self._recovery = Recovery(self._mapper, self._validator, self._yaw, config.lidar, self._reporter)
         self._history.forget()
-        self._forget_resting_place()
+        self._forget_places()
         self._nominal, self._now_s = NominalPlan(), -math.inf
 
     def column_is_clear(self, height_m: float, climbed_m: float = 0.0) -> bool:
@@ -270,8 +283,10 @@ class Planner:
         """The centres (N, 3) of the occupied cells."""
         return self._grid.occupied_points()
 
-    def _forget_resting_place(self) -> None:
+    def _forget_places(self) -> None:
         self._mission.hold_position, self._mission_in_hold = None, self._mission_in_hold and Mission()
+        self._way_back = WayBack()
+        self._return = None
 
     def _follow_clock(self, now_s: float) -> None:
         if now_s < self._now_s - _CLOCK_JUMP_S:

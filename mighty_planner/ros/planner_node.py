@@ -13,6 +13,7 @@ from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_srvs.srv import Trigger
 
 from mighty_planner.errors import InputError
 from mighty_planner.msg import Limits, Margin, Status, Trajectory
@@ -22,7 +23,7 @@ from mighty_planner.ros.batches import BatchSubscription
 from mighty_planner.ros.clouds import CloudSubscription
 from mighty_planner.ros.display import Display, phrases
 from mighty_planner.ros.planner_inputs import INPUTS, STREAMS, Handler, on_cloud
-from mighty_planner.ros.planning import Planning
+from mighty_planner.ros.planning import NOT_FLYING, Planning
 from mighty_planner.ros.transforms import MissingTransforms
 from mighty_planner.tools.warm_up import rehearsals
 from mighty_planner.types import State
@@ -59,6 +60,8 @@ class PlannerNode(node_base.NodeBase):
         self._wake, self._due, self._ending = threading.Event(), threading.Event(), False
         self._cloud_came = False
         self._subscribe()
+        if steers:
+            self.create_service(Trigger, "return_to_start", self._on_return)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_timer(1 / self.config.planner.rate, self._on_timer)
         self.every(0.25, self._look_around)
@@ -89,6 +92,13 @@ class PlannerNode(node_base.NodeBase):
         self._clouds.append(message)
         self._cloud_came, self._planning.cloud_is_withheld = True, False
         self._wake.set()
+
+    def _on_return(self, _: Any, response: Any) -> Any:
+        response.success = bool(self._planning.sender.handover)
+        response.message = "returning along the way that was flown" if response.success else NOT_FLYING
+        if response.success:
+            self._inbox.put(partial(self.guarded("a return", Planning.return_to_start), self._planning))
+        return response
 
     def _on_timer(self) -> None:
         self._due.set()

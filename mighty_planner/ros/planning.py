@@ -26,6 +26,7 @@ from mighty_planner.types import MovingObstacle, Odometry, Scan, State, Status, 
 _ODOMETRY_WAIT_S = 0.15  # FAST-LIO's pose comes after the scan that it was made from
 _STREAM_TIMEOUT_S = 1.0
 _BEFORE_FLIGHT = ("", Phase.STANDBY, Phase.STARTING, Phase.CLIMBING)
+NOT_FLYING = "the planner does not have the vehicle"
 
 
 class Planning:
@@ -77,6 +78,11 @@ class Planning:
             moved = [replace(goal, position=np.append(goal.position[:2], self._height_m())) for goal in moved]
         self.planner.set_goals(moved)
         self.goals, self.refusal = moved, ""
+
+    def return_to_start(self) -> None:
+        if not self.sender.handover:
+            raise InputError(NOT_FLYING)
+        self.goals, self.refusal = self.planner.return_to_start(), ""
 
     def on_obstacles(self, obstacles: Sequence[MovingObstacle], frame: str, now_s: float) -> None:
         pose = self._pose_of(frame)

@@ -47,6 +47,7 @@ class Conditions:
     wind_mps: float = WIND_MPS  # the ideal vehicle does not feel it
     faults: tuple[Fault, ...] = ()  # beside the quadrotor's ordinary ones, or in place of those of their kind
     odometry: str = "model"  # or "kiss-icp", which runs on the scans
+    returns: bool = False  # from the last goal to the start, along the way that it came
 
     def __post_init__(self) -> None:
         if self.seed < 0:
@@ -103,7 +104,9 @@ class Flight:
 
     def __init__(self, world: World, config: Config, conditions: Conditions, hooks: Hooks) -> None:
         self.config = conditions.applied_to(config)
-        self.world = replace(world.as_flown(config), time_limit=world.time_limit + hooks.linger_s)
+        self.world = replace(
+            world.as_flown(config), time_limit=world.time_limit * (1 + conditions.returns) + hooks.linger_s
+        )
         check_flyable(self.world)
         self.conditions, self._hooks = conditions, hooks
         self.planner = hooks.planner or Planner(self.config, stopwatch=hooks.stopwatch)
@@ -128,7 +131,7 @@ class Flight:
         self._goal_changes = deque([(0.0, world.goals), *sorted(hooks.new_goals, key=lambda change: change[0])])
         self._odometry_s, self._finished_s = -math.inf, math.inf
         self._status = self.planner.status  # the last one before the time limit
-        self._held = False
+        self._held, self._must_return = False, conditions.returns
         self._began = hooks.stopwatch()
 
     def step(self) -> None:
@@ -207,6 +210,12 @@ class Flight:
             self.referee.set_goals(self._goal_changes.popleft()[1])
             self._tell("set_goals", [Waypoint(goal.copy()) for goal in self.referee.goals])
             self._finished_s = math.inf
+        if self._turns_back():
+            self._must_return, self._finished_s = False, math.inf
+            goals = self.planner.return_to_start()
+            self.referee.set_goals(self.world.start)
+            if self._hooks.bag:
+                self._hooks.bag.set_goals(self.time_s, goals)
         if self.conditions.movers == "known" and self.world.has_movers and self._step % _WATCH_STEPS == 0:
             to_odometry = self.vehicle.drift.to_odometry
             paths = [
@@ -215,6 +224,9 @@ class Flight:
             self.planner.set_obstacles(paths, self.time_s)
             if self._hooks.bag:
                 self._hooks.bag.set_obstacles(self.time_s, paths)
+
+    def _turns_back(self) -> bool:
+        return self._must_return and self._status.state is State.REACHED and self.referee.arrival_s is not None
 
     def _replan(self) -> None:
         rate, hooks = self.config.planner.rate, self._hooks
@@ -258,6 +270,8 @@ class Flight:
         if self._held:
             return "the time limit passed"
         if self._status.state not in (State.REACHED, State.UNREACHABLE) or self._goal_changes:
+            return ""
+        if self._turns_back():
             return ""
         self._finished_s = min(self._finished_s, self.time_s)
         unconfirmed = self._status.state is State.REACHED and self.referee.arrival_s is None

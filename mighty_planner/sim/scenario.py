@@ -84,6 +84,7 @@ class Scenario:
             ("--time-limit", self.time_limit_s, None),
         ):
             words += [] if value == default else [flag, spelled(value)]
+        words += ["--return"] * conditions.returns
         for fault in conditions.faults:
             words += ["--fault", str(fault)]
         for name in sorted(self.settings):

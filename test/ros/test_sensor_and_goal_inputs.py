@@ -65,6 +65,26 @@ def test_a_2d_goal_keeps_the_height(start):
     assert rig.position == pytest.approx([3, 0, 6], abs=0.1)
 
 
+def test_it_returns_to_the_start_on_request(start):
+    rig = start(send_goals=False)
+    rig.until_flying()
+    home = rig.position.copy()
+    rig.sim.send_goals([home + (4, 0, 0), home + (4, 3, 0)])
+    rig.until(lambda: rig.sim.status.state == "reached")
+    assert rig.call("return_to_start").success
+    rig.until(lambda: np.linalg.norm(rig.position - home - (4, 0, 0)) < 0.8)
+    rig.until(lambda: rig.sim.status.state == "reached")
+    assert rig.position == pytest.approx(home, abs=0.1) and rig.sim.status.goal_count > 2
+    rig.assert_smooth()
+
+
+def test_a_return_is_refused_on_the_ground(start):
+    rig = start(airborne=False, pilot=False, send_goals=False)
+    rig.run(0.5)
+    answer = rig.call("return_to_start")
+    assert not answer.success and "does not have the vehicle" in answer.message
+
+
 def sinking(rig, speed):
     since_s = rig.sim.time_s
     return lambda state: replace(state, position=state.position - [0, 0, speed * (state.time_s - since_s)])

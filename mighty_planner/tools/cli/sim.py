@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--density", type=finite_number, default=1.0, help="of a built-in world's obstacles, relative to the usual")
     add("--time-limit", type=finite_number, metavar="S", help="in place of the world's")
     add("--wind", type=finite_number, default=WIND_MPS, metavar="M/S", help="mean wind on the quadrotor (%(default)s)")
+    add("--return", dest="returns", action="store_true", help="then fly back to the start, along the same way")
     add("--fault", action="append", default=[], help=FAULT_HELP)
     add(
         "--record",
@@ -108,7 +109,7 @@ def run(args: argparse.Namespace) -> int:
 def _scenario(args: argparse.Namespace) -> Scenario:
     shorthands = {name: value for name, value in ((SPEED, args.speed), (RADIUS, args.radius)) if value is not None}
     faults = tuple(map(Fault.parse, args.fault))
-    conditions = Conditions(args.vehicle, args.seed, args.movers, args.wind, faults, args.odometry)
+    conditions = Conditions(args.vehicle, args.seed, args.movers, args.wind, faults, args.odometry, args.returns)
     settings = {**values_from(args), **shorthands}
     return Scenario(args.world, conditions, args.density, settings, args.time_limit, args.start, args.goal)
 
