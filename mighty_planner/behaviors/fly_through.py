@@ -9,8 +9,8 @@ import numpy as np
 from mighty_planner.behaviors.commit_history import Start
 from mighty_planner.behaviors.mission import NEAR_M, Mission
 from mighty_planner.common.jit import Array
-from mighty_planner.common.plain import plain_distance, plain_dot
-from mighty_planner.mapping.queries import GridView, in_fence
+from mighty_planner.common.plain import plain_distance, plain_dot, plain_point
+from mighty_planner.mapping.queries import OCCUPIED, GridView, in_fence, is_clear
 from mighty_planner.search.global_planner import Route
 from mighty_planner.search.goal_placement import stopping_place
 from mighty_planner.search.path import length_of, shorten, split
@@ -22,6 +22,7 @@ _CHORD_M, _CHORD_S = 2.0, 0.7  # the greater is the longest chord over several w
 _BEND_M = 0.5  # before and after a chord
 _DECIDED_S = 0.25  # before a waypoint, from when the vehicle can no longer miss it by much
 _DENSE_M = 2.5  # waypoints so close together draw a line, and no single one of them matters
+_BYPASS_M, _BYPASS_S = 4.0, 0.8  # within which a hidden point of a line is given up
 _MOST_AHEAD = 8  # chords
 _STEP_M = 0.4
 
@@ -46,8 +47,13 @@ class FlyThrough(Mission):
             return True
         return False
 
-    def may_skip(self) -> bool:
-        return self._is_dense(self.next)
+    def skips(self, space: GridView, start: Start) -> bool:
+        """A point of a line that is near and hidden may lie inside what hides it, in space that was once seen free."""
+        goal = self._points[self.next]
+        if not (self._is_dense(self.next) and in_fence(space, plain_point(goal))):
+            return False
+        is_near = plain_distance(start.position, goal) < _BYPASS_M + _BYPASS_S * start.speed_mps
+        return stopping_place(space, goal) is None or (is_near and _is_hidden(space, start.position, goal))
 
     def onward(self, space: GridView, route: Route, horizon_m: float) -> Route:
         if route.path is None or not route.at_goal:
@@ -55,9 +61,9 @@ class FlyThrough(Mission):
         parts, length_m = [route.path], length_of(route.path)
         for index in self._ahead():
             here, end = parts[-1][-1], stopping_place(space, self._points[index])
-            if end is None and self._is_dense(index) and in_fence(space, tuple(self._points[index])):
-                continue
-            if end is None or length_m >= horizon_m or (leg := _leg(space, here, end, horizon_m - length_m)) is None:
+            if end is None or length_m >= horizon_m or _is_hidden(space, here, end):
+                break
+            if (leg := _leg(space, here, end, horizon_m - length_m)) is None:
                 break
             parts += [leg[1:]] if len(leg) > 1 else []
             length_m += length_of(leg)
@@ -113,8 +119,12 @@ def _is_straight(points: Array, aside_m: float) -> bool:
     return bool(np.linalg.norm(offsets - np.outer(shares, chord), axis=1).max() <= aside_m)
 
 
+def _is_hidden(space: GridView, eye: Array, place: Array) -> bool:
+    return not is_clear(space, OCCUPIED, plain_point(eye), plain_point(place), space.window.cell_m)
+
+
 def _leg(space: GridView, here: Array, end: Array, longest_m: float) -> Array | None:
-    """Segments (L + 1, 3) toward an end, around small obstacles; None where that takes a search."""
+    """Segments (L + 1, 3) toward an end, clear of what stands beside them; None where that takes a search."""
     distance_m = plain_distance(here, end)
     if distance_m < _ASIDE_M:
         return here[None]

@@ -69,8 +69,8 @@ class Mission:
     def go_on(self) -> None:
         self.reached, self.next = self.next + 1, self._after(self.next)
 
-    def may_skip(self) -> bool:
-        """Whether it goes on without the next goal, should an obstacle stand there."""
+    def skips(self, space: GridView, start: Start) -> bool:
+        """Whether it goes on without the next goal, since an obstacle is in the way."""
         return False
 
     def onward(self, space: GridView, route: Route, horizon_m: float) -> Route:

@@ -10,9 +10,8 @@ from mighty_planner.behaviors.reinspection import Reinspection
 from mighty_planner.behaviors.state_machine import StateMachine, Trigger
 from mighty_planner.behaviors.status_reporter import StatusReporter
 from mighty_planner.common.jit import Array
-from mighty_planner.common.plain import plain_distance, plain_point
+from mighty_planner.common.plain import plain_distance
 from mighty_planner.mapping.mapper import Mapper
-from mighty_planner.mapping.queries import in_fence
 from mighty_planner.search.global_planner import Route
 from mighty_planner.search.goal_placement import stopping_place
 from mighty_planner.search.passing import refuge
@@ -67,19 +66,15 @@ class MissionExecutor:
         for _ in range(_MOST_ARRIVALS):
             if not (mission.goal and odometry):
                 break
-            goal = mission.goal.position
-            is_near = plain_distance(start.position, goal) < _ARRIVING_M
-            if not (is_near or mission.may_skip()):
-                break
-            if (place := stopping_place(space, goal)) is None:
-                if not (mission.may_skip() and in_fence(space, plain_point(goal))):
-                    break
+            if mission.skips(space, start):
                 mission.go_on()
-                self._reporter.add_event("goal", f"goal {mission.reached} is skipped, since an obstacle stands there")
-            elif is_near and mission.arrives(start, odometry.position, place):
-                self._reporter.add_event("goal", f"goal {mission.reached} reached")
-            else:
+                self._reporter.add_event("goal", f"goal {mission.reached} is skipped, since an obstacle is in the way")
+                continue
+            is_near = plain_distance(start.position, mission.goal.position) < _ARRIVING_M
+            place = stopping_place(space, mission.goal.position) if is_near else None
+            if place is None or not mission.arrives(start, odometry.position, place):
                 break
+            self._reporter.add_event("goal", f"goal {mission.reached} reached")
         if mission.goal is None and mission.hold_position is None and start.resting:
             mission.hold_position = start.position
 

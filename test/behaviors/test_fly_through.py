@@ -60,7 +60,9 @@ def test_points_of_a_line_inside_an_obstacle_are_skipped(radius_m):
     flight = begun(world((16, 0, 2), cylinders=[[8, 0.1, radius_m, 6]]), settings=THROUGH)
     flight.planner.set_goals([Waypoint(point) for point in along([(0, 0, 2), (16, 0, 2)], 0.5)])
     assert_clean(finish(flight))
-    assert flight.summary["travel_s"] < 10 and np.abs(flight.log.positions[-150:, 1]).max() < 0.3
+    assert (
+        flight.summary["travel_s"] < 10 and np.abs(flight.log.positions[flight.log.positions[:, 0] > 14, 1]).max() < 0.3
+    )
 
 
 def test_a_lone_waypoint_inside_an_obstacle_is_not_skipped():

@@ -55,12 +55,12 @@ def test_it_comes_back_the_way_that_it_went(vehicle):
     assert np.linalg.norm(positions[-1] - course.start) < 0.3
 
 
-def test_it_goes_around_what_has_come_to_stand_on_the_way_and_may_be_asked_again_and_again():
-    flight = begun(world((16, 0, 2), boxes=[box((4, -0.6, 0), (5, 0.6, 6), since=3.5)], seconds=30))
+@pytest.mark.parametrize("depth_m", [1, 3])
+def test_it_goes_around_what_has_come_to_stand_on_the_way_and_may_be_asked_again_and_again(depth_m):
+    flight = begun(world((16, 0, 2), boxes=[box((5 - depth_m, -0.6, 0), (5, 0.6, 6), since=3.5)], seconds=30))
     fly_until(flight, 3.5).referee.set_goals(flight.world.start)
     while flight.time_s < 8:
         flight.planner.return_to_start()
         fly_until(flight, flight.time_s + 0.3)
-    # Not assert_clean: the space behind the new face was seen free, so for a while commits end in the hidden body.
-    assert not finish(flight).referee.contact and flight.summary["clearance_m"] > 0.05
+    assert_clean(finish(flight))
     assert flight.planner.status.state is State.REACHED and np.abs(flight.log.positions[-1, :2]).max() < 0.1
