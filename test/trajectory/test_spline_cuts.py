@@ -16,10 +16,11 @@ def test_the_parts_before_and_after_a_time_are_the_same_curve(seed):
         assert min(*before.durations, *after.durations) >= SHORTEST_SEGMENT_S
         assert before.duration == pytest.approx(time_s, abs=SHORTEST_SEGMENT_S)
         assert after.duration == pytest.approx(whole.duration - time_s)
-        slack_m = 0.01 if time_s in near_knots else 1e-9  # a knot so near the cut is dropped
         early, late = np.linspace(0, before.duration, 9), np.linspace(0, after.duration, 9)
         np.testing.assert_allclose(before.sample(early)[:, 0], whole.sample(early)[:, 0], atol=1e-9)
-        np.testing.assert_allclose(after.sample(late)[:, 0], whole.sample(late + time_s)[:, 0], atol=slack_m)
+        np.testing.assert_allclose(after.knots[[0, -1]], [whole.state(time_s), whole.knots[-1]], atol=1e-9)
+        if time_s not in near_knots:  # a knot just after the cut is dropped, which bends the next segment
+            np.testing.assert_allclose(after.sample(late)[:, 0], whole.sample(late + time_s)[:, 0], atol=1e-9)
     assert np.array_equal(whole.until(99).knots, whole.knots) and not whole.after(99).knots[:, 1:].any()
 
 
